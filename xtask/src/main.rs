@@ -1,0 +1,3 @@
+//! The project's one entry point: `cargo xtask --help`.
+
+fn main() {}
