@@ -1,0 +1,163 @@
+//! The test system: cross toolchain, kernel and userland, each built on first use and then cached.
+
+mod recipe;
+
+use crate::cache::{self, Key};
+use crate::{apt, process::project_root};
+use anyhow::{Result, bail};
+use recipe::Recipe;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const TARGET: &str = "xtensa-dc233c-linux-uclibcfdpic";
+const KERNEL_SOURCE: &str = "linux-source-6.12";
+
+/// A cross compiler and the libraries that it links against.
+pub struct Toolchain {
+    /// Append `gcc`, `ld`, `strip` and so on to get a tool's path.
+    pub prefix: String,
+    /// Shared libraries and the stock loader are in `lib`, target programs in `usr/bin` and `sbin`.
+    pub sysroot: PathBuf,
+}
+
+impl Toolchain {
+    fn at(folder: &Path) -> Self {
+        Self { prefix: tool_prefix(folder), sysroot: folder.join("sysroot") }
+    }
+}
+
+/// What QEMU boots.
+pub struct Board {
+    pub kernel: PathBuf,
+    pub dtb: PathBuf,
+    /// Use this in place of `dtb` when QEMU is given `-nic user,model=open_eth`.
+    pub network_dtb: PathBuf,
+}
+
+/// Unpacked source trees, to be read only.
+pub struct Sources {
+    /// QEMU's description of the dc233c core.
+    pub core: PathBuf,
+    pub uclibc: PathBuf,
+    pub busybox: PathBuf,
+}
+
+pub fn sources() -> Result<Sources> {
+    Ok(Sources { core: source("core")?, uclibc: source("uclibc")?, busybox: source("busybox")? })
+}
+
+/// The FDPIC binutils' prefix: append `as`, `ld` and so on to get a tool's path.
+pub fn binutils() -> Result<String> {
+    Ok(tool_prefix(&fdpic_binutils()?))
+}
+
+/// The C compiler, with uClibc-ng and libgcc_s.
+pub fn toolchain() -> Result<Toolchain> {
+    Ok(Toolchain::at(&c_toolchain()?))
+}
+
+/// All of [`toolchain`], plus the C++ compiler and libstdc++.
+pub fn cxx_toolchain() -> Result<Toolchain> {
+    let recipe = Recipe::new("libstdc++", "toolchain/build-libstdc++")?.needs(COMPILER_PACKAGES);
+    Ok(Toolchain::at(&recipe.step(&c_toolchain()?).step(&compiler()?).step(&cxx_compiler()?).build()?))
+}
+
+/// The C compiler with another build of uClibc-ng: `ssp` (stack protector and loader debugging) or `nothreads`.
+pub fn libc_variant(name: &str) -> Result<Toolchain> {
+    let options = format!("toolchain/uclibc-{name}.config");
+    if !project_root().join(&options).exists() {
+        bail!("there is no libc variant {name}: {options} is missing");
+    }
+    Ok(Toolchain::at(&libc_recipe(&format!("uclibc-{name}"))?.file(&options)?.build()?))
+}
+
+/// The folder that holds `busybox`, and `busybox.links` with one applet's path a line.
+pub fn busybox() -> Result<PathBuf> {
+    let recipe = Recipe::new("busybox", "toolchain/build-busybox")?.reads(&["toolchain/busybox.options"])?;
+    recipe.step(&c_toolchain()?).step(&source("busybox")?).build()
+}
+
+pub fn board() -> Result<Board> {
+    let kernel = Recipe::new("kernel", "qemu/build-kernel")?
+        .needs(&[KERNEL_SOURCE, "gcc-xtensa-lx106", "flex", "bison", "bc"])
+        .reads(&["qemu/kernel.config"])?
+        .step(&plain_binutils()?)
+        .build()?;
+    Ok(Board {
+        kernel: kernel.join("vmlinux"),
+        dtb: device_tree("qemu/board.dts")?,
+        network_dtb: device_tree("qemu/network.dts")?,
+    })
+}
+
+/// The folder that holds the kernel's headers for user space.
+pub fn kernel_headers() -> Result<PathBuf> {
+    Ok(kernel_headers_step()?.join("include"))
+}
+
+fn tool_prefix(folder: &Path) -> String {
+    format!("{}/bin/{TARGET}-", folder.display())
+}
+
+fn source(name: &str) -> Result<PathBuf> {
+    Recipe::new(format!("{name}-source"), "toolchain/get-source")?.word(name).build()
+}
+
+fn binutils_recipe(name: &str) -> Result<Recipe> {
+    Ok(Recipe::new(name, "toolchain/build-binutils")?
+        .needs(&["binutils-source", "zlib1g-dev", "flex", "bison"])
+        .reads(&["toolchain/select-dc233c"])?
+        .step(&source("core")?))
+}
+
+/// The kernel and GCC are built with these, so that a change to the FDPIC patch rebuilds neither.
+fn plain_binutils() -> Result<PathBuf> {
+    binutils_recipe("plain-binutils")?.build()
+}
+
+fn fdpic_binutils() -> Result<PathBuf> {
+    binutils_recipe("binutils")?.file("toolchain/binutils-2.40-fdpic.patch")?.build()
+}
+
+const COMPILER_PACKAGES: &[&str] =
+    &["gcc-12-source", "libgmp-dev", "libmpfr-dev", "libmpc-dev", "zlib1g-dev", "flex"];
+
+fn compiler() -> Result<PathBuf> {
+    Recipe::new("gcc", "toolchain/build-compiler")?
+        .needs(COMPILER_PACKAGES)
+        .reads(&["toolchain/gcc-12-fdpic.patch"])?
+        .step(&plain_binutils()?)
+        .build()
+}
+
+fn cxx_compiler() -> Result<PathBuf> {
+    Recipe::new("g++", "toolchain/build-cxx-compiler")?.needs(COMPILER_PACKAGES).step(&compiler()?).build()
+}
+
+fn kernel_headers_step() -> Result<PathBuf> {
+    Recipe::new("kernel-headers", "toolchain/build-kernel-headers")?.needs(&[KERNEL_SOURCE, "rsync"]).build()
+}
+
+fn libc_recipe(name: &str) -> Result<Recipe> {
+    Recipe::new(name, "toolchain/build-libc")?
+        .step(&fdpic_binutils()?)
+        .step(&compiler()?)
+        .step(&kernel_headers_step()?)
+        .step(&source("uclibc")?)
+        .file("toolchain/uclibc.config")
+}
+
+fn c_toolchain() -> Result<PathBuf> {
+    // The compiler's own libraries, which a cache restored on a new machine lacks.
+    apt::ensure(&["libmpc3"])?;
+    libc_recipe("uclibc")?.build()
+}
+
+fn device_tree(source: &str) -> Result<PathBuf> {
+    let folder = cache::step("device-tree", &Key::new().files(&["qemu/board.dts", source])?, |job| {
+        apt::ensure(&["device-tree-compiler"])?;
+        let mut dtc = Command::new("dtc");
+        job.run(dtc.arg("-qo").arg(job.out.join("board.dtb")).arg(project_root().join(source)))
+    })?;
+    Ok(folder.join("board.dtb"))
+}
