@@ -1,6 +1,10 @@
 //! The project's one entry point: `cargo xtask --help`.
 
+mod apt;
+mod cache;
 mod loader;
+mod process;
+mod system;
 
 use std::process::ExitCode;
 
