@@ -2,9 +2,14 @@
 
 mod apt;
 mod cache;
+mod guest;
 mod loader;
 mod process;
+mod qemu;
+mod root;
+mod run;
 mod system;
+mod test;
 
 use std::process::ExitCode;
 
@@ -17,11 +22,21 @@ use clap::Parser;
 enum Task {
     /// Build target/ld-xtensa-fdpic.so
     Build,
+    /// Boot the guest on our loader: to a shell, or to run one command
+    Run(run::Options),
+    /// Run the host and guest tests
+    Test(test::Options),
+    /// Rewrite a test file's relocations
+    #[command(hide = true)]
+    EditElf(guest::edit::Options),
 }
 
 fn perform(task: Task) -> Result<ExitCode> {
     match task {
         Task::Build => println!("{}", loader::build()?.display()),
+        Task::Run(options) => return run::run(&options),
+        Task::Test(options) => return test::test(&options),
+        Task::EditElf(options) => guest::edit::edit(&options)?,
     }
     Ok(ExitCode::SUCCESS)
 }

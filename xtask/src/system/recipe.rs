@@ -58,7 +58,9 @@ impl Recipe {
             apt::ensure_lists()?;
             // bash's `time` leaves the step's CPU time at the end of its log.
             let mut command = Command::new("bash");
-            command.args(["-c", r#"time "$@""#, &self.name]).env("TIMEFORMAT", "CPU: %0U s user, %0S s system");
+            command
+                .args(["-c", r#"time "$@""#, &self.name])
+                .env("TIMEFORMAT", "CPU: %0U s user, %0S s system");
             job.run(command.arg(project_root().join(self.script)).arg(&job.out).args(&self.arguments))
         })
     }

@@ -1,0 +1,99 @@
+/* usage: agent [ramfs] [shell]
+ *
+ * As process 1, mounts the usual file systems and then gives the console to a shell or to the job protocol.
+ * As any other process it only serves jobs, which is how cases run on the host's glibc. */
+#define _GNU_SOURCE
+#include "agent.h"
+
+#include <fcntl.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
+#include <sys/reboot.h>
+#include <sys/wait.h>
+#include <termios.h>
+#include <unistd.h>
+
+void die(const char *what)
+{
+    fprintf(stderr, "agent: %s: %m\n", what);
+    tcdrain(STDERR_FILENO);
+    exit(1);
+}
+
+static bool has_word(char **words, const char *word)
+{
+    for (; *words; words++) {
+        if (strcmp(*words, word) == 0)
+            return true;
+    }
+    return false;
+}
+
+static void mount_at(const char *folder, const char *type)
+{
+    if (mount(type, folder, type, 0, NULL) != 0)
+        die(folder);
+}
+
+static void make_console_raw(void)
+{
+    struct termios settings;
+    if (tcgetattr(STDIN_FILENO, &settings) != 0)
+        die("console");
+    cfmakeraw(&settings);
+    if (tcsetattr(STDIN_FILENO, TCSAFLUSH, &settings) != 0)
+        die("console");
+}
+
+static void run_shell(void)
+{
+    /* /dev/console cannot be a controlling terminal, and without one Ctrl-C does nothing. */
+    int terminal = open("/dev/ttyS0", O_RDWR | O_NOCTTY | O_CLOEXEC);
+    if (terminal < 0)
+        die("/dev/ttyS0");
+    char *arguments[] = { "-sh", NULL };
+    char *environment[] = { "PATH=/bin:/sbin:/usr/bin:/usr/sbin", "HOME=/", "TERM=vt100", NULL };
+    pid_t shell = vfork();
+    if (shell == 0) {
+        setsid();
+        ioctl(terminal, TIOCSCTTY, 1);
+        for (int stream = 0; stream < 3; stream++)
+            dup2(terminal, stream);
+        execve("/bin/sh", arguments, environment);
+        perror("/bin/sh");
+        _exit(127);
+    }
+    if (shell < 0)
+        die("vfork");
+    while (wait(NULL) != shell)
+        continue;
+}
+
+int main(int argc, char **argv)
+{
+    (void)argc;
+    if (getpid() != 1) {
+        /* Jobs must not see the files that our caller left open. */
+        for (int file = 3; file < 256; file++)
+            close(file);
+        serve_jobs();
+        return 0;
+    }
+    if (has_word(argv, "ramfs"))
+        move_root_to_ramfs();
+    mount_at("/proc", "proc");
+    mount_at("/tmp", "ramfs");
+    if (has_word(argv, "shell")) {
+        run_shell();
+    } else {
+        make_console_raw();
+        serve_jobs();
+    }
+    tcdrain(STDOUT_FILENO);
+    reboot(RB_AUTOBOOT); /* QEMU runs with -no-reboot, so this ends it. */
+    die("reboot");
+}

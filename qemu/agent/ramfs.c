@@ -1,0 +1,65 @@
+#define _GNU_SOURCE
+#include "agent.h"
+
+#include <fcntl.h>
+#include <ftw.h>
+#include <limits.h>
+#include <stdio.h>
+#include <sys/mount.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define NEW_ROOT "/tmp"
+
+static void copy_file(const char *from, const char *to, const struct stat *status)
+{
+    int source = open(from, O_RDONLY);
+    int target = open(to, O_WRONLY | O_CREAT, 0600);
+    /* Sized while empty, a ramfs file gets contiguous pages and can be mapped in place. */
+    if (source < 0 || target < 0 || ftruncate(target, status->st_size) != 0)
+        die(to);
+    char block[4096];
+    ssize_t size;
+    while ((size = read(source, block, sizeof block)) != 0) {
+        if (size < 0 || write(target, block, size) != size)
+            die(to);
+    }
+    if (fchmod(target, status->st_mode) != 0)
+        die(to);
+    close(source);
+    close(target);
+}
+
+static void copy_link(const char *from, const char *to)
+{
+    char text[PATH_MAX] = "";
+    if (readlink(from, text, sizeof text - 1) < 0 || symlink(text, to) != 0)
+        die(to);
+}
+
+static int copy_entry(const char *from, const struct stat *status, int kind, struct FTW *position)
+{
+    (void)kind;
+    char to[PATH_MAX];
+    snprintf(to, sizeof to, NEW_ROOT "%s", from);
+    if (S_ISREG(status->st_mode))
+        copy_file(from, to, status);
+    else if (S_ISLNK(status->st_mode))
+        copy_link(from, to);
+    else if (S_ISDIR(status->st_mode) && position->level > 0 && mkdir(to, 0755) != 0)
+        die(to);
+    return 0;
+}
+
+void move_root_to_ramfs(void)
+{
+    if (mount("ramfs", NEW_ROOT, "ramfs", 0, NULL) != 0)
+        die(NEW_ROOT);
+    if (nftw("/", copy_entry, 8, FTW_PHYS | FTW_MOUNT) != 0 || chroot(NEW_ROOT) != 0 || chdir("/") != 0)
+        die("copying the root");
+    /* FTW_MOUNT left the mount points out. */
+    mkdir("/dev", 0755);
+    mkdir("/tmp", 0755);
+    if (mount("devtmpfs", "/dev", "devtmpfs", 0, NULL) != 0)
+        die("/dev");
+}

@@ -1,0 +1,6 @@
+int function(void);
+
+void *user_pointer(void)
+{
+    return function;
+}

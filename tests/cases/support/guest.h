@@ -1,0 +1,81 @@
+/* For cases that look at the FDPIC ABI's structures, or at the board's memory. */
+#ifndef GUEST_H
+#define GUEST_H
+
+#include "check.h"
+
+#include <fcntl.h>
+#include <link.h>
+
+#define FLASH_START 0xf8000000u
+
+/* The ABI's layouts, written out so that no libc header is trusted. */
+struct descriptor {
+    uintptr_t entry;
+    uintptr_t *got;
+};
+
+struct load_map {
+    uint16_t version;
+    uint16_t count;
+    struct {
+        uintptr_t address;
+        uintptr_t link_address;
+        uintptr_t size;
+    } segments[];
+};
+
+struct module {
+    struct load_map *map;
+    uintptr_t *got;
+    const char *name;
+    ElfW(Dyn) *dynamic;
+    struct module *next;
+    struct module *previous;
+};
+
+struct debug_state {
+    int version;
+    struct module *modules;
+    struct descriptor *breakpoint;
+    int state;
+    uintptr_t *loader_got;
+};
+
+#define DESCRIPTOR(function) ((struct descriptor *)address_of((void *)(function)))
+#define MODULE_OF(function) ((struct module *)DESCRIPTOR(function)->got[2])
+
+/* Returns the index of the segment that holds an address, or -1. */
+static inline int segment_of(const struct load_map *map, uintptr_t address)
+{
+    for (int i = 0; i < map->count; i++) {
+        if (address - map->segments[i].address < map->segments[i].size)
+            return i;
+    }
+    return -1;
+}
+
+/* Free RAM in KiB. */
+static inline long free_ram(void)
+{
+    usleep(50000); /* The kernel frees some things a little later. */
+    char text[256] = "";
+    int file = open("/proc/meminfo", O_RDONLY);
+    CHECK(read(file, text, sizeof text - 1) > 0);
+    close(file);
+    return atol(strstr(text, "MemFree:") + strlen("MemFree:"));
+}
+
+/* Counts the lines of a maps file that contain both texts. */
+static inline int count_mappings(const char *maps, const char *first, const char *second)
+{
+    FILE *file = fopen(maps, "r");
+    CHECK(file);
+    int count = 0;
+    for (char line[512]; fgets(line, sizeof line, file);)
+        count += strstr(line, first) && strstr(line, second);
+    fclose(file);
+    return count;
+}
+
+#endif

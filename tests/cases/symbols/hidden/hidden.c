@@ -1,0 +1,4 @@
+__attribute__((visibility("hidden"))) int value(void)
+{
+    return 1;
+}

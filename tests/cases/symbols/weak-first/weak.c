@@ -1,0 +1,4 @@
+__attribute__((weak)) int value(void)
+{
+    return 1;
+}

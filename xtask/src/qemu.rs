@@ -1,0 +1,272 @@
+//! Boots an [`Image`] and runs programs in it, through the agent in `qemu/agent`.
+//!
+//! ```ignore
+//! let mut root = Root::project()?;
+//! root.use_loader(&Loader::ours()?)?;
+//! let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &["-icount", "shift=0"])?;
+//! let output = machine.run(&Job::new(["uname", "-a"]))?;
+//! ```
+
+use std::ffi::OsString;
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
+use std::process::{Child, ChildStdin, Command, ExitStatus, Output, Stdio};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail};
+
+use crate::root::{self, Image};
+use crate::{apt, process, system};
+
+const BOOT_TIME: Duration = Duration::from_secs(60);
+/// Below PIPE_BUF, and in hexadecimal below what the guest's terminal buffers.
+const INPUT_CHUNK: usize = 1024;
+
+/// A program to run. Its name is looked up in the `PATH` of `environment`.
+#[derive(Clone, Debug)]
+pub struct Job {
+    pub arguments: Vec<OsString>,
+    /// `NAME=VALUE` items.
+    pub environment: Vec<String>,
+    pub folder: PathBuf,
+    /// The user and group to run as; 0 leaves them alone.
+    pub user: u32,
+    pub timeout: Option<Duration>,
+}
+
+impl Job {
+    /// A job that runs as root in `/`, with only `PATH` set, for at most a minute.
+    pub fn new(arguments: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
+        Self {
+            arguments: arguments.into_iter().map(Into::into).collect(),
+            environment: vec!["PATH=/bin:/sbin:/usr/bin:/usr/sbin".into()],
+            folder: "/".into(),
+            user: 0,
+            timeout: Some(Duration::from_secs(60)),
+        }
+    }
+}
+
+enum Event {
+    Line(Vec<u8>),
+    /// A job's number and its next input, which is empty at the end.
+    Input(u64, Vec<u8>),
+    Stopped,
+}
+
+/// A running guest. It is killed when dropped, or when the thread that booted it ends.
+///
+/// Jobs run one after another; what a job leaves running in its process group is killed when it ends. After an
+/// error (a hang, a kernel panic) the machine is of no more use.
+pub struct Machine {
+    child: Child,
+    to_agent: ChildStdin,
+    events: Receiver<Event>,
+    event_sender: Sender<Event>,
+    jobs_started: u64,
+    /// What the kernel and QEMU have printed.
+    console: String,
+}
+
+impl Machine {
+    /// Boots `image`, which must outlive this call only. `qemu_flags` are added to QEMU's command line.
+    pub fn boot(image: &Image, qemu_flags: &[&str]) -> Result<Self> {
+        let mut qemu = qemu_command(image, qemu_flags, "")?;
+        Self::start(qemu.args(["-monitor", "none", "-serial", "stdio"]))
+    }
+
+    /// The host itself behind the same interface, for comparisons with glibc.
+    pub fn host() -> Result<Self> {
+        Self::start(&mut Command::new(root::agent("")?))
+    }
+
+    fn start(command: &mut Command) -> Result<Self> {
+        let (reader, writer) = io::pipe()?;
+        command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer);
+        let mut child = command.spawn().context("cannot start the machine")?;
+        // The command's copies of the pipe would hide the child's exit.
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        let to_agent = child.stdin.take().context("the machine has no input")?;
+        let (event_sender, events) = mpsc::channel();
+        let lines = event_sender.clone();
+        thread::spawn(move || {
+            let read = BufReader::new(reader).split(b'\n').map_while(Result::ok).map(Event::Line);
+            read.chain([Event::Stopped]).try_for_each(|event| lines.send(event))
+        });
+        let mut machine =
+            Self { child, to_agent, events, event_sender, jobs_started: 0, console: String::new() };
+        let deadline = Some(Instant::now() + BOOT_TIME);
+        while machine.next_message(deadline).context("the machine did not boot")?.0 != "ready" {}
+        Ok(machine)
+    }
+
+    /// Runs `job` with no input, and returns the exact bytes that it wrote.
+    pub fn run(&mut self, job: &Job) -> Result<Output> {
+        let (mut stdout, mut stderr) = (Vec::new(), Vec::new());
+        match self.stream(job, io::empty(), &mut stdout, &mut stderr) {
+            Ok(status) => Ok(Output { status, stdout, stderr }),
+            Err(error) => {
+                let so_far = String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned();
+                bail!("{error:#}\noutput so far: {so_far:?}")
+            }
+        }
+    }
+
+    /// Runs `job`, passing input and output along as they come.
+    pub fn stream(
+        &mut self,
+        job: &Job,
+        input: impl Read + Send + 'static,
+        stdout: &mut dyn Write,
+        stderr: &mut dyn Write,
+    ) -> Result<ExitStatus> {
+        self.describe(job)?;
+        self.send("run", b"")?;
+        let read_more = self.feed(input);
+        let deadline = job.timeout.map(|timeout| Instant::now() + timeout);
+        loop {
+            let (word, data) = self.next_message(deadline)?;
+            match word.as_str() {
+                "out" => stdout.write_all(&data).and_then(|()| stdout.flush())?,
+                "err" => stderr.write_all(&data).and_then(|()| stderr.flush())?,
+                "more" => read_more.send(())?,
+                "end" => return Ok(ExitStatus::from_raw(String::from_utf8(data)?.parse()?)),
+                _ => bail!("the agent said {word} in the middle of a job"),
+            }
+        }
+    }
+
+    fn describe(&mut self, job: &Job) -> Result<()> {
+        for argument in &job.arguments {
+            self.send("arg", argument.as_encoded_bytes())?;
+        }
+        for variable in &job.environment {
+            self.send("env", variable.as_bytes())?;
+        }
+        self.send("folder", job.folder.as_os_str().as_encoded_bytes())?;
+        self.send("user", job.user.to_string().as_bytes())
+    }
+
+    /// Reads `input` in the background: one chunk at once, and one more for each signal on the result.
+    fn feed(&mut self, mut input: impl Read + Send + 'static) -> Sender<()> {
+        self.jobs_started += 1;
+        let (number, events) = (self.jobs_started, self.event_sender.clone());
+        let (read_more, requests) = mpsc::channel();
+        thread::spawn(move || {
+            for () in std::iter::once(()).chain(requests) {
+                let mut chunk = vec![0; INPUT_CHUNK];
+                let size = input.read(&mut chunk).unwrap_or(0);
+                chunk.truncate(size);
+                if events.send(Event::Input(number, chunk)).is_err() {
+                    break;
+                }
+            }
+        });
+        read_more
+    }
+
+    fn send(&mut self, word: &str, data: &[u8]) -> Result<()> {
+        let line = format!("{word} {}\n", hex::encode(data));
+        self.to_agent.write_all(line.as_bytes()).map_err(|_| self.failure("the machine stopped"))
+    }
+
+    fn next_message(&mut self, deadline: Option<Instant>) -> Result<(String, Vec<u8>)> {
+        loop {
+            let wait =
+                deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+            // A job that prints for ever always has an event ready.
+            let event = if wait.is_zero() { None } else { self.events.recv_timeout(wait).ok() };
+            match event {
+                Some(Event::Line(line)) => match parse_message(&line) {
+                    Some(message) => return Ok(message),
+                    None => self.console += &format!("\n{}", String::from_utf8_lossy(&line).trim_end()),
+                },
+                Some(Event::Input(number, chunk)) if number == self.jobs_started => {
+                    self.send(if chunk.is_empty() { "close" } else { "input" }, &chunk)?;
+                }
+                Some(Event::Input(..)) => {}
+                Some(Event::Stopped) => return Err(self.failure("the machine stopped")),
+                None => return Err(self.failure("timed out")),
+            }
+        }
+    }
+
+    fn failure(&self, what: &str) -> anyhow::Error {
+        let what = if self.console.contains("Kernel panic") { "kernel panic" } else { what };
+        anyhow!("{what}{}", self.console)
+    }
+}
+
+impl Drop for Machine {
+    fn drop(&mut self) {
+        // On the host, the agent's job would outlive it.
+        let _ = self.send("stop", b"");
+        thread::sleep(Duration::from_millis(10));
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+fn parse_message(line: &[u8]) -> Option<(String, Vec<u8>)> {
+    let (word, digits) = std::str::from_utf8(line).ok()?.strip_prefix('@')?.split_once(' ')?;
+    Some((word.into(), hex::decode(digits).ok()?))
+}
+
+/// Boots `image` to a shell on this terminal, and returns when the shell ends.
+pub fn shell(image: &Image, qemu_flags: &[&str]) -> Result<()> {
+    process::run(qemu_command(image, qemu_flags, "shell")?.args(["-serial", "mon:stdio"]))
+}
+
+fn qemu_command(image: &Image, flags: &[&str], agent_argument: &str) -> Result<Command> {
+    apt::ensure(&["qemu-system-misc"])?;
+    let board = system::board()?;
+    let has_network = flags.contains(&"-nic");
+    let flash = image.path().to_string_lossy().replace(',', ",,");
+    // At this log level the kernel speaks only when it dies.
+    let kernel_line =
+        format!("console=ttyS0 loglevel=1 panic=-1 {} {agent_argument}", image.kernel_arguments());
+
+    let mut qemu = Command::new("setpriv");
+    qemu.args(["--pdeathsig", "TERM", "qemu-system-xtensa"]);
+    qemu.args(["-M", "lx200", "-cpu", "dc233c", "-m", "24M", "-display", "none", "-no-reboot"]);
+    qemu.arg("-kernel").arg(board.kernel).args(["-append", &kernel_line]);
+    qemu.arg("-dtb").arg(if has_network { board.network_dtb } else { board.dtb });
+    qemu.args(["-drive", &format!("if=pflash,format=raw,readonly=on,file={flash}")]).args(flags);
+    if !has_network {
+        qemu.args(["-nic", "none"]);
+    }
+    Ok(qemu)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_survives_both_ways() {
+        let input: Vec<u8> = (0..=255).cycle().take(100_000).collect();
+        let (mut stdout, mut stderr) = (Vec::new(), Vec::new());
+        let job = Job::new(["sh", "-c", "cat; printf %s \"$0\" >&2; exit 7", "a 'b' \"c\"\n"]);
+        let mut machine = Machine::host().unwrap();
+        let status = machine.stream(&job, io::Cursor::new(input.clone()), &mut stdout, &mut stderr).unwrap();
+        assert_eq!((status.code(), stderr.as_slice()), (Some(7), &b"a 'b' \"c\"\n"[..]));
+        assert!(stdout == input);
+    }
+
+    #[test]
+    fn a_signal_and_a_missing_program_leave_the_machine_usable() {
+        let mut machine = Machine::host().unwrap();
+        assert_eq!(machine.run(&Job::new(["sh", "-c", "kill -9 $$"])).unwrap().status.signal(), Some(9));
+        assert_eq!(machine.run(&Job::new(["no-such-program"])).unwrap().status.code(), Some(127));
+    }
+
+    #[test]
+    fn a_job_that_never_stops_printing_times_out() {
+        let job = Job { timeout: Some(Duration::from_millis(100)), ..Job::new(["yes"]) };
+        let result = Machine::host().unwrap().stream(&job, io::empty(), &mut io::sink(), &mut io::sink());
+        assert_eq!(result.unwrap_err().to_string(), "timed out");
+    }
+}
