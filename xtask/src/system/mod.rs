@@ -1,5 +1,7 @@
 //! The test system: cross toolchain, kernel and userland, each built on first use and then cached.
 
+#[cfg(test)]
+mod linker_tests;
 mod recipe;
 
 use crate::cache::{self, Key};
@@ -140,6 +142,7 @@ fn kernel_headers_step() -> Result<PathBuf> {
 
 fn libc_recipe(name: &str) -> Result<Recipe> {
     Recipe::new(name, "toolchain/build-libc")?
+        .reads(&["toolchain/uclibc-ng-fdpic.patch"])?
         .step(&fdpic_binutils()?)
         .step(&compiler()?)
         .step(&kernel_headers_step()?)
