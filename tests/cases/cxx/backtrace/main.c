@@ -1,0 +1,7 @@
+void outer(void);
+
+int main(void)
+{
+    outer();
+    return 0;
+}

@@ -1,0 +1,10 @@
+struct Guard {
+    int *count;
+
+    ~Guard()
+    {
+        ++*count;
+    }
+};
+
+extern "C" void thrower(int *undone);

@@ -1,0 +1,7 @@
+#include "guard.h"
+
+extern "C" void through_plugin(int *undone)
+{
+    Guard guard { undone };
+    thrower(undone);
+}

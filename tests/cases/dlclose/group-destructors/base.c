@@ -1,0 +1,9 @@
+#include "check.h"
+
+void (*farewell)(void);
+
+DESTRUCTOR void stop(void)
+{
+    puts("base stops");
+    farewell();
+}

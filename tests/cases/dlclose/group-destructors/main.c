@@ -1,0 +1,7 @@
+#include "check.h"
+
+int main(void)
+{
+    CHECK_EQUAL(dlclose(must_open("libtop.so", RTLD_NOW)), 0);
+    return passed();
+}

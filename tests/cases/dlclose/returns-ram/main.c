@@ -1,0 +1,39 @@
+#include "guest.h"
+
+/* The kernel's own caches move free RAM by a few pages. Ten bytes lost per cycle would exceed this. */
+enum { KERNEL_NOISE_KIB = 96 };
+
+static void cycle(int times)
+{
+    for (int i = 0; i < times; i++) {
+        void *plugin = must_open("libplugin.so", RTLD_NOW);
+        CHECK_EQUAL(call(plugin, "forward"), 11);
+        CHECK_EQUAL(call(plugin, "next"), 12);
+        CHECK(!dlsym(plugin, "absent"));
+        CHECK_EQUAL(dlclose(plugin), 0);
+    }
+}
+
+/* The exact size of this process's mappings. */
+static unsigned long mapped_bytes(void)
+{
+    FILE *maps = fopen("/proc/self/maps", "r");
+    unsigned long total = 0;
+    for (unsigned long start, end; fscanf(maps, "%lx-%lx%*[^\n]", &start, &end) == 2;)
+        total += end - start;
+    fclose(maps);
+    return total;
+}
+
+int main(void)
+{
+    cycle(100);
+    unsigned long mapped = mapped_bytes();
+    long free_before = free_ram();
+    for (int hundreds = 1; hundreds < 100; hundreds++) {
+        cycle(100);
+        CHECK_EQUAL(mapped_bytes(), mapped);
+    }
+    CHECK(free_before - free_ram() < KERNEL_NOISE_KIB);
+    return passed();
+}

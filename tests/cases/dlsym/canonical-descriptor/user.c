@@ -1,0 +1,3 @@
+int value(void);
+
+int (*pointer)(void) = value;

@@ -1,0 +1,6 @@
+#include "check.h"
+
+int look_up(void)
+{
+    return call(RTLD_DEFAULT, "value");
+}

@@ -1,0 +1,4 @@
+int value(void);
+
+int (*pointer)(void) = value;
+int neighbour = 99;

@@ -1,0 +1,6 @@
+#include "check.h"
+
+CONSTRUCTOR void start(void)
+{
+    exit(3);
+}

@@ -1,0 +1,6 @@
+extern __thread int shared;
+
+int *library_view(void)
+{
+    return &shared;
+}
