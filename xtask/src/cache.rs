@@ -5,12 +5,13 @@
 
 use crate::process::{self, project_root};
 use anyhow::{Context, Result, anyhow};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use sha2::{Digest, Sha256};
 use std::fs::{self, File, TryLockError};
 use std::io::{ErrorKind, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
@@ -20,6 +21,9 @@ const LOG_LINES_SHOWN: usize = 30;
 /// Variables of the user's shell that would steer a configure script or make.
 const BUILD_VARIABLES: &str = "AR ARCH AS CC CFLAGS CONFIG_SITE CPATH CPP CPPFLAGS CROSS_COMPILE CXX CXXFLAGS \
                                C_INCLUDE_PATH CPLUS_INCLUDE_PATH DESTDIR LD LDFLAGS LIBRARY_PATH MAKELEVEL";
+
+/// One spinner for each step under way.
+static SPINNERS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// A hash of everything that a step's result depends on.
 #[derive(Clone, Default)]
@@ -129,7 +133,7 @@ fn step_in(root: &Path, name: &str, inputs: &Key, build: impl FnOnce(&Job) -> Re
     result.map_err(|error| anyhow!("{error:#}\n{}\nThe whole log is {}", tail(&log), log.display()))?;
     cleaned?;
     File::create(&done)?;
-    eprintln!("Built {name} in {} s", started.elapsed().as_secs());
+    SPINNERS.suspend(|| eprintln!("Built {name} in {} s", started.elapsed().as_secs()));
     Ok(out)
 }
 
@@ -154,7 +158,7 @@ fn show_progress(message: String) -> ProgressBar {
     }
     let style = ProgressStyle::with_template("{spinner} {msg} ({elapsed})");
     let style = style.unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let spinner = ProgressBar::new_spinner().with_style(style).with_message(message);
+    let spinner = SPINNERS.add(ProgressBar::new_spinner().with_style(style).with_message(message));
     spinner.enable_steady_tick(Duration::from_millis(200));
     spinner
 }

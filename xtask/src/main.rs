@@ -26,6 +26,8 @@ enum Task {
     Run(run::Options),
     /// Run the host and guest tests
     Test(test::Options),
+    /// Print where a piece of the test system is, building it if need be
+    Path { piece: system::piece::Piece },
     /// Rewrite a test file's relocations
     #[command(hide = true)]
     EditElf(guest::edit::Options),
@@ -34,6 +36,7 @@ enum Task {
 fn perform(task: Task) -> Result<ExitCode> {
     match task {
         Task::Build => println!("{}", loader::build()?.display()),
+        Task::Path { piece } => println!("{}", piece.path()?.display()),
         Task::Run(options) => return run::run(&options),
         Task::Test(options) => return test::test(&options),
         Task::EditElf(options) => guest::edit::edit(&options)?,

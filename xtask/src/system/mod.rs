@@ -2,14 +2,17 @@
 
 #[cfg(test)]
 mod linker_tests;
+pub mod piece;
 mod recipe;
 
 use crate::cache::{self, Key};
 use crate::{apt, process::project_root};
 use anyhow::{Result, bail};
 use recipe::Recipe;
+use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::thread;
 
 const TARGET: &str = "xtensa-dc233c-linux-uclibcfdpic";
 const KERNEL_SOURCE: &str = "linux-source-6.12";
@@ -141,12 +144,19 @@ fn kernel_headers_step() -> Result<PathBuf> {
 }
 
 fn libc_recipe(name: &str) -> Result<Recipe> {
+    // Side by side, so that no core idles while one of them unpacks or configures.
+    let (compiler, others) = thread::scope(|scope| {
+        let compiler = scope.spawn(compiler);
+        let others = [fdpic_binutils(), kernel_headers_step(), source("uclibc")];
+        (compiler.join().unwrap_or_else(|panic| resume_unwind(panic)), others)
+    });
+    let [binutils, headers, uclibc] = others;
     Recipe::new(name, "toolchain/build-libc")?
         .reads(&["toolchain/uclibc-ng-fdpic.patch"])?
-        .step(&fdpic_binutils()?)
-        .step(&compiler()?)
-        .step(&kernel_headers_step()?)
-        .step(&source("uclibc")?)
+        .step(&binutils?)
+        .step(&compiler?)
+        .step(&headers?)
+        .step(&uclibc?)
         .file("toolchain/uclibc.config")
 }
 

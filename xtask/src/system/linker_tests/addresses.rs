@@ -166,6 +166,15 @@ fn a_distance_that_is_unknown_until_run_time_is_an_error() {
 }
 
 #[test]
+fn a_call_is_never_expanded_into_an_absolute_address() {
+    let file = link(
+        "-shared",
+        ".begin longcalls; start: call0 g; .section .text.g; .align 4; g: ret; .end longcalls",
+    );
+    assert!(file.instructions("start")[0].starts_with("call0 "));
+}
+
+#[test]
 fn the_stack_size_reaches_the_program_header() {
     let headers = link("-pie -z stack-size=0x7000", FUNCTION).run("readelf", "-lW");
     assert!(headers.lines().any(|line| line.contains("GNU_STACK") && line.contains("0x07000")), "{headers}");

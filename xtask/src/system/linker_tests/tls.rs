@@ -91,6 +91,12 @@ fn local_dynamic_counts_the_thread_control_block_once() {
 }
 
 #[test]
+fn a_static_program_can_find_its_tls_image() {
+    let file = link("-static", &format!("{VARIABLE}; .data; .word __tdata_start"));
+    assert_eq!(file.word(file.words(".data")[0] + 12), 1);
+}
+
+#[test]
 fn an_access_that_cannot_work_is_an_error() {
     assert_refused("-shared", &format!("{VARIABLE}; .text; movi a2, x@TPOFF"), "local-exec access outside");
     assert_refused("-static", &format!("{VARIABLE}; .text; movi a2, x@GOT"), "is thread-local");

@@ -1,0 +1,50 @@
+//! `cargo xtask path`: the pieces of the test system, for use outside xtask.
+
+use super::{binutils, board, busybox, cxx_toolchain, kernel_headers, sources, toolchain};
+use anyhow::Result;
+use clap::ValueEnum;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Piece {
+    /// The prefix of as, ld, objdump and the rest
+    Binutils,
+    /// The C compiler
+    Gcc,
+    /// The C++ compiler
+    #[value(name = "g++")]
+    Gxx,
+    /// uClibc-ng, its loader and libgcc_s
+    Sysroot,
+    Busybox,
+    Kernel,
+    KernelHeaders,
+    /// The board's device tree
+    Dtb,
+    /// The same with Ethernet
+    NetworkDtb,
+    /// QEMU's description of the dc233c
+    CoreSource,
+    UclibcSource,
+    BusyboxSource,
+}
+
+impl Piece {
+    /// Builds the piece unless it is cached.
+    pub fn path(self) -> Result<PathBuf> {
+        Ok(match self {
+            Self::Binutils => binutils()?.into(),
+            Self::Gcc => (toolchain()?.prefix + "gcc").into(),
+            Self::Gxx => (cxx_toolchain()?.prefix + "g++").into(),
+            Self::Sysroot => toolchain()?.sysroot,
+            Self::Busybox => busybox()?.join("busybox"),
+            Self::Kernel => board()?.kernel,
+            Self::KernelHeaders => kernel_headers()?,
+            Self::Dtb => board()?.dtb,
+            Self::NetworkDtb => board()?.network_dtb,
+            Self::CoreSource => sources()?.core,
+            Self::UclibcSource => sources()?.uclibc,
+            Self::BusyboxSource => sources()?.busybox,
+        })
+    }
+}
