@@ -11,21 +11,25 @@
 
 #define NEW_ROOT "/tmp"
 
-static void copy_file(const char *from, const char *to, const struct stat *status)
+static void create_file(const char *to, const struct stat *status)
 {
-    int source = open(from, O_RDONLY);
     int target = open(to, O_WRONLY | O_CREAT, 0600);
     /* Sized while empty, a ramfs file gets contiguous pages and can be mapped in place. */
-    if (source < 0 || target < 0 || ftruncate(target, status->st_size) != 0)
+    if (target < 0 || ftruncate(target, status->st_size) != 0 || fchmod(target, status->st_mode) != 0)
         die(to);
+    close(target);
+}
+
+static void fill_file(const char *from, const char *to)
+{
+    int source = open(from, O_RDONLY);
+    int target = open(to, O_WRONLY);
     char block[4096];
     ssize_t size;
     while ((size = read(source, block, sizeof block)) != 0) {
         if (size < 0 || write(target, block, size) != size)
             die(to);
     }
-    if (fchmod(target, status->st_mode) != 0)
-        die(to);
     close(source);
     close(target);
 }
@@ -37,26 +41,49 @@ static void copy_link(const char *from, const char *to)
         die(to);
 }
 
-static int copy_entry(const char *from, const struct stat *status, int kind, struct FTW *position)
+static int create_entry(const char *from, const struct stat *status, int kind, struct FTW *position)
 {
     (void)kind;
     char to[PATH_MAX];
     snprintf(to, sizeof to, NEW_ROOT "%s", from);
     if (S_ISREG(status->st_mode))
-        copy_file(from, to, status);
-    else if (S_ISLNK(status->st_mode))
-        copy_link(from, to);
+        create_file(to, status);
     else if (S_ISDIR(status->st_mode) && position->level > 0 && mkdir(to, 0755) != 0)
         die(to);
     return 0;
+}
+
+static int fill_entry(const char *from, const struct stat *status, int kind, struct FTW *position)
+{
+    (void)kind;
+    (void)position;
+    char to[PATH_MAX];
+    snprintf(to, sizeof to, NEW_ROOT "%s", from);
+    if (S_ISREG(status->st_mode))
+        fill_file(from, to);
+    else if (S_ISLNK(status->st_mode))
+        copy_link(from, to);
+    return 0;
+}
+
+static void drop_page_cache(void)
+{
+    int control = mount("proc", "/proc", "proc", 0, NULL) == 0 ? open("/proc/sys/vm/drop_caches", O_WRONLY) : -1;
+    if (control < 0 || write(control, "1", 1) != 1)
+        die("drop_caches");
+    close(control);
 }
 
 void move_root_to_ramfs(void)
 {
     if (mount("ramfs", NEW_ROOT, "ramfs", 0, NULL) != 0)
         die(NEW_ROOT);
-    if (nftw("/", copy_entry, 8, FTW_PHYS | FTW_MOUNT) != 0 || chroot(NEW_ROOT) != 0 || chdir("/") != 0)
+    /* Two walks, because reading fills the page cache and breaks up the free blocks that large files need. */
+    if (nftw("/", create_entry, 8, FTW_PHYS | FTW_MOUNT) != 0 || nftw("/", fill_entry, 8, FTW_PHYS | FTW_MOUNT) != 0)
         die("copying the root");
+    drop_page_cache();
+    if (chroot(NEW_ROOT) != 0 || chdir("/") != 0)
+        die(NEW_ROOT);
     /* FTW_MOUNT left the mount points out. */
     mkdir("/dev", 0755);
     mkdir("/tmp", 0755);

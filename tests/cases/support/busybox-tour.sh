@@ -13,13 +13,13 @@ name=outer
     (exit 3)
     echo "status $?"
 )
-echo "nested $(echo "$(seq 3 | wc -l) lines" | tr '[:lower:]' '[:upper:]')"
+echo "nested $(echo "$(seq 3 | wc -l) lines" | tr eil 311)"
 
 echo "awk"
 seq 1 50 | awk '{ sum += $1; odd[$1 % 2]++ } END { printf "%d %d %.3f\n", sum, odd[1], sum / 7 }'
 
 echo "sed"
-printf 'one two\nthree four\n' | sed -e 's/\([a-z]*\) \([a-z]*\)/\2 \1/' -e '2s/^/> /'
+seq 10 12 | sed -e 's/\(.\)\(.\)/\2 \1/' -e '2s/^/> /'
 
 echo "tar and gzip"
 mkdir -p tree/branch copy

@@ -51,8 +51,9 @@ impl Test<'_> {
             (Expectation::Fails, Ok(())) => {
                 session.record(&self.name, Err(anyhow!("passes, but is marked to fail")))
             }
-            (Expectation::Fails, Err(_)) => {
-                session.record(&format!("{} (fails, as marked)", self.name), Ok(()))
+            (Expectation::Fails, Err(error)) => {
+                let how: String = format!("{error:#}").replace('\n', " ").chars().take(300).collect();
+                session.record(&format!("{} (fails, as marked: {how})", self.name), Ok(()));
             }
             (_, result) => session.record(&self.name, result),
         }
@@ -168,7 +169,7 @@ fn batches(built: Vec<Built>) -> Vec<Vec<Built>> {
     let mut batches: Vec<(u64, Vec<Built>)> = Vec::new();
     for (test, folder) in built {
         let size = size_in_image(&folder);
-        let room = if test.file_system == FileSystem::Ramfs { 1 << 20 } else { 4 << 20 };
+        let room = if test.file_system == FileSystem::Ramfs { 256 << 10 } else { 4 << 20 };
         // Files installed outside a case's folder would reach the other cases.
         let can_share = |other: &Test| {
             (other.system, other.file_system) == (test.system, test.file_system)

@@ -39,7 +39,8 @@ fn hang(machine: &mut Machine) -> Result<()> {
 }
 
 fn kernel_panic(machine: &mut Machine) -> Result<()> {
-    let script = "echo 2 > /proc/sys/vm/panic_on_oom; dd if=/dev/zero of=/tmp/all";
+    // Out of memory, with no process that it may kill, the kernel panics.
+    let script = "echo -1000 > /proc/self/oom_score_adj; dd if=/dev/zero of=/tmp/all";
     expect_failure(machine, &Job::new(["sh", "-c", script]), "kernel panic")
 }
 
