@@ -74,7 +74,7 @@ pub fn cases_on_glibc(session: &Session) -> Result<()> {
         }));
     }
     tests.retain(|test| session.wants(&test.name));
-    let built = build_all(session, &tests, |_| Compiler::host())?;
+    let built = build_all(session, &tests, |_| Compiler::host());
     built.par_iter().try_for_each(|(test, folder)| {
         test.record(session, test.case.check(&mut Machine::host()?, folder, HOST_INTERPRETER));
         Ok(())
@@ -99,7 +99,7 @@ pub fn cases_in_guest(session: &Session) -> Result<()> {
             .inspect(|reason| session.skip(&test.name, reason))
             .is_none()
     });
-    let built = build_all(session, &tests, |test| Compiler::cross(test.system, test.case.uses_cxx))?;
+    let built = build_all(session, &tests, |test| Compiler::cross(test.system, test.case.uses_cxx));
     if built.is_empty() {
         return Ok(());
     }
@@ -141,17 +141,16 @@ fn build_all<'a>(
     session: &Session,
     tests: &'a [Test<'a>],
     compiler_for: impl Fn(&Test) -> Result<Compiler>,
-) -> Result<Vec<Built<'a>>> {
+) -> Vec<Built<'a>> {
     let kind = |test: &Test| (test.system, test.case.uses_cxx);
     let mut compilers = BTreeMap::new();
     for test in tests {
-        if let std::collections::btree_map::Entry::Vacant(entry) = compilers.entry(kind(test)) {
-            entry.insert(compiler_for(test)?);
-        }
+        compilers.entry(kind(test)).or_insert_with(|| compiler_for(test));
     }
     let progress = ProgressBar::new(tests.len() as u64);
     let built = tests.par_iter().progress_with(progress.clone()).filter_map(|test| {
-        match compilers[&kind(test)].build(test.case, test.level, &test.guest_folder()) {
+        let compiler = compilers[&kind(test)].as_ref().map_err(|error| anyhow!("{error:#}"));
+        match compiler.and_then(|compiler| compiler.build(test.case, test.level, &test.guest_folder())) {
             Ok(folder) => Some((test, folder)),
             Err(error) => {
                 progress.suspend(|| session.record(&test.name, Err(error)));
@@ -161,7 +160,7 @@ fn build_all<'a>(
     });
     let built = built.collect();
     progress.finish_and_clear();
-    Ok(built)
+    built
 }
 
 /// Splits tests into groups that can share one image.
@@ -169,7 +168,7 @@ fn batches(built: Vec<Built>) -> Vec<Vec<Built>> {
     let mut batches: Vec<(u64, Vec<Built>)> = Vec::new();
     for (test, folder) in built {
         let size = size_in_image(&folder);
-        let room = if test.file_system == FileSystem::Ramfs { 256 << 10 } else { 4 << 20 };
+        let room = if test.file_system == FileSystem::Ramfs { 1 << 20 } else { 4 << 20 };
         // Files installed outside a case's folder would reach the other cases.
         let can_share = |other: &Test| {
             (other.system, other.file_system) == (test.system, test.file_system)

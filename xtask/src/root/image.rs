@@ -23,7 +23,7 @@ pub enum FileSystem {
     Cramfs,
     /// Compressed cramfs: no in-place support, so text is copied to RAM
     Compressed,
-    /// Copied to RAM at boot and run in place there; writable
+    /// Copied to RAM at boot and run in place there; writable. The board gets 4 MiB more to hold it
     Ramfs,
 }
 
@@ -61,12 +61,12 @@ impl Image {
 
     /// The end of the kernel's command line. Words after it go to the agent.
     pub fn kernel_arguments(&self) -> String {
-        let (kind, agent_argument) = match self.file_system {
-            FileSystem::Romfs | FileSystem::Romfs16 => ("romfs", ""),
-            FileSystem::Cramfs | FileSystem::Compressed => ("cramfs", ""),
-            FileSystem::Ramfs => ("romfs", "ramfs"),
+        let (kernel, agent) = match self.file_system {
+            FileSystem::Romfs | FileSystem::Romfs16 => ("rootfstype=romfs", ""),
+            FileSystem::Cramfs | FileSystem::Compressed => ("rootfstype=cramfs", ""),
+            FileSystem::Ramfs => ("rootfstype=romfs memmap=4M@0x1800000", "ramfs"),
         };
-        format!("root=mtd0 rootfstype={kind} ro init={AGENT} -- {agent_argument}")
+        format!("root=mtd0 {kernel} ro init={AGENT} -- {agent}")
     }
 }
 
