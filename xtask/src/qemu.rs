@@ -231,7 +231,7 @@ fn qemu_command(image: &Image, flags: &[&str], agent_argument: &str) -> Result<C
 
     let mut qemu = Command::new("setpriv");
     qemu.args(["--pdeathsig", "TERM", "qemu-system-xtensa"]);
-    qemu.args(["-M", "lx200", "-cpu", "dc233c", "-m", "32M", "-display", "none", "-no-reboot"]);
+    qemu.args(["-M", "lx200", "-cpu", "dc233c", "-m", image.memory_end(), "-display", "none", "-no-reboot"]);
     qemu.arg("-kernel").arg(board.kernel).args(["-append", &kernel_line]);
     qemu.arg("-dtb").arg(if has_network { board.network_dtb } else { board.dtb });
     qemu.args(["-drive", &format!("if=pflash,format=raw,readonly=on,file={flash}")]).args(flags);

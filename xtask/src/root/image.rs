@@ -59,12 +59,17 @@ impl Image {
         &self.file
     }
 
+    /// QEMU's `-m`. The kernel uses the RAM from 16 MiB up to there.
+    pub fn memory_end(&self) -> &'static str {
+        if self.file_system == FileSystem::Ramfs { "28M" } else { "24M" }
+    }
+
     /// The end of the kernel's command line. Words after it go to the agent.
     pub fn kernel_arguments(&self) -> String {
         let (kernel, agent) = match self.file_system {
             FileSystem::Romfs | FileSystem::Romfs16 => ("rootfstype=romfs", ""),
             FileSystem::Cramfs | FileSystem::Compressed => ("rootfstype=cramfs", ""),
-            FileSystem::Ramfs => ("rootfstype=romfs memmap=4M@0x1800000", "ramfs"),
+            FileSystem::Ramfs => ("rootfstype=romfs", "ramfs"),
         };
         format!("root=mtd0 {kernel} ro init={AGENT} -- {agent}")
     }

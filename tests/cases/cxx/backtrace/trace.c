@@ -1,16 +1,19 @@
 #include "check.h"
 
-#include <execinfo.h>
+#include <unwind.h>
+
+static _Unwind_Reason_Code print_frame(struct _Unwind_Context *frame, void *unused)
+{
+    (void)unused;
+    Dl_info info;
+    if (dladdr((void *)_Unwind_GetIP(frame), &info) && info.dli_sname)
+        puts(info.dli_sname);
+    return _URC_NO_REASON;
+}
 
 void inner(void)
 {
-    void *frames[8];
-    int count = backtrace(frames, 8);
-    for (int i = 0; i < count; i++) {
-        Dl_info info;
-        if (dladdr(frames[i], &info) && info.dli_sname)
-            puts(info.dli_sname);
-    }
+    _Unwind_Backtrace(print_frame, NULL);
 }
 
 void outer(void)
