@@ -73,7 +73,12 @@ pub fn libc_variant(name: &str) -> Result<Toolchain> {
     if !project_root().join(&options).exists() {
         bail!("there is no libc variant {name}: {options} is missing");
     }
-    Ok(Toolchain::at(&libc_recipe(&format!("uclibc-{name}"))?.file(&options)?.build()?))
+    let mut uclibc = source("uclibc")?;
+    let patch = project_root().join(format!("toolchain/uclibc-{name}.patch"));
+    if patch.exists() {
+        uclibc = patched(&format!("uclibc-{name}-source"), &uclibc, &patch)?;
+    }
+    Ok(Toolchain::at(&libc_recipe(&format!("uclibc-{name}"), &uclibc)?.file(&options)?.build()?))
 }
 
 /// The folder that holds `busybox`, and `busybox.links` with one applet's path a line.
@@ -106,6 +111,13 @@ fn tool_prefix(folder: &Path) -> String {
 
 fn source(name: &str) -> Result<PathBuf> {
     Recipe::new(format!("{name}-source"), "toolchain/get-source")?.word(name).build()
+}
+
+fn patched(name: &str, source: &Path, patch: &Path) -> Result<PathBuf> {
+    cache::step(name, &Key::new().step(source).file(patch)?, |job| {
+        job.run(Command::new("cp").arg("-aT").arg(source).arg(&job.out))?;
+        job.run(Command::new("patch").arg("-p1").arg("-i").arg(patch).current_dir(&job.out))
+    })
 }
 
 fn binutils_recipe(name: &str) -> Result<Recipe> {
@@ -143,27 +155,27 @@ fn kernel_headers_step() -> Result<PathBuf> {
     Recipe::new("kernel-headers", "toolchain/build-kernel-headers")?.needs(&[KERNEL_SOURCE, "rsync"]).build()
 }
 
-fn libc_recipe(name: &str) -> Result<Recipe> {
+fn libc_recipe(name: &str, uclibc: &Path) -> Result<Recipe> {
     // Side by side, so that no core idles while one of them unpacks or configures.
     let (compiler, others) = thread::scope(|scope| {
         let compiler = scope.spawn(compiler);
-        let others = [fdpic_binutils(), kernel_headers_step(), source("uclibc")];
+        let others = [fdpic_binutils(), kernel_headers_step()];
         (compiler.join().unwrap_or_else(|panic| resume_unwind(panic)), others)
     });
-    let [binutils, headers, uclibc] = others;
+    let [binutils, headers] = others;
     Recipe::new(name, "toolchain/build-libc")?
         .reads(&["toolchain/uclibc-ng-fdpic.patch"])?
         .step(&binutils?)
         .step(&compiler?)
         .step(&headers?)
-        .step(&uclibc?)
+        .step(uclibc)
         .file("toolchain/uclibc.config")
 }
 
 fn c_toolchain() -> Result<PathBuf> {
     // The compiler's own libraries, which a cache restored on a new machine lacks.
     apt::ensure(&["libmpc3"])?;
-    libc_recipe("uclibc")?.build()
+    libc_recipe("uclibc", &source("uclibc")?)?.build()
 }
 
 fn device_tree(source: &str) -> Result<PathBuf> {
