@@ -43,9 +43,13 @@ pub struct Root {
 }
 
 impl Root {
-    /// The project's BusyBox and uClibc-ng.
+    /// The project's BusyBox, and uClibc-ng with its ldd and ldconfig.
     pub fn project() -> Result<Self> {
-        let mut root = Self::with_libc(&system::toolchain()?)?;
+        let toolchain = system::toolchain()?;
+        let mut root = Self::with_libc(&toolchain)?;
+        for tool in ["usr/bin/ldd", "sbin/ldconfig"] {
+            root.add(&toolchain.sysroot.join(tool), tool)?;
+        }
         let busybox = system::busybox()?;
         root.add(&busybox.join("busybox"), "/bin/busybox")?;
         for applet in fs::read_to_string(busybox.join("busybox.links"))?.lines() {

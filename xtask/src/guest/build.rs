@@ -32,7 +32,6 @@ impl Compiler {
     fn new(prefix: String) -> Result<Self> {
         let mut hash = Sha256::new_with_prefix(&prefix);
         hash.update(process::output(Command::new(format!("{prefix}gcc")).arg("--version"))?);
-        hash.update(include_str!("edit.rs"));
         for file in ["build.sh", "check.h", "guest.h"] {
             hash.update(fs::read(support_folder().join(file))?);
         }
@@ -73,6 +72,9 @@ impl Compiler {
 
     fn key(&self, case: &Case, level: &str, sources: &[PathBuf]) -> Result<String> {
         let mut hash = self.hash.clone().chain_update(format!("{} {level} {}", case.name, case.build));
+        if case.build.contains("edit ") {
+            hash.update(include_str!("edit.rs"));
+        }
         // Most support files matter only to the cases that name them.
         let is_named = |file: &PathBuf| {
             file.file_name().is_some_and(|name| case.build.contains(&*name.to_string_lossy()))

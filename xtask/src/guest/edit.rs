@@ -14,6 +14,7 @@ const SYM32: u8 = 63;
 const FUNCDESC: u8 = 68;
 const FUNCDESC_VALUE: u8 = 69;
 const TLSDESC: u8 = 72;
+const DYNAMIC_ENTRY_SIZE: usize = 8;
 const RELOCATION_SIZE: usize = 12;
 const SYMBOL_SIZE: usize = 16;
 const SYMBOL_VALUE: usize = 4;
@@ -49,7 +50,8 @@ struct Relocation {
 struct File {
     bytes: Vec<u8>,
     segments: Vec<ProgramHeader32<LE>>,
-    /// File offsets of the entries of `.dynsym` and `.rela.dyn`.
+    /// File offsets of the entries of `.dynamic`, `.dynsym` and `.rela.dyn`.
+    dynamic_entries: Vec<usize>,
     symbols: Vec<usize>,
     relocation_entries: Vec<usize>,
     got: u32,
@@ -92,7 +94,7 @@ fn apply(edit: Edit, bytes: Vec<u8>) -> Result<Vec<u8>> {
 }
 
 fn use_old_numbering(file: &mut File, relocations: &mut [Relocation]) -> Result<()> {
-    for relocation in relocations {
+    for relocation in relocations.iter_mut() {
         match relocation.kind {
             SYM32 => {
                 file.set_word(file.offset_of(relocation.place)?, file.target(relocation));
@@ -101,6 +103,12 @@ fn use_old_numbering(file: &mut File, relocations: &mut [Relocation]) -> Result<
             FUNCDESC | FUNCDESC_VALUE | TLSDESC => relocation.kind -= 1,
             _ => {}
         }
+    }
+    // The old linker puts RELATIVE first and counts it, and stock handles it in no other place.
+    relocations.sort_by_key(|relocation| relocation.kind != RELATIVE);
+    let count = relocations.iter().filter(|relocation| relocation.kind == RELATIVE).count();
+    if count > 0 {
+        file.add_dynamic_entry(elf::DT_RELACOUNT, count as u32)?;
     }
     for symbol in &file.symbols {
         if file.bytes[symbol + SYMBOL_INFO] == elf::STT_SECTION {
@@ -142,11 +150,21 @@ impl File {
         };
         Ok(Self {
             segments: header.program_headers(LE, data)?.to_vec(),
+            dynamic_entries: entries(".dynamic", DYNAMIC_ENTRY_SIZE)?,
             symbols: entries(".dynsym", SYMBOL_SIZE)?,
             relocation_entries: entries(".rela.dyn", RELOCATION_SIZE)?,
             got: section(".got")?.sh_addr(LE),
             bytes,
         })
+    }
+
+    /// Uses one of the spare DT_NULL entries that the linker leaves.
+    fn add_dynamic_entry(&mut self, tag: u32, value: u32) -> Result<()> {
+        let spare = self.dynamic_entries.windows(2).find(|pair| self.word(pair[0]) == elf::DT_NULL);
+        let entry = spare.context("its dynamic section is full")?[0];
+        self.set_word(entry, tag);
+        self.set_word(entry + 4, value);
+        Ok(())
     }
 
     fn relocations(&self) -> Vec<Relocation> {

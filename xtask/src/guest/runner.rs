@@ -1,9 +1,11 @@
 //! Tests of the machine itself, on which every other guest result rests. They run under the stock loader.
 
+use std::fs;
 use std::io::{self, Cursor};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use clap::ValueEnum;
 
 use crate::qemu::{Job, Machine};
 use crate::root::{FileSystem, Root};
@@ -17,6 +19,27 @@ pub fn check(session: &Session) -> Result<()> {
     for (test, check) in checks.into_iter().filter(|(test, _)| session.wants(test)) {
         let mut machine = Machine::boot(&Root::project()?.image(FileSystem::Romfs)?, &[])?;
         session.record(test, check(&mut machine));
+    }
+    for &file_system in FileSystem::value_variants() {
+        let test = format!("runner/files-intact/{file_system:?}").to_lowercase();
+        if session.wants(&test) {
+            session.record(&test, files_intact(file_system));
+        }
+    }
+    Ok(())
+}
+
+fn files_intact(file_system: FileSystem) -> Result<()> {
+    const SIZES: [usize; 6] = [0, 1, 4095, 4096, 4097, 8192];
+    let contents = |size| (1..=251).cycle().take(size).collect::<Vec<u8>>();
+    let mut root = Root::project()?;
+    for size in SIZES {
+        fs::write(root.host_path(size.to_string())?, contents(size))?;
+    }
+    let mut machine = Machine::boot(&root.image(file_system)?, &[])?;
+    for size in SIZES {
+        let output = machine.run(&Job::new(["cat", &size.to_string()]))?;
+        ensure!(output.status.success() && output.stdout == contents(size), "a file of {size} bytes differs");
     }
     Ok(())
 }

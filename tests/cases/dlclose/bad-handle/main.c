@@ -18,7 +18,7 @@ int main(void)
     check_refused(stale);
     check_refused(&stale);
     check_refused((void *)0x7ffffff1);
-    CHECK(dlclose(NULL) != 0 && dlerror());
+    CHECK(dlclose((void *)address_of(NULL)) != 0 && dlerror());
     CHECK_EQUAL(call(other, "value"), 1);
     return passed();
 }

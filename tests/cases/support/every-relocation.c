@@ -1,3 +1,4 @@
+/* A library that needs a relocation of each kind: local, data, call, pointer and TLS. */
 #include <stdlib.h>
 
 static const char *volatile digits = "300";

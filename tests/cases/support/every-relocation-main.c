@@ -1,3 +1,4 @@
+/* Checks the library made from every-relocation.c. */
 #include "check.h"
 
 int sum(void);
