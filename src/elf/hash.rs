@@ -1,0 +1,235 @@
+//! Finding a symbol in one object, through its GNU or its SysV hash table.
+
+use super::constants::*;
+use super::dynamic::Tags;
+use super::symbol::SYMBOL_SIZE;
+use super::version::Fit;
+use super::{Symbol, Wanted};
+use crate::support::fits;
+use crate::{Object, Platform, Result, Str, Text, limits};
+
+/// No SysV hash has its top bits set.
+const NOT_HASHED: u32 = u32::MAX;
+
+/// A name to look for in any number of objects; each of its hashes is computed at most once.
+pub struct Query<P> {
+    pub name: Str<P>,
+    length: u32,
+    gnu_hash: u32,
+    sysv_hash: u32,
+    pub wanted: Wanted<P>,
+    /// An object whose chain did not end, which may be why the name was not found.
+    pub(crate) broken: Option<Object<P>>,
+}
+
+impl<P: Platform> Query<P> {
+    #[inline(always)]
+    pub fn new(name: Str<P>, wanted: Wanted<P>) -> Self {
+        let (gnu_hash, length) = gnu_hash(name);
+        Self { name, length, gnu_hash, sysv_hash: NOT_HASHED, wanted, broken: None }
+    }
+}
+
+/// Feeds each byte of a name to `mix`, a word at a time. Returns the hash and the length.
+#[inline(always)]
+fn hash_bytes<P: Platform>(name: Str<P>, mut hash: u32, mix: impl Fn(u32, u32) -> u32) -> (u32, u32) {
+    let mut address = name.address();
+    if address & 3 != 0 {
+        let mut word = name.platform.load_whole(address & !3).wrapping_shr(address << 3);
+        while address & 3 != 0 {
+            if word & 0xff == 0 {
+                return (hash, address - name.address());
+            }
+            (hash, word, address) = (mix(hash, word & 0xff), word >> 8, address + 1);
+        }
+    }
+    let used = loop {
+        let word = name.platform.load_whole(address);
+        macro_rules! mix_byte {
+            ($index:literal) => {
+                match word >> ($index * 8) & 0xff {
+                    0 => break $index,
+                    byte => hash = mix(hash, byte),
+                }
+            };
+        }
+        mix_byte!(0);
+        mix_byte!(1);
+        mix_byte!(2);
+        mix_byte!(3);
+        address += 4;
+    };
+    (hash, address + used - name.address())
+}
+
+/// The GNU hash of a name, and its length.
+#[inline(never)]
+pub fn gnu_hash<P: Platform>(name: Str<P>) -> (u32, u32) {
+    hash_bytes(name, 5381, |hash, byte| hash.wrapping_mul(33).wrapping_add(byte))
+}
+
+#[inline(never)]
+fn sysv_hash<P: Platform>(name: Str<P>) -> u32 {
+    // The top four bits are shifted out by the next step, so they need clearing only at the end.
+    let mix = |hash: u32, byte: u32| {
+        let sum = (hash << 4).wrapping_add(byte);
+        sum ^ (sum >> 28 << 4)
+    };
+    hash_bytes(name, 0, mix).0 & 0x0fff_ffff
+}
+
+impl<P: Platform> Object<P> {
+    pub(super) fn read_symbol_tables(self, tags: &Tags) -> Result<()> {
+        let symbols = tags.get(DT_SYMTAB);
+        self.set_symbols(self.table(symbols, SYMBOL_SIZE, Text::SymbolTable)?);
+        let mut limit = self.room_at(symbols) / SYMBOL_SIZE;
+        if symbols == 0 || (tags.get(DT_SYMENT) != SYMBOL_SIZE && tags.get(DT_SYMENT) != 0) {
+            return Err(self.damaged(Text::SymbolTable));
+        }
+        let versions = tags.get(DT_VERSYM);
+        if versions != 0 {
+            let table = self.bytes(versions, 2).filter(|table| table.get() & 1 == 0);
+            self.set_symbol_versions(table.ok_or_else(|| self.damaged(Text::VersionTable))?.get());
+            limit = limit.min(self.room_at(versions) / 2);
+        }
+        self.set_symbol_limit(limit);
+        let (gnu, sysv) = (tags.get(DT_GNU_HASH), tags.get(DT_HASH));
+        let link_address = if gnu != 0 { gnu } else { sysv };
+        let table = self.table(link_address, if gnu != 0 { 16 } else { 8 }, Text::HashTable)?;
+        let words = self.room_at(link_address) / 4;
+        let is_sound =
+            if gnu != 0 { self.read_gnu_table(table, words) } else { self.read_sysv_table(table, words) };
+        if link_address == 0 || !is_sound {
+            return Err(self.damaged(Text::HashTable));
+        }
+        Ok(())
+    }
+
+    fn read_gnu_table(self, table: u32, words: u32) -> bool {
+        let word = |index: u32| self.platform.load_whole(table + index * 4);
+        let (bucket_count, first, bloom_words) = (word(0), word(1), word(2));
+        if bloom_words == 0
+            || bloom_words & (bloom_words - 1) != 0
+            || !fits(bloom_words, bucket_count, words - 4)
+            || first > self.symbol_limit()
+        {
+            return false;
+        }
+        self.set_bloom(table + 16);
+        self.set_bloom_mask(bloom_words - 1);
+        self.set_bloom_shift(word(3));
+        self.set_buckets(table + 16 + bloom_words * 4);
+        self.set_bucket_count(bucket_count);
+        self.set_chains((self.buckets() + bucket_count * 4).wrapping_sub(first * 4));
+        self.set_first_hashed(first);
+        self.set_hashed_count((words - 4 - bloom_words - bucket_count).min(self.symbol_limit() - first));
+        true
+    }
+
+    fn read_sysv_table(self, table: u32, words: u32) -> bool {
+        let (bucket_count, count) = (self.platform.load_whole(table), self.platform.load_whole(table + 4));
+        if !fits(bucket_count, count, words - 2) || count > self.symbol_limit() {
+            return false;
+        }
+        self.set_buckets(table + 8);
+        self.set_bucket_count(bucket_count);
+        self.set_chains(table + 8 + bucket_count * 4);
+        self.set_hashed_count(count);
+        self.set_symbol_limit(count);
+        true
+    }
+
+    #[inline(always)]
+    fn chain_word(self, index: u32) -> u32 {
+        self.platform.load_whole(self.chains().wrapping_add(index * 4))
+    }
+
+    #[inline(always)]
+    fn is_hashed(self, index: u32) -> bool {
+        index.wrapping_sub(self.first_hashed()) < self.hashed_count()
+    }
+
+    /// The index after the last symbol in the hash table. A GNU table does not state it.
+    pub(super) fn hashed_end(self) -> u32 {
+        if self.bloom() == 0 {
+            return self.hashed_count();
+        }
+        let starts =
+            (0..self.bucket_count()).map(|bucket| self.platform.load_whole(self.buckets() + bucket * 4));
+        let mut index = starts.fold(0, u32::max);
+        if !self.is_hashed(index) {
+            return 0;
+        }
+        while self.chain_word(index) & 1 == 0 && self.is_hashed(index + 1) {
+            index += 1;
+        }
+        index + 1
+    }
+
+    /// False if the Bloom filter proves that the name is not defined here.
+    #[inline(always)]
+    pub(crate) fn may_define(self, query: &Query<P>) -> bool {
+        let (bloom, hash) = (self.bloom(), query.gnu_hash);
+        if bloom == 0 {
+            return true;
+        }
+        let word = self.platform.load_whole(bloom + (hash >> 5 & self.bloom_mask()) * 4);
+        word.wrapping_shr(hash) & word.wrapping_shr(hash.wrapping_shr(self.bloom_shift())) & 1 != 0
+    }
+
+    /// This object's definition of a name. It reads nothing that changes after the object is loaded.
+    #[inline(never)]
+    pub fn find(self, query: &mut Query<P>) -> Option<Symbol<P>> {
+        let is_gnu = self.bloom() != 0;
+        if !is_gnu && query.sysv_hash == NOT_HASHED {
+            query.sysv_hash = sysv_hash(query.name);
+        }
+        let bucket =
+            if is_gnu { query.gnu_hash } else { query.sysv_hash }.checked_rem(self.bucket_count())?;
+        let mut index = self.platform.load_whole(self.buckets() + bucket * 4);
+        let mut fallback = None;
+        let mut steps = limits::HASH_CHAIN;
+        while index != 0 {
+            if !self.is_hashed(index) || steps == 0 {
+                query.broken = Some(self);
+                break;
+            }
+            let link = self.chain_word(index);
+            if !is_gnu || (link ^ query.gnu_hash) < 2 {
+                let symbol = self.symbol_below_limit(index);
+                match symbol.answers(query) {
+                    Fit::Exact => return Some(symbol),
+                    Fit::Default => fallback = Some(symbol),
+                    Fit::No => {}
+                }
+            }
+            if !is_gnu {
+                index = link;
+            } else if link & 1 == 0 {
+                index += 1;
+            } else {
+                break;
+            }
+            steps -= 1;
+        }
+        fallback
+    }
+}
+
+impl<P: Platform> Symbol<P> {
+    #[inline(always)]
+    fn answers(self, query: &Query<P>) -> Fit {
+        let (object, offset) = (self.object, self.name_offset());
+        if !self.attributes().is_exported() || !fits(offset, query.length + 1, object.strings_size()) {
+            return Fit::No;
+        }
+        let name = Str::at(object.platform, object.strings() + offset);
+        if name.address() != query.name.address() && !name.same_bytes(query.name, query.length + 1) {
+            Fit::No
+        } else if object.symbol_versions() == 0 {
+            Fit::Exact
+        } else {
+            self.fit(query.wanted)
+        }
+    }
+}

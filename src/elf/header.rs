@@ -1,0 +1,193 @@
+//! The file header and the program headers.
+
+use super::constants::*;
+use crate::load::Segment;
+use crate::support::fits;
+use crate::{Object, Platform, Result, State, Text, limits};
+
+pub const HEADER_SIZE: u32 = 52;
+pub const PROGRAM_HEADER_SIZE: u32 = 32;
+const SECTION_HEADER_SIZE: u32 = 40;
+const ARCHIVE_MAGIC: u32 = u32::from_le_bytes(*b"!<ar");
+
+/// A file header that has been found to be ours.
+#[derive(Clone, Copy)]
+pub struct Header {
+    pub is_executable: bool,
+    pub entry: u32,
+    pub table_offset: u32,
+    pub table_count: u32,
+    pub sections_offset: u32,
+    /// 0 if the file has no usable section headers.
+    pub sections_size: u32,
+}
+
+/// What the program headers say beside the segments, as link-time addresses.
+#[derive(Clone, Copy, Default)]
+pub struct Places {
+    pub dynamic: u32,
+    pub dynamic_size: u32,
+    pub tls_image: u32,
+    /// The loader's path, for a program.
+    pub interpreter: u32,
+    pub interpreter_size: u32,
+}
+
+impl Header {
+    /// Reads the start of a file of `size` bytes, or says what else the file is. Only words that hold some of
+    /// those bytes are read.
+    #[inline(never)]
+    pub fn read<P: Platform>(object: Object<P>, address: u32, size: u32) -> Result<Self> {
+        let word = |index: u32| object.platform.load_whole(address + index * 4);
+        if size == 0 {
+            return Err(object.fail(Text::Empty));
+        } else if size >= 4 && word(0) != MAGIC {
+            return Err(object.fail(what_else(word(0))));
+        } else if size < HEADER_SIZE {
+            return Err(object.fail_with(Text::CutShort, size, HEADER_SIZE));
+        }
+        let identity = word(1);
+        let (class, order, version, abi) =
+            (identity & 0xff, identity >> 8 & 0xff, identity >> 16 & 0xff, identity >> 24);
+        let (kind, machine) = (word(4) & 0xffff, word(4) >> 16);
+        let count = word(11) & 0xffff;
+        let (fault, detail) = if order != ELFDATA2LSB {
+            (Text::BigEndian, 0)
+        } else if machine != EM_XTENSA {
+            (Text::OtherMachine, machine)
+        } else if class != ELFCLASS32 {
+            (Text::OtherClass, 0)
+        } else if kind == ET_REL {
+            (Text::ObjectFile, 0)
+        } else if abi != ELFOSABI_XTENSA_FDPIC {
+            (Text::NotFdpic, abi)
+        } else if kind != ET_DYN && kind != ET_EXEC {
+            (Text::OtherType, kind)
+        } else if version != EV_CURRENT || word(10) >> 16 != PROGRAM_HEADER_SIZE {
+            return Err(object.damaged(Text::FileHeader));
+        } else if count > limits::PROGRAM_HEADERS {
+            (Text::TooManyHeaders, limits::PROGRAM_HEADERS)
+        } else {
+            let sections_size = (word(12) & 0xffff) * SECTION_HEADER_SIZE;
+            let has_sections = word(11) >> 16 == SECTION_HEADER_SIZE && fits(word(8), sections_size, size);
+            return Ok(Self {
+                is_executable: kind == ET_EXEC,
+                entry: word(6),
+                table_offset: word(7),
+                table_count: count,
+                sections_offset: word(8),
+                sections_size: if has_sections { sections_size } else { 0 },
+            });
+        };
+        Err(object.fail_with(fault, detail, 0))
+    }
+
+    #[inline(always)]
+    pub fn table_size(&self) -> u32 {
+        self.table_count * PROGRAM_HEADER_SIZE
+    }
+}
+
+#[cold]
+fn what_else(magic: u32) -> Text {
+    let starts = |text: &[u8; 4]| magic == u32::from_le_bytes(*text);
+    if magic == ARCHIVE_MAGIC {
+        Text::Archive
+    } else if magic & 0xffff == 0x2a2f || starts(b"GROU") || starts(b"INPU") || starts(b"OUTP") {
+        Text::LinkerScript
+    } else {
+        Text::NotElf
+    }
+}
+
+impl<P: Platform> Object<P> {
+    /// Records the segments and the TLS template from the program headers at `table`. Nothing is mapped yet.
+    #[inline(never)]
+    pub(crate) fn read_program_headers(self, table: u32, header: &Header, file_size: u32) -> Result<Places> {
+        let platform = self.platform;
+        let end = table + header.table_size();
+        self.set_header_count(header.table_count);
+        if header.is_executable {
+            self.mark(State::EXECUTABLE);
+        }
+
+        let (mut entry, mut loads) = (table, 0);
+        while entry != end {
+            if platform.load_whole(entry) == PT_LOAD {
+                loads += 1;
+            }
+            entry += PROGRAM_HEADER_SIZE;
+        }
+        if loads == 0 {
+            return Err(self.damaged(Text::ProgramHeaders));
+        }
+        let mut segment = self.allocate_segments(loads)?;
+
+        let mut places = Places::default();
+        let (mut entry, mut free_from) = (table, 0);
+        while entry != end {
+            let word = |index: u32| platform.load_whole(entry + index * 4);
+            match word(0) {
+                PT_LOAD => {
+                    free_from = self.read_load(entry, segment, free_from, file_size)?;
+                    segment = segment.following();
+                }
+                PT_DYNAMIC => (places.dynamic, places.dynamic_size) = (word(2), word(5)),
+                PT_INTERP => (places.interpreter, places.interpreter_size) = (word(2), word(4)),
+                PT_TLS => {
+                    places.tls_image = word(2);
+                    self.read_tls(word(4), word(5), word(7))?;
+                }
+                _ => {}
+            }
+            entry += PROGRAM_HEADER_SIZE;
+        }
+        if places.dynamic_size == 0 {
+            return Err(self.fail(Text::NotDynamic));
+        }
+        Ok(places)
+    }
+
+    /// Returns where the segment ends. Segments must ascend from `free_from`.
+    #[inline(never)]
+    fn read_load(self, entry: u32, segment: Segment<P>, free_from: u32, file_size: u32) -> Result<u32> {
+        let word = |index: u32| self.platform.load_whole(entry + index * 4);
+        let (offset, link_address, stored, size) = (word(1), word(2), word(4), word(5));
+        let end = link_address.wrapping_add(size);
+        if link_address < free_from || end < link_address || stored > size {
+            return Err(self.damaged(Text::ProgramHeaders));
+        } else if size > limits::SEGMENT_SIZE {
+            return Err(self.fail_with(Text::SegmentTooLarge, size, limits::SEGMENT_SIZE));
+        } else if stored != 0 && !fits(offset, stored, file_size) {
+            return Err(self.fail_with(Text::CutShort, file_size, offset.saturating_add(stored)));
+        }
+        segment.set_offset(offset);
+        segment.set_link_address(link_address);
+        segment.set_stored(stored);
+        segment.set_size(size);
+        segment.set_flags(word(6) & (PF_W | PF_X));
+        segment.set_alignment(self.alignment(word(7))?);
+        Ok(end)
+    }
+
+    fn read_tls(self, image_size: u32, size: u32, alignment: u32) -> Result<()> {
+        if size > limits::TLS_SIZE {
+            return Err(self.fail_with(Text::TlsTooLarge, size, limits::TLS_SIZE));
+        } else if image_size > size {
+            return Err(self.damaged(Text::TlsSegment));
+        }
+        self.set_tls_image_size(image_size);
+        self.set_tls_size(size);
+        self.set_tls_alignment(self.alignment(alignment)?);
+        Ok(())
+    }
+
+    /// Checks a `p_align`, and raises it to the 8 bytes that the heap and the TCB give anyway.
+    #[inline(never)]
+    fn alignment(self, stated: u32) -> Result<u32> {
+        if stated & stated.wrapping_sub(1) != 0 || stated > limits::ALIGNMENT {
+            return Err(self.fail_with(Text::BadAlignment, stated, limits::ALIGNMENT));
+        }
+        Ok(stated.max(8))
+    }
+}

@@ -1,0 +1,149 @@
+//! Entries of the dynamic symbol table.
+
+use super::constants::*;
+use crate::{Object, Platform, Result, Str, Text};
+
+pub(super) const SYMBOL_SIZE: u32 = 16;
+
+/// An entry of an object's symbol table.
+#[derive(Clone, Copy)]
+pub struct Symbol<P> {
+    pub object: Object<P>,
+    pub(super) entry: u32,
+}
+
+/// `st_info`, `st_other` and `st_shndx`, which share a word.
+#[derive(Clone, Copy)]
+pub struct Attributes(u32);
+
+impl Attributes {
+    #[inline(always)]
+    pub fn kind(self) -> u32 {
+        self.0 & 15
+    }
+
+    #[inline(always)]
+    pub fn binding(self) -> u32 {
+        self.0 >> 4 & 15
+    }
+
+    #[inline(always)]
+    pub fn visibility(self) -> u32 {
+        self.0 >> 8 & 3
+    }
+
+    #[inline(always)]
+    pub fn section(self) -> u32 {
+        self.0 >> 16
+    }
+
+    #[inline(always)]
+    pub fn is_defined(self) -> bool {
+        self.section() != SHN_UNDEF
+    }
+
+    /// Whether other objects may bind to it.
+    #[inline(always)]
+    pub fn is_exported(self) -> bool {
+        const KINDS: u32 = 1 << STT_NOTYPE | 1 << STT_OBJECT | 1 << STT_FUNC | 1 << STT_COMMON | 1 << STT_TLS;
+        self.is_defined()
+            && self.binding() != STB_LOCAL
+            && KINDS >> self.kind() & 1 != 0
+            && (self.visibility() == STV_DEFAULT || self.visibility() == STV_PROTECTED)
+    }
+
+    /// Whether a reference to it means this very entry, whatever other objects define.
+    #[inline(always)]
+    pub fn binds_locally(self) -> bool {
+        self.binding() == STB_LOCAL || (self.visibility() != STV_DEFAULT && self.is_defined())
+    }
+}
+
+impl<P: Platform> Symbol<P> {
+    #[inline(always)]
+    fn word(self, index: u32) -> u32 {
+        self.object.platform.load_whole(self.entry + index * 4)
+    }
+
+    #[inline(always)]
+    pub(crate) fn name_offset(self) -> u32 {
+        self.word(0)
+    }
+
+    #[inline(always)]
+    pub fn name(self) -> Result<Str<P>> {
+        self.object.string(self.name_offset())
+    }
+
+    /// A link-time address, or an offset in the TLS block.
+    #[inline(always)]
+    pub fn value(self) -> u32 {
+        self.word(1)
+    }
+
+    #[inline(always)]
+    pub fn size(self) -> u32 {
+        self.word(2)
+    }
+
+    #[inline(always)]
+    pub fn attributes(self) -> Attributes {
+        Attributes(self.word(3))
+    }
+
+    #[inline(always)]
+    pub(crate) fn index(self) -> u32 {
+        (self.entry - self.object.symbols()) / SYMBOL_SIZE
+    }
+
+    /// Where it is at run time. Symbol 0 is at 0.
+    #[inline(never)]
+    pub fn address(self) -> u32 {
+        match self.attributes().section() {
+            SHN_UNDEF | SHN_ABS => self.value(),
+            _ => self.object.translate(self.value()),
+        }
+    }
+}
+
+impl<P: Platform> Object<P> {
+    /// For an index from the file.
+    #[inline(always)]
+    pub(crate) fn symbol(self, index: u32) -> Result<Symbol<P>> {
+        if index >= self.symbol_limit() {
+            return Err(self.damaged(Text::SymbolTable));
+        }
+        Ok(self.symbol_below_limit(index))
+    }
+
+    #[inline(always)]
+    pub(super) fn symbol_below_limit(self, index: u32) -> Symbol<P> {
+        Symbol { object: self, entry: self.symbols() + index * SYMBOL_SIZE }
+    }
+
+    /// The exported symbol that covers a run-time address, as `dladdr` chooses it.
+    #[inline(never)]
+    pub(crate) fn symbol_covering(self, address: u32) -> Option<Symbol<P>> {
+        let link_address = self.segment_holding(address)?.link_address_of(address);
+        let mut best: Option<Symbol<P>> = None;
+        for index in self.first_hashed()..self.hashed_end() {
+            let symbol = self.symbol_below_limit(index);
+            let distance = link_address.wrapping_sub(symbol.value());
+            if distance != 0 && distance >= symbol.size() {
+                continue;
+            }
+            let attributes = symbol.attributes();
+            // Of two at one address, a label without a size, such as `__bss_start`, is the less telling.
+            let is_better = |best: Symbol<P>| (symbol.value(), symbol.size()) > (best.value(), best.size());
+            if attributes.is_exported()
+                && attributes.kind() != STT_TLS
+                && attributes.section() != SHN_ABS
+                && symbol.name_offset() < self.strings_size()
+                && best.is_none_or(is_better)
+            {
+                best = Some(symbol);
+            }
+        }
+        best
+    }
+}

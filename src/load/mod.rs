@@ -1,0 +1,12 @@
+//! From a name to an object in memory, and back.
+
+mod cache;
+mod dependencies;
+mod file;
+mod mapping;
+mod release;
+mod search;
+mod segment;
+
+pub use file::{Purpose, Request};
+pub use segment::Segment;

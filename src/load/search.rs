@@ -1,0 +1,227 @@
+//! Where a library is looked for.
+
+use super::{Purpose, Request};
+use crate::elf::gnu_hash;
+use crate::report::Trace;
+use crate::{Failed, Object, Platform, Result, State, Str, Text};
+
+/// One pass over the places, either trying each or naming each in the error.
+struct Search<'a, P> {
+    request: &'a Request<P>,
+    file_name: Str<P>,
+    /// What goes before the next place in the error; `None` while trying.
+    separator: Option<Text>,
+}
+
+type Found<P> = Result<Option<Object<P>>>;
+
+/// Returns at once unless the search is to go on.
+macro_rules! stop_if_settled {
+    ($attempt:expr) => {
+        match $attempt {
+            Ok(None) => {}
+            settled => return settled,
+        }
+    };
+}
+
+impl<P: Platform> Request<P> {
+    /// The object for the name, loaded if need be. `None` means that no file would do, with the reason in the
+    /// error buffer.
+    #[inline(never)]
+    pub fn find(&self) -> Found<P> {
+        let (linker, file_name) = (self.linker, self.name.base_name());
+        let has_slash = file_name.address() != self.name.address();
+        let is_exact =
+            matches!(self.purpose, Purpose::Program) || (has_slash && self.purpose == Purpose::Private);
+        if self.purpose != Purpose::Private
+            && !is_exact
+            && let Some(object) = match has_slash {
+                true => file_name.after(Text::LoaderName).map(|_| linker.loader()),
+                false => linker.find_by_name(file_name),
+            }
+        {
+            return Ok(Some(object));
+        }
+        if linker.traces(Trace::LIBS) {
+            let requester = self.requester.map_or(linker.program_name(), Object::path);
+            linker.print_trace(Text::TraceSearching, self.name.address(), requester.address(), 0);
+        }
+
+        let mut search = Search { request: self, file_name, separator: None };
+        let mut found = if has_slash || is_exact { search.try_as_given()? } else { None };
+        if found.is_none() && !is_exact {
+            found = search.visit_places()?;
+            if let Some(object) =
+                found.filter(|object| !has_slash && object.path().base_name().equals(file_name))
+            {
+                object.set_file_name_hash(gnu_hash(file_name).0);
+            }
+        }
+        if found.is_some() {
+            linker.forget_error();
+        } else if !linker.has_error() {
+            search.explain(is_exact);
+        }
+        Ok(found)
+    }
+}
+
+impl<P: Platform> Search<'_, P> {
+    fn try_as_given(&self) -> Found<P> {
+        let Request { linker, name, requester, purpose } = *self.request;
+        linker.scratch().cleared();
+        if !self.expand(name, name.len(), requester) {
+            return Ok(None);
+        }
+        stop_if_settled!(self.request.try_scratch_path());
+        Ok(if purpose == Purpose::Private || linker.has_error() { None } else { linker.find_by_path(name) })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn explain(&mut self, is_exact: bool) {
+        let Request { linker, name, requester, .. } = *self.request;
+        match requester {
+            Some(requester) if !is_exact => {
+                linker.fail(name, Text::NotFound, requester.path().address(), 0);
+                self.separator = Some(Text::Nothing);
+                // Nothing is opened in this pass, so nothing can fail.
+                let _: Found<P> = self.visit_places();
+                linker.error().push(b')');
+            }
+            _ => {
+                let _: Failed = linker.fail(name, Text::NoSuchFile, 0, 0);
+            }
+        }
+    }
+
+    /// Stock's order, with DT_RPATH inherited as in glibc.
+    #[inline(never)]
+    fn visit_places(&mut self) -> Found<P> {
+        let Request { linker, requester, .. } = *self.request;
+        let with_run_path = requester.filter(|requester| requester.is(State::RUN_PATH));
+        let mut ancestor = if with_run_path.is_some() { None } else { requester };
+        while let Some(object) = ancestor {
+            if !object.is(State::RUN_PATH) {
+                stop_if_settled!(self.visit_list(object.search_path(), object));
+            }
+            let program = linker.program();
+            ancestor = if object == program { None } else { Some(object.loaded_by().unwrap_or(program)) };
+        }
+        stop_if_settled!(self.visit_list(linker.library_path(), linker.program()));
+        if let Some(object) = with_run_path {
+            stop_if_settled!(self.visit_list(object.search_path(), object));
+        }
+        stop_if_settled!(self.visit_cache());
+
+        let loader = linker.loader().path();
+        if loader.after(Text::LibFolder).is_none_or(Str::has_slash) {
+            linker.scratch().cleared().push_part(loader, loader.base_name().address() - loader.address());
+            stop_if_settled!(self.visit_scratch_folder());
+        }
+        self.visit_list(Some(Str::constant(linker.platform, Text::DefaultFolders)), linker.program())
+    }
+
+    fn visit_cache(&mut self) -> Found<P> {
+        let linker = self.request.linker;
+        let mut index = 0;
+        if self.separator.is_some() && linker.cache() != 0 {
+            self.name_place(Str::constant(linker.platform, Text::CachePath));
+        }
+        while self.separator.is_none()
+            && let Some(path) = linker.cached_path(self.file_name, &mut index)?
+        {
+            linker.scratch().cleared().push_str(path);
+            stop_if_settled!(self.request.try_scratch_path());
+        }
+        Ok(None)
+    }
+
+    /// Visits each folder of a colon-separated list, in which `$ORIGIN` is the folder of `origin`.
+    #[inline(never)]
+    fn visit_list(&mut self, list: Option<Str<P>>, origin: Object<P>) -> Found<P> {
+        let Some(mut item) = list.filter(|list| !list.is_empty()) else { return Ok(None) };
+        loop {
+            let length = item.until(b':'.into());
+            self.request.linker.scratch().cleared();
+            if self.expand(item, length, Some(origin)) {
+                stop_if_settled!(self.visit_scratch_folder());
+            }
+            if item.skip(length).is_empty() {
+                return Ok(None);
+            }
+            item = item.skip(length + 1);
+        }
+    }
+
+    /// Puts `length` bytes of `text` in the scratch buffer. False if they need an origin that cannot be had.
+    #[inline(never)]
+    fn expand(&self, mut text: Str<P>, length: u32, origin: Option<Object<P>>) -> bool {
+        let linker = self.request.linker;
+        let end = text.address() + length;
+        loop {
+            let plain = text.until(b'$'.into()).min(end - text.address());
+            linker.scratch().push_part(text, plain);
+            text = text.skip(plain);
+            if text.address() == end {
+                return true;
+            }
+            let ends_name = |rest: &Str<P>| matches!(rest.first() as u8, 0 | b'/' | b':');
+            match text.after(Text::BracedOrigin).or_else(|| text.after(Text::Origin).filter(ends_name)) {
+                Some(rest) if origin.is_some_and(Object::push_origin) && !linker.exports().secure() => {
+                    text = rest
+                }
+                Some(_) => return false,
+                None => {
+                    linker.scratch().push(b'$');
+                    text = text.skip(1);
+                }
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn visit_scratch_folder(&mut self) -> Found<P> {
+        let linker = self.request.linker;
+        let scratch = linker.scratch();
+        if scratch.length() == 0 {
+            scratch.push(b'.');
+        }
+        let folder = scratch.finish();
+        if linker.exports().secure() && !folder.begins(b'/') {
+            return Ok(None);
+        } else if self.separator.is_some() {
+            self.name_place(folder);
+            return Ok(None);
+        }
+        while scratch.length() != 0 && folder.skip(scratch.length() - 1).begins(b'/') {
+            scratch.set_length(scratch.length() - 1);
+        }
+        scratch.push(b'/');
+        scratch.push_str(self.file_name);
+        self.request.try_scratch_path()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn name_place(&mut self, place: Str<P>) {
+        let error = self.request.linker.error();
+        if let Some(separator) = self.separator.replace(Text::Comma) {
+            error.format(separator, 0, 0, 0);
+            error.format(Text::Itself, place.address(), 0, 0);
+        }
+    }
+}
+
+impl<P: Platform> Object<P> {
+    /// Appends the folder of this object's file to the scratch buffer. False if that is not known.
+    #[inline(never)]
+    pub(crate) fn push_origin(self) -> bool {
+        let linker = self.linker();
+        let path = if self == linker.program() { linker.locate_program() } else { self.path() };
+        let length = path.base_name().address() - path.address();
+        linker.scratch().push_part(path, length.saturating_sub(1).max(1));
+        length != 0
+    }
+}

@@ -1,0 +1,154 @@
+//! What the core needs from the world around it.
+
+use core::num::NonZeroU32;
+
+use crate::{Object, Str, Text};
+
+pub const PAGE: u32 = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Errno(pub u32);
+
+impl Errno {
+    pub const NO_ENTRY: Self = Self(2);
+    pub const INTERRUPTED: Self = Self(4);
+    pub const IO: Self = Self(5);
+    pub const BAD_FILE: Self = Self(9);
+    pub const NO_MEMORY: Self = Self(12);
+    pub const ACCESS: Self = Self(13);
+    pub const NO_DEVICE: Self = Self(19);
+    pub const NOT_FOLDER: Self = Self(20);
+    pub const INVALID: Self = Self(22);
+    pub const SYSTEM_FILES: Self = Self(23);
+    pub const PROCESS_FILES: Self = Self(24);
+    pub const NO_SPACE: Self = Self(28);
+    pub const NAME_TOO_LONG: Self = Self(36);
+    pub const LOOP: Self = Self(40);
+
+    /// Out of memory or of file descriptors.
+    #[inline(always)]
+    pub fn is_shortage(self) -> bool {
+        matches!(self, Self::NO_MEMORY | Self::PROCESS_FILES | Self::SYSTEM_FILES)
+    }
+}
+
+pub type SysResult<T> = Result<T, Errno>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FileInfo {
+    /// Linux's device numbers fit in 32 bits, and are never 0.
+    pub device: u32,
+    pub inode: [u32; 2],
+    /// Saturated at `u32::MAX`.
+    pub size: u32,
+    pub is_regular: bool,
+}
+
+/// How a file is mapped. The values are `PROT_*` sets; every mapping is `MAP_PRIVATE`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mapping {
+    /// Read-only data, in place or shared between processes.
+    Data = 1,
+    /// Code, in place or shared between processes.
+    Text = 5,
+    /// Code in this process's own RAM.
+    TextCopy = 7,
+}
+
+/// Code of the loader that other objects reach without a symbol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Routine {
+    /// `_dl_debug_state`.
+    DebugState,
+    /// Calls [`crate::Linker::finalise`].
+    Finaliser,
+    /// Returns the address of a zero word, for `_dl_error_catch_tsd`.
+    ErrorSlot,
+    /// The entry of a deferred descriptor; see [`crate::link::lazy`].
+    Deferred,
+    /// TLSDESC resolver: the thread pointer plus the argument.
+    StaticTls,
+    /// TLSDESC resolver: the argument is `offset << 10 | slot`.
+    DynamicTls,
+    /// TLSDESC resolver: the argument itself.
+    AbsentTls,
+}
+
+/// What a host tool may want to know. The loader ignores these.
+#[derive(Clone, Copy)]
+pub enum Event<P> {
+    /// A message was put in the error buffer. `details` fill the text's placeholders.
+    Fault { file: Str<P>, text: Text, details: [u32; 2] },
+    /// The last fault is final, and is about to be written to standard error.
+    Reported,
+    /// A relocation in `from` took its symbol from `to`.
+    Bound { from: Object<P>, to: Object<P>, name: Str<P> },
+}
+
+/// Memory, files, threads and calls, as a 32-bit little-endian process sees them.
+///
+/// The core only passes addresses inside memory that it was given: the initial stack, the segments in a load
+/// map, what it mapped, and what a caller of its C interface pointed to. Word accesses are aligned. Reading a
+/// string may touch the rest of the words that hold its ends. The simulated platform checks all of this.
+pub trait Platform: Copy {
+    /// Converts an address that the core knows to be that of one of its records.
+    fn non_null(address: u32) -> NonZeroU32;
+    /// Reads a word of RAM.
+    fn load(self, address: u32) -> u32;
+    /// Reads a word that may be in flash, where a narrower load would trap.
+    fn load_whole(self, address: u32) -> u32;
+    fn store(self, address: u32, value: u32);
+    fn store_byte(self, address: u32, value: u8);
+    /// Copies between ranges that do not overlap.
+    fn copy(self, to: u32, from: u32, size: u32);
+    fn clear(self, address: u32, size: u32);
+    /// Stores `new` if the word is `old`, as a full barrier. Returns what was there.
+    fn compare_exchange(self, address: u32, old: u32, new: u32) -> u32;
+    /// Where [`crate::TEXTS`] is.
+    fn texts(self) -> u32;
+
+    /// Opens for reading, close-on-exec and without blocking.
+    fn open(self, path: u32) -> SysResult<u32>;
+    /// Opens for appending, and creates the file if need be.
+    fn open_log(self, path: u32) -> SysResult<u32>;
+    /// Opens an empty file that has no name, for reading and writing.
+    fn open_unnamed(self) -> SysResult<u32>;
+    /// Frees the contents of a file from [`Platform::open_unnamed`], which mappings may keep open.
+    fn discard_contents(self, file: u32);
+    fn close(self, file: u32);
+    fn file_info(self, file: u32) -> SysResult<FileInfo>;
+    fn is_on_read_only_mount(self, file: u32) -> bool;
+    fn read_at(self, file: u32, buffer: u32, size: u32, offset: u32) -> SysResult<u32>;
+    fn write(self, file: u32, buffer: u32, size: u32) -> SysResult<u32>;
+    /// Returns the length of the target, which has no terminator.
+    fn read_link(self, path: u32, buffer: u32, size: u32) -> SysResult<u32>;
+    /// Returns the length of the path with its terminator.
+    fn current_folder(self, buffer: u32, size: u32) -> SysResult<u32>;
+
+    /// `offset` is a multiple of [`PAGE`]. The result need not be: flash is mapped where it lies.
+    fn map_file(self, file: u32, offset: u32, size: u32, how: Mapping) -> SysResult<u32>;
+    /// Maps whole pages, which may be dirty.
+    fn map_pages(self, size: u32) -> SysResult<u32>;
+    fn unmap(self, address: u32, size: u32);
+    /// The lowest address of the first thread's stack, and an address below the caller's frame.
+    fn unused_stack(self) -> (u32, u32);
+
+    fn thread_pointer(self) -> u32;
+    fn set_thread_pointer(self, pointer: u32);
+    /// Sleeps while the word is `expected`. May return early.
+    fn wait(self, address: u32, expected: u32);
+    fn wake_all(self, address: u32);
+    /// Blocks every signal, and returns the mask to restore.
+    fn block_signals(self) -> [u32; 2];
+    fn restore_signals(self, mask: [u32; 2]);
+    fn process_id(self) -> u32;
+    /// Never blocks; `None` if the kernel has nothing to give.
+    fn random_word(self) -> Option<u32>;
+
+    fn routine(self, routine: Routine) -> u32;
+    /// Calls code of the program or of a library. It may call back into the linker.
+    fn call(self, first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32;
+    /// Calls `_dl_debug_state`, where a debugger has its breakpoint.
+    fn notify_debugger(self);
+    fn observe(self, _event: Event<Self>) {}
+}

@@ -1,0 +1,92 @@
+//! Objects for the two files that the kernel has mapped: the loader and the program.
+
+use crate::abi::LoadMap;
+use crate::elf::{HEADER_SIZE, Header, Places};
+use crate::platform::PAGE;
+use crate::support::{fits, round_up};
+use crate::{Linker, Object, Platform, Result, Segment, Str, Text};
+
+impl<P: Platform> Linker<P> {
+    /// Also starts the heap, with the rest of the loader's own page.
+    #[inline(never)]
+    pub(super) fn adopt_loader(self, load_map: u32) -> Result<()> {
+        let state_end = round_up(self.address() + Self::SIZE, 8);
+        self.heap().insert(state_end, round_up(state_end, PAGE));
+        let executed = self.program_path();
+        self.scratch().cleared().push_str(executed);
+        let loader = self.new_adopted(self.absolute_scratch_path().unwrap_or(executed))?;
+        self.set_loader(loader);
+        let places = loader.read_mapped_headers(LoadMap { platform: self.platform, address: load_map })?;
+        loader.read_dynamic(&places)
+    }
+
+    #[inline(never)]
+    pub(super) fn adopt_program(self, load_map: u32) -> Result<()> {
+        // Until now the loader has gone by the path that the kernel was asked to run.
+        let program = self.new_adopted(self.loader().path())?;
+        let map = LoadMap { platform: self.platform, address: load_map };
+        let places = program.read_mapped_headers(map)?;
+        for (index, segment) in (0..).zip(program.segments()) {
+            if segment.is_writable() && segment.size() != 0 {
+                program.settle(segment)?;
+                map.entry(index).set_start(segment.start());
+            }
+        }
+        program.read_dynamic(&places)?;
+        self.loader()
+            .set_path(program.interpreter(&places).ok_or_else(|| program.damaged(Text::ProgramHeaders))?);
+        self.set_program(program);
+        self.append_to_chain(program);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn new_adopted(self, path: Str<P>) -> Result<Object<P>> {
+        self.new_object(path).ok_or_else(|| self.fail(path, Text::NoMemory, Object::<P>::SIZE, 0))
+    }
+}
+
+impl<P: Platform> Object<P> {
+    /// The kernel's own load map stays the object's, since that is the one that ptrace reports.
+    #[inline(never)]
+    fn read_mapped_headers(self, map: LoadMap<P>) -> Result<Places> {
+        let (start, size) = (map.entry(0).start(), map.entry(0).size());
+        if size < HEADER_SIZE || start & 3 != 0 {
+            return Err(self.damaged(Text::ProgramHeaders));
+        }
+        let header = Header::read(self, start, size)?;
+        if !fits(header.table_offset, header.table_size(), size) || header.table_offset & 3 != 0 {
+            return Err(self.damaged(Text::ProgramHeaders));
+        }
+        self.set_headers(start + header.table_offset);
+        let places = self.read_program_headers(self.headers(), &header, u32::MAX)?;
+        if self.own_load_map().count() != map.count() {
+            return Err(self.damaged(Text::ProgramHeaders));
+        }
+        for (index, segment) in (0..).zip(self.segments()) {
+            if segment.size() != map.entry(index).size()
+                || segment.link_address() != map.entry(index).link_address()
+            {
+                return Err(self.damaged(Text::ProgramHeaders));
+            }
+            segment.set_start(map.entry(index).start());
+        }
+        self.set_load_map(map.address);
+        Ok(places)
+    }
+
+    /// The kernel gave this data segment whole pages and ignored `p_align`. Moves it if it is misaligned, and
+    /// otherwise takes the rest of those pages for the heap.
+    fn settle(self, segment: Segment<P>) -> Result<()> {
+        let (heap, start, size) = (self.linker().heap(), segment.start(), segment.size());
+        if segment.displacement() & (segment.alignment() - 1) == 0 || segment.is_code() {
+            heap.adopt_slack(start, size);
+            return Ok(());
+        }
+        let moved = heap.take(size, segment.alignment(), segment.link_address());
+        segment.set_start(moved.ok_or_else(|| self.fail_with(Text::NoMemory, size, 0))?.get());
+        self.platform.copy(segment.start(), start, size);
+        self.platform.unmap(start & !(PAGE - 1), start % PAGE + size);
+        Ok(())
+    }
+}

@@ -1,0 +1,105 @@
+//! The `LD_*` variables, and secure mode.
+
+use core::ops::ControlFlow;
+
+use crate::linker::Mode;
+use crate::report::{STANDARD_OUTPUT, Trace};
+use crate::support::Cell;
+use crate::{Linker, Platform, Str, Text};
+
+/// The indices of the words in [`Text::Variables`].
+const LIBRARY_PATH: u32 = 0;
+const PRELOAD: u32 = 1;
+const BIND_NOW: u32 = 2;
+const TRACE_LOADED_OBJECTS: u32 = 3;
+const DEBUG: u32 = 4;
+const DEBUG_OUTPUT: u32 = 5;
+
+const UNSAFE_VARIABLE_COUNT: u32 = 11;
+
+impl<P: Platform> Linker<P> {
+    /// Breaks with an exit status if there is nothing more to do.
+    #[inline(never)]
+    pub(super) fn read_environment(self) -> ControlFlow<u32> {
+        let mut entry = self.environment();
+        while let Some(variable) = Cell::<P, Option<Str<P>>>::at(self.platform, entry).get() {
+            let ours = if variable.first_inline() == b'L'.into() {
+                variable.after(Text::VariablePrefix)
+            } else {
+                None
+            };
+            if !self.exports().secure() {
+                ours.into_iter().for_each(|setting| self.read_variable(setting));
+            } else if ours.is_some() || variable.item_index(Text::UnsafeVariables) < UNSAFE_VARIABLE_COUNT {
+                self.remove_from_stack(entry);
+                continue;
+            }
+            entry += 4;
+        }
+        if self.traces(Trace::HELP) {
+            self.print(STANDARD_OUTPUT, Text::TraceHelp, 0, 0, 0);
+            return ControlFlow::Break(0);
+        }
+        if let Some(path) = self.trace_path().filter(|_| !self.trace().is_empty()) {
+            self.open_trace_file(path);
+        }
+        self.paint_stack();
+        ControlFlow::Continue(())
+    }
+
+    /// `setting` is what follows `LD_`.
+    #[inline(never)]
+    fn read_variable(self, setting: Str<P>) {
+        let separator = setting.skip(setting.item_length());
+        if !separator.begins(b'=') {
+            return;
+        }
+        let value = Some(separator.skip(1)).filter(|value| !value.is_empty());
+        match (setting.item_index(Text::Variables), value) {
+            // The program may reuse its environment's memory, as setproctitle does.
+            (LIBRARY_PATH, _) => {
+                self.set_library_path(value.map(|list| self.duplicate(list, list.len()).unwrap_or(list)))
+            }
+            (PRELOAD, _) => self.set_preload(value),
+            (BIND_NOW, Some(_)) => self.enter(Mode::BIND_NOW),
+            (TRACE_LOADED_OBJECTS, _) => self.enter(Mode::LIST),
+            (DEBUG, Some(topics)) => self.read_topics(topics),
+            (DEBUG_OUTPUT, _) => self.set_trace_path(value),
+            _ => {}
+        }
+    }
+
+    #[cold]
+    fn read_topics(self, mut topics: Str<P>) {
+        while !topics.is_empty() {
+            let length = topics.item_length();
+            let topic = Trace::from_bits_truncate(1 << topics.item_index(Text::TraceWords));
+            if topic.contains(Trace::ALL) {
+                self.set_trace(self.trace() | Trace::all().difference(Trace::HELP));
+            } else if topic.is_empty() && length != 0 {
+                self.scratch().cleared().push_part(topics, length);
+                self.fail(self.scratch().finish(), Text::UnknownTopic, 0, 0);
+                self.report(Text::Warning);
+            }
+            self.set_trace(self.trace() | topic);
+            topics = topics.skip(length.max(1));
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn open_trace_file(self, prefix: Str<P>) {
+        self.scratch().cleared().push_str(prefix);
+        self.scratch().format(Text::TraceFileSuffix, self.platform.process_id(), 0, 0);
+        let path = self.scratch().finish();
+        match self.platform.open_log(path.address()) {
+            Ok(file @ 1..) => self.set_trace_file(file),
+            // With standard input closed the file would be mistaken for it.
+            Ok(file) => self.platform.close(file),
+            Err(errno) => {
+                self.fail(path, Text::CannotOpen, errno.0, 0);
+                self.report(Text::Warning);
+            }
+        }
+    }
+}

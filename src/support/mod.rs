@@ -1,0 +1,28 @@
+//! What the loader has in place of a standard library.
+
+mod buffer;
+mod file;
+mod heap;
+mod lock;
+mod record;
+mod string;
+
+pub use buffer::Buffer;
+pub use file::{File, write_all};
+pub use heap::Heap;
+pub use lock::Lock;
+pub use record::{Array, Cell, Word, chain};
+pub(crate) use record::{flags_word, record};
+pub use string::Str;
+
+/// `alignment` is a power of two.
+#[inline(always)]
+pub fn round_up(value: u32, alignment: u32) -> u32 {
+    value.wrapping_add(alignment - 1) & !(alignment - 1)
+}
+
+/// Whether `size` bytes at `offset` lie within `total` bytes.
+#[inline(always)]
+pub fn fits(offset: u32, size: u32, total: u32) -> bool {
+    offset <= total && size <= total - offset
+}

@@ -1,0 +1,176 @@
+//! Every string that the loader has. They are one block and a [`Text`] is an offset into it, because the loader
+//! can have no constant that holds a pointer. [`crate::support::Buffer::format`] explains the placeholders.
+
+macro_rules! texts {
+    ($($name:ident = $text:expr,)*) => {
+        #[allow(non_snake_case, dead_code)]
+        #[repr(C)]
+        struct Layout { $($name: [u8; $text.len() + 1],)* }
+
+        /// The block, which [`crate::Platform::texts`] makes addressable.
+        pub const TEXTS: &str = concat!($($text, "\0",)*);
+
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[repr(u32)]
+        pub enum Text { $($name = memoffset::offset_of!(Layout, $name) as u32,)* }
+    };
+}
+
+// The texts that are used most come first, where an offset fits in an instruction.
+texts! {
+    Nothing = "",
+    Here = "./",
+    LibFolder = "/lib/",
+    DefaultFolders = "/lib:/usr/lib",
+    CachePath = "/etc/ld.so.cache",
+    PreloadPath = "/etc/ld.so.preload",
+    OwnExecutable = "/proc/self/exe",
+    Origin = "$ORIGIN",
+    BracedOrigin = "${ORIGIN}",
+    ByteOrderMark = "\u{feff}",
+    LoaderName = "ld-uClibc",
+    LibcName = "libc.so.",
+    LibdlName = "libdl.so.",
+    Environ = "__environ",
+    PthreadSize = "_thread_db_sizeof_pthread",
+    FixupsStart = "__ROFIXUP_LIST__",
+    FixupsEnd = "__ROFIXUP_END__",
+    SaveHook = "hotreload_save",
+    RestoreHook = "hotreload_restore",
+    DescriptorName = "<descriptor>",
+    BufferName = "<buffer>",
+    UnnamedProgram = "ld.so",
+
+    // Lists of words, each followed by a space.
+    VariablePrefix = "LD_",
+    Variables = "LIBRARY_PATH PRELOAD BIND_NOW TRACE_LOADED_OBJECTS DEBUG DEBUG_OUTPUT ",
+    UnsafeVariables = "TMPDIR TZDIR LOCPATH NLSPATH GCONV_PATH GETCONF_DIR HOSTALIASES LOCALDOMAIN RES_OPTIONS \
+        RESOLV_HOST_CONF MALLOC_TRACE ",
+    TraceWords = "libs bindings reloc statistics all help ",
+    Options = "--library-path --preload --list --verify --version --help -- ",
+
+    // What can be damaged.
+    Damaged = "is damaged: bad %s",
+    FileHeader = "file header",
+    ProgramHeaders = "program headers",
+    DynamicSection = "dynamic section",
+    StringTable = "string table",
+    SymbolTable = "symbol table or index",
+    HashTable = "symbol hash table",
+    VersionTable = "symbol version table",
+    RelocationTable = "relocation table",
+    TlsSegment = "TLS segment or offset",
+    Initialisers = "initialiser or finaliser",
+    Got = "GOT address",
+    Fixups = ".rofixup list",
+
+    // Causes, which follow a file's name.
+    NoMemory = "out of memory: cannot allocate %u bytes",
+    CannotOpen = "cannot open: %e",
+    CannotRead = "cannot read: %e",
+    CannotMap = "cannot map: %e",
+    CannotUseCache = "cannot read /etc/ld.so.cache: %e",
+    NotFoundStart = ": not found",
+    NotFound = "not found (needed by %s; searched ",
+    NoSuchFile = "not found",
+    Undefined = "undefined symbol: %s",
+    UndefinedVersion = "undefined symbol: %s, version %s",
+    MissingVersion = "version %s not found (needed by %s)",
+    NotRegular = "is not a regular file",
+    Empty = "is empty",
+    CutShort = "is cut short: it has %u bytes and needs %u",
+    NotElf = "is not an ELF file",
+    LinkerScript = "is a linker script, not a library",
+    Archive = "is a static archive, not a shared library",
+    ObjectFile = "is an object file that has not been linked",
+    BigEndian = "is big-endian",
+    OtherMachine = "is for another machine (%u), perhaps the host",
+    OtherClass = "is not 32-bit",
+    NotFdpic = "is not FDPIC (OSABI %u): it is for another ABI, such as the windowed one",
+    OtherType = "is neither a program nor a library (type %u)",
+    IsProgram = "is a program, not a library",
+    NotProgram = "is a library, not a program",
+    NotDynamic = "is not dynamically linked",
+    NoOpen = "was linked with -z nodlopen",
+    TextRelocations = "has text relocations; rebuild it with -fPIC",
+    RelocationOutside = "has a relocation outside its segments, at 0x%x",
+    UnknownRelocation = "has a relocation of unknown type %u",
+    AmbiguousNumbering = "has relocation type 68, and nothing shows which numbering it uses",
+    TlsMismatch = "disagrees on whether %s is thread-local with %s",
+    NoStaticTls = "no room in static TLS for the %u bytes of %s",
+    TooManyObjects = "exceeds the limit of %u objects",
+    TooManyHeaders = "exceeds the limit of %u program headers",
+    SegmentTooLarge = "has a segment of %u bytes; the limit is %u",
+    TlsTooLarge = "has %u bytes of TLS; the limit is %u",
+    BadAlignment = "has alignment %u, not a power of two within the limit of %u",
+    NotList = "is not a list of libraries in plain text (UTF-8)",
+    UnknownTopic = "is not an LD_DEBUG topic; try LD_DEBUG=help",
+    UnexpectedCall = "%s is not provided, but was called",
+
+    // The dl functions and hot reload.
+    Dlclose = "dlclose",
+    Dlsym = "dlsym",
+    Dlinfo = "dlinfo",
+    Hotreload = "hotreload",
+    BadHandle = "invalid or closed handle 0x%x",
+    BadMode = "invalid mode 0x%x: dlopen needs RTLD_LAZY or RTLD_NOW",
+    BadRequest = "unsupported dlinfo request %u",
+    NoOrigin = "has no folder",
+    BadTable = "the table has a null name or slot, or is too long",
+    BadModule = "the module is not registered",
+    NullSource = "the path or buffer is null",
+    ReloadFromInside = "refused from inside a call, hook, constructor or destructor of a reloadable library",
+    LacksSymbol = "lacks the registered symbol %s",
+    SlotForTls = "%s is thread-local and cannot fill a slot",
+    RestoreRefused = "hotreload_restore refused the state",
+    NoTemporaryFile = "cannot make a temporary file: %e",
+
+    // Whole lines, and their joints.
+    Prefix = "%s: ",
+    Itself = "%s",
+    Comma = ", ",
+    Report = "%s: %s\n",
+    Warning = "%s: warning: %s\n",
+    PreloadWarning = "%s: warning: cannot preload %s\n",
+    ListFound = "\t%s => %s (0x%x)\n",
+    ListMissing = "\t%s => not found\n",
+    OtherErrno = "error ",
+    Errnos = "\x02No such file or directory\n\x05I/O error\n\x09Bad file descriptor\n\x0cout of memory\n\
+        \x0dPermission denied\n\x17Too many open files in system\n\x18Too many open files\n\
+        \x1cNo space left on device\n\x1eRead-only file system\n\x24File name too long\n\
+        \x28Too many levels of symbolic links\n\x01Operation not permitted\n",
+
+    TracePrefix = "%u: ",
+    TraceFileSuffix = ".%u",
+    TraceSearching = "libs: searching for %s, needed by %s\n",
+    TraceTrying = "libs: trying %s\n",
+    TraceLoaded = "libs: loaded %s: text at 0x%x, GOT at 0x%x\n",
+    TraceInit = "libs: initialising %s\n",
+    TraceFini = "libs: finalising %s\n",
+    TraceUnloaded = "libs: unloading %s\n",
+    TraceBinding = "bindings: %s to %s: %s\n",
+    TraceRelocating = "reloc: %s: %u relocations\n",
+    TraceRelocatingLazily = "reloc: %s: %u relocations, calls deferred\n",
+    TraceWork = "statistics: %u objects, %u relocations, %u symbol lookups\n",
+    TraceMemory = "statistics: %u bytes mapped for data, %u bytes spare\n",
+    TraceStack = "statistics: stack high-water mark %u of %u bytes\n",
+    TraceHelp = "LD_DEBUG takes a list of:\n  \
+        libs        searches, loads, initialisers and finalisers\n  \
+        bindings    each symbol as it is bound\n  \
+        reloc       relocation of each object\n  \
+        statistics  work and memory at start, stack use at exit\n  \
+        all         all of these\n  \
+        help        this list\n\
+        LD_DEBUG_OUTPUT=FILE sends the output to FILE.PID.\n",
+
+    NeedsProgram = "%s: no program given; try --help\n",
+    NeedsValue = "%s: %s needs a value\n",
+    UnknownOption = "%s: unknown option %s; try --help\n",
+    Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "\n"),
+    Help = "Usage: %s [OPTIONS] PROGRAM [ARGUMENTS]\n  \
+        --library-path LIST  search these folders in place of LD_LIBRARY_PATH\n  \
+        --preload LIST       load these libraries first\n  \
+        --list               list the libraries that PROGRAM needs\n  \
+        --verify             link PROGRAM without running it\n  \
+        --version, --help\n",
+}
