@@ -34,6 +34,11 @@ pub fn ensure_lists() -> Result<()> {
     if lists.trim().is_empty() { apt_get(&["update"]) } else { Ok(()) }
 }
 
+/// Fetches apt's package lists anew, before a download of packages that are often superseded.
+pub fn update() -> Result<()> {
+    apt_get(&["update"])
+}
+
 fn missing<'a>(status: &str, packages: &[&'a str]) -> Vec<&'a str> {
     let installed: HashSet<&str> = status
         .split("\n\n")

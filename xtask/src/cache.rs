@@ -56,7 +56,7 @@ impl Key {
         self.text(folder.file_name().unwrap_or_default().as_encoded_bytes())
     }
 
-    fn hex(&self) -> String {
+    pub fn hex(&self) -> String {
         self.0.clone().finalize()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
     }
 }

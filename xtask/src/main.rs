@@ -21,7 +21,7 @@ use clap::Parser;
 #[command(bin_name = "cargo xtask")]
 enum Task {
     /// Build target/ld-xtensa-fdpic.so
-    Build,
+    Build(loader::Options),
     /// Boot the guest on our loader: to a shell, or to run one command
     Run(run::Options),
     /// Run the host and guest tests
@@ -35,7 +35,7 @@ enum Task {
 
 fn perform(task: Task) -> Result<ExitCode> {
     match task {
-        Task::Build => println!("{}", loader::build()?.display()),
+        Task::Build(options) => loader::command(&options)?,
         Task::Path { piece } => println!("{}", piece.path()?.display()),
         Task::Run(options) => return run::run(&options),
         Task::Test(options) => return test::test(&options),

@@ -1,0 +1,231 @@
+//! The [`Platform`] of a process on no-MMU Xtensa Linux.
+
+use core::ffi::CStr;
+use core::mem::MaybeUninit;
+use core::num::NonZeroU32;
+
+use xtensa_fdpic_core::platform::{Errno, FileInfo, Mapping, PAGE, Routine, SysResult};
+use xtensa_fdpic_core::{Platform, TEXTS};
+
+use crate::machine::{self, address_of, long_syscall, syscall};
+use crate::numbers::*;
+
+/// `ST_RDONLY`, which the kernel's headers leave to libc.
+const READ_ONLY_MOUNT: u32 = 1;
+/// More than the frames between a caller of `unused_stack` and its use of the answer.
+const STACK_MARGIN: u32 = 256;
+
+#[derive(Clone, Copy)]
+pub struct Linux;
+
+#[inline(always)]
+fn checked(result: u32) -> SysResult<u32> {
+    if result > 4096u32.wrapping_neg() { Err(Errno(result.wrapping_neg())) } else { Ok(result) }
+}
+
+#[inline(never)]
+fn open(path: u32, flags: u32) -> SysResult<u32> {
+    checked(syscall(__NR_open, path, flags | O_CLOEXEC | O_LARGEFILE | O_NOCTTY, 0o600))
+}
+
+#[inline(never)]
+fn map(size: u32, protection: u32, flags: u32, file: u32, page: u32) -> SysResult<u32> {
+    checked(long_syscall(__NR_mmap2, [0, size, protection, flags, file, page]))
+}
+
+/// A kernel without 32-bit time has only the second system call, and one before 5.1 only the first.
+#[inline(never)]
+fn futex(address: u32, operation: u32, value: u32) {
+    if checked(long_syscall(__NR_futex, [address, operation, value, 0, 0, 0])) == Err(Errno(ENOSYS)) {
+        long_syscall(__NR_futex_time64, [address, operation, value, 0, 0, 0]);
+    }
+}
+
+#[inline(never)]
+fn swap_signal_mask(mask: [u32; 2]) -> [u32; 2] {
+    let mut old = [0; 2];
+    long_syscall(
+        __NR_rt_sigprocmask,
+        [SIG_SETMASK, address_of(&raw const mask), address_of(&raw mut old), 8, 0, 0],
+    );
+    old
+}
+
+impl Platform for Linux {
+    #[inline(always)]
+    fn non_null(address: u32) -> NonZeroU32 {
+        machine::non_null(address)
+    }
+
+    #[inline(always)]
+    fn load(self, address: u32) -> u32 {
+        machine::load(address)
+    }
+
+    #[inline(always)]
+    fn load_whole(self, address: u32) -> u32 {
+        machine::load_whole(address)
+    }
+
+    #[inline(always)]
+    fn store(self, address: u32, value: u32) {
+        machine::store(address, value);
+    }
+
+    #[inline(always)]
+    fn store_byte(self, address: u32, value: u8) {
+        machine::store(address, value);
+    }
+
+    #[inline(always)]
+    fn copy(self, to: u32, from: u32, size: u32) {
+        machine::copy(to, from, size);
+    }
+
+    #[inline(always)]
+    fn clear(self, address: u32, size: u32) {
+        machine::clear(address, size);
+    }
+
+    #[inline(always)]
+    fn compare_exchange(self, address: u32, old: u32, new: u32) -> u32 {
+        machine::compare_exchange(address, old, new)
+    }
+
+    #[inline(always)]
+    fn texts(self) -> u32 {
+        address_of(TEXTS)
+    }
+
+    fn open(self, path: u32) -> SysResult<u32> {
+        open(path, O_NONBLOCK)
+    }
+
+    fn open_log(self, path: u32) -> SysResult<u32> {
+        open(path, O_WRONLY | O_CREAT | O_APPEND | O_NOFOLLOW)
+    }
+
+    /// `memfd_create` always fails without an MMU.
+    fn open_unnamed(self) -> SysResult<u32> {
+        let in_folder = |folder: &CStr| open(address_of(folder), O_RDWR | O_TMPFILE);
+        in_folder(c"/dev/shm").or_else(|_| in_folder(c"/tmp"))
+    }
+
+    fn discard_contents(self, file: u32) {
+        syscall(__NR_ftruncate, file, 0, 0);
+    }
+
+    fn close(self, file: u32) {
+        syscall(__NR_close, file, 0, 0);
+    }
+
+    fn file_info(self, file: u32) -> SysResult<FileInfo> {
+        let mut status = MaybeUninit::<[u32; STAT64_SIZE as usize / 4]>::uninit();
+        let status = address_of(status.as_mut_ptr());
+        checked(syscall(__NR_fstat64, file, status, 0))?;
+        let word = |offset: u32| machine::load(status + offset);
+        Ok(FileInfo {
+            device: word(STAT64_DEV),
+            inode: [word(STAT64_INO), word(STAT64_INO + 4)],
+            size: if word(STAT64_FILE_SIZE + 4) == 0 { word(STAT64_FILE_SIZE) } else { u32::MAX },
+            is_regular: word(STAT64_MODE) & S_IFMT == S_IFREG,
+        })
+    }
+
+    #[inline(never)]
+    fn is_on_read_only_mount(self, file: u32) -> bool {
+        let mut status = MaybeUninit::<[u32; STATFS_SIZE as usize / 4]>::uninit();
+        let status = address_of(status.as_mut_ptr());
+        syscall(__NR_fstatfs, file, status, 0) == 0
+            && machine::load(status + STATFS_FLAGS) & READ_ONLY_MOUNT != 0
+    }
+
+    fn read_at(self, file: u32, buffer: u32, size: u32, offset: u32) -> SysResult<u32> {
+        // The 64-bit offset starts in an even register.
+        checked(long_syscall(__NR_pread64, [file, buffer, size, 0, offset, 0]))
+    }
+
+    fn write(self, file: u32, buffer: u32, size: u32) -> SysResult<u32> {
+        checked(syscall(__NR_write, file, buffer, size))
+    }
+
+    fn read_link(self, path: u32, buffer: u32, size: u32) -> SysResult<u32> {
+        checked(syscall(__NR_readlink, path, buffer, size))
+    }
+
+    fn current_folder(self, buffer: u32, size: u32) -> SysResult<u32> {
+        checked(syscall(__NR_getcwd, buffer, size, 0))
+    }
+
+    fn map_file(self, file: u32, offset: u32, size: u32, how: Mapping) -> SysResult<u32> {
+        map(size, how as u32, MAP_PRIVATE, file, offset / PAGE)
+    }
+
+    fn map_pages(self, size: u32) -> SysResult<u32> {
+        map(size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_UNINITIALIZED, u32::MAX, 0)
+    }
+
+    #[inline(never)]
+    fn unmap(self, address: u32, size: u32) {
+        syscall(__NR_munmap, address, size, 0);
+    }
+
+    /// Without an MMU, the kernel puts an empty brk area at the bottom of the stack.
+    #[inline(never)]
+    fn unused_stack(self) -> (u32, u32) {
+        let here = 0u32;
+        (syscall(__NR_brk, 0, 0, 0), address_of(&raw const here) - STACK_MARGIN)
+    }
+
+    #[inline(always)]
+    fn thread_pointer(self) -> u32 {
+        machine::thread_pointer()
+    }
+
+    fn set_thread_pointer(self, pointer: u32) {
+        machine::set_thread_pointer(pointer);
+    }
+
+    fn wait(self, address: u32, expected: u32) {
+        futex(address, FUTEX_WAIT_PRIVATE, expected);
+    }
+
+    fn wake_all(self, address: u32) {
+        futex(address, FUTEX_WAKE_PRIVATE, i32::MAX as u32);
+    }
+
+    fn block_signals(self) -> [u32; 2] {
+        swap_signal_mask([u32::MAX; 2])
+    }
+
+    fn restore_signals(self, mask: [u32; 2]) {
+        swap_signal_mask(mask);
+    }
+
+    #[inline(never)]
+    fn process_id(self) -> u32 {
+        syscall(__NR_getpid, 0, 0, 0)
+    }
+
+    /// GRND_INSECURE answers even before the pool is ready; kernels before 5.6 refuse it.
+    fn random_word(self) -> Option<u32> {
+        let mut word = 0;
+        let mut fill = |flags: u32| syscall(__NR_getrandom, address_of(&raw mut word), 4, flags) == 4;
+        (fill(GRND_INSECURE) || fill(GRND_NONBLOCK)).then_some(word)
+    }
+
+    #[inline(always)]
+    fn routine(self, routine: Routine) -> u32 {
+        machine::routine(routine)
+    }
+
+    #[inline(always)]
+    fn call(self, first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
+        machine::call(first, second, third, entry, got)
+    }
+
+    #[inline(always)]
+    fn notify_debugger(self) {
+        machine::notify_debugger();
+    }
+}

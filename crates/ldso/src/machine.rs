@@ -1,0 +1,160 @@
+//! Raw memory, registers and system calls.
+//!
+//! Contract: these are safe functions only because the core keeps the promise in [`Platform`]'s documentation,
+//! to pass nothing but aligned addresses of memory that it was given. The simulated platform holds it to that.
+//! System calls are made with pointers to this crate's locals or with such addresses.
+//!
+//! [`Platform`]: xtensa_fdpic_core::Platform
+#![allow(unsafe_code)]
+
+use core::num::NonZeroU32;
+use core::ptr;
+use core::sync::atomic::{AtomicU32, Ordering};
+
+use xtensa_fdpic_core::platform::Routine;
+
+use crate::numbers::__NR_exit_group;
+
+// In asm/.
+unsafe extern "C" {
+    fn ldso_syscall3(number: u32, second: u32, third: u32, first: u32) -> u32;
+    fn ldso_syscall6(
+        number: u32,
+        second: u32,
+        third: u32,
+        fourth: u32,
+        first: u32,
+        last_two: &[u32; 2],
+    ) -> u32;
+    fn ldso_call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32;
+    safe fn ldso_thread_pointer() -> u32;
+    fn ldso_set_thread_pointer(pointer: u32);
+    safe fn ldso_debug_state();
+    fn ldso_finaliser();
+    fn ldso_error_slot();
+    fn ldso_deferred();
+    fn ldso_static_tls();
+    fn ldso_dynamic_tls();
+    fn ldso_absent_tls();
+}
+
+#[inline(always)]
+pub fn address_of<T: ?Sized>(pointer: *const T) -> u32 {
+    pointer.cast::<u8>().expose_provenance() as u32
+}
+
+#[inline(always)]
+fn pointer<T>(address: u32) -> *mut T {
+    ptr::with_exposed_provenance_mut(address as usize)
+}
+
+#[inline(always)]
+pub fn non_null(address: u32) -> NonZeroU32 {
+    unsafe { NonZeroU32::new_unchecked(address) }
+}
+
+#[inline(always)]
+pub fn load(address: u32) -> u32 {
+    unsafe { pointer::<u32>(address).read() }
+}
+
+/// Volatile, so that LLVM does not narrow it to the byte that is wanted.
+#[inline(always)]
+pub fn load_whole(address: u32) -> u32 {
+    unsafe { pointer::<u32>(address).read_volatile() }
+}
+
+#[inline(always)]
+pub fn store<T>(address: u32, value: T) {
+    unsafe { pointer::<T>(address).write(value) }
+}
+
+#[inline(always)]
+pub fn copy(to: u32, from: u32, size: u32) {
+    unsafe { ptr::copy_nonoverlapping(pointer::<u8>(from), pointer(to), size as usize) }
+}
+
+/// libc's bss is cleared at every start, and `memset` spends three instructions on each word.
+#[inline(never)]
+pub fn clear(mut address: u32, size: u32) {
+    let end = address + size;
+    macro_rules! zero {
+        ($kind:ty: $($offset:literal)*) => { $(unsafe { pointer::<$kind>(address + $offset).write_volatile(0) };)* };
+    }
+    while address & 3 != 0 && address != end {
+        zero!(u8: 0);
+        address += 1;
+    }
+    let blocks_end = address + ((end - address) & !63);
+    while address != blocks_end {
+        zero!(u32: 0 4 8 12 16 20 24 28 32 36 40 44 48 52 56 60);
+        address += 64;
+    }
+    while address < end & !3 {
+        zero!(u32: 0);
+        address += 4;
+    }
+    while address != end {
+        zero!(u8: 0);
+        address += 1;
+    }
+}
+
+/// The build keeps memory barriers only in this function, so it must stay one.
+#[inline(never)]
+pub fn compare_exchange(address: u32, old: u32, new: u32) -> u32 {
+    let word = unsafe { AtomicU32::from_ptr(pointer(address)) };
+    let (Ok(found) | Err(found)) = word.compare_exchange(old, new, Ordering::SeqCst, Ordering::SeqCst);
+    found
+}
+
+#[inline(always)]
+pub fn syscall(number: u32, first: u32, second: u32, third: u32) -> u32 {
+    unsafe { ldso_syscall3(number, second, third, first) }
+}
+
+#[inline(always)]
+pub fn long_syscall(number: u32, [first, second, third, fourth, fifth, sixth]: [u32; 6]) -> u32 {
+    unsafe { ldso_syscall6(number, second, third, fourth, first, &[fifth, sixth]) }
+}
+
+pub fn exit(status: u32) -> ! {
+    loop {
+        syscall(__NR_exit_group, status, 0, 0);
+    }
+}
+
+#[inline(always)]
+pub fn call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
+    unsafe { ldso_call(first, second, third, entry, got) }
+}
+
+#[inline(always)]
+pub fn thread_pointer() -> u32 {
+    ldso_thread_pointer()
+}
+
+#[inline(always)]
+pub fn set_thread_pointer(pointer: u32) {
+    unsafe { ldso_set_thread_pointer(pointer) }
+}
+
+#[inline(always)]
+pub fn notify_debugger() {
+    ldso_debug_state();
+}
+
+/// Always inlined with a constant, or the match would become a table of pointers.
+#[inline(always)]
+pub fn routine(routine: Routine) -> u32 {
+    let code: unsafe extern "C" fn() = match routine {
+        Routine::DebugState => ldso_debug_state,
+        Routine::Finaliser => ldso_finaliser,
+        Routine::ErrorSlot => ldso_error_slot,
+        Routine::Deferred => ldso_deferred,
+        Routine::StaticTls => ldso_static_tls,
+        Routine::DynamicTls => ldso_dynamic_tls,
+        Routine::AbsentTls => ldso_absent_tls,
+    };
+    address_of(code as *const ())
+}
