@@ -33,8 +33,6 @@ texts! {
     LibdlName = "libdl.so.",
     Environ = "__environ",
     PthreadSize = "_thread_db_sizeof_pthread",
-    FixupsStart = "__ROFIXUP_LIST__",
-    FixupsEnd = "__ROFIXUP_END__",
     SaveHook = "hotreload_save",
     RestoreHook = "hotreload_restore",
     DescriptorName = "<descriptor>",
@@ -62,7 +60,6 @@ texts! {
     TlsSegment = "TLS segment or offset",
     Initialisers = "initialiser or finaliser",
     Got = "GOT address",
-    Fixups = ".rofixup list",
 
     // Causes, which follow a file's name.
     NoMemory = "out of memory: cannot allocate %u bytes",

@@ -2,8 +2,13 @@
 
 use super::runs::{self, Window};
 use crate::abi::LoadMap;
-use crate::elf::{Query, Wanted};
-use crate::{Object, Platform, Result, State, Str, Text};
+use crate::{Object, Platform, Result, State, Str};
+
+/// How far into crt1 the list's ends are loaded, at most.
+const CRT1_PROLOGUE: u32 = 96;
+/// The first bytes of two instructions.
+const L32R_A3: u32 = 0x31;
+const L32R_A4: u32 = 0x41;
 
 /// Applies the loader's own list before it has any state, and returns its GOT.
 pub fn apply_own_fixups<P: Platform>(map: LoadMap<P>, mut entry: u32, end: u32) -> u32 {
@@ -27,16 +32,10 @@ pub fn apply_own_fixups<P: Platform>(map: LoadMap<P>, mut entry: u32, end: u32) 
 
 impl<P: Platform> Object<P> {
     /// Applies an ET_EXEC's list, which crt1 would otherwise do too late for preinit functions, for TLS images
-    /// and for library constructors that call into the program. Without symbols for it, crt1 is left to it.
+    /// and for library constructors that call into the program. Other start-up code is left to do its own.
     #[inline(never)]
-    pub(crate) fn apply_fixups(self) -> Result<()> {
-        let (Some(start), Some(end)) = (self.own_value(Text::FixupsStart), self.own_value(Text::FixupsEnd))
-        else {
-            return Ok(());
-        };
-        let size = end.wrapping_sub(start) & !3;
-        let mut entry = self.table(start, size, Text::Fixups)?;
-        let end = entry + size.saturating_sub(4);
+    pub(crate) fn apply_fixups(self, entry_point: u32) -> Result<()> {
+        let Some((mut entry, end)) = self.fixups_of_crt1(entry_point) else { return Ok(()) };
         while entry != end {
             let link_address = self.platform.load_whole(entry);
             entry += 4;
@@ -50,9 +49,34 @@ impl<P: Platform> Object<P> {
         Ok(())
     }
 
+    /// The list without its last word. Nothing in the program headers says where it is, and its symbols are not
+    /// always exported; but crt1 starts by loading its two ends into a3 and a4, and it must end with the GOT.
+    fn fixups_of_crt1(self, entry_point: u32) -> Option<(u32, u32)> {
+        let first = self.segment_holding(entry_point)?.link_address_of(entry_point);
+        let (mut start, mut end) = (None, None);
+        for link_address in first..first.saturating_add(CRT1_PROLOGUE) {
+            let instruction = self.word_linked_at(link_address)?;
+            // An l32r's literal is up to 2^16 words before it.
+            let distance = (instruction >> 8 | 0xffff_0000) << 2;
+            let literal = || self.word_linked_at(((link_address + 3) & !3).wrapping_add(distance));
+            match instruction & 0xff {
+                L32R_A3 => start = literal().or(start),
+                L32R_A4 if start.is_some() => end = literal(),
+                _ => {}
+            }
+            if end.is_some() {
+                break;
+            }
+        }
+        let size = end?.wrapping_sub(start?);
+        let list = self.bytes(start?, size).filter(|list| (list.get() | size) & 3 == 0 && size != 0)?.get();
+        let last = list + size - 4;
+        (self.translate(self.platform.load_whole(last)) == self.got()).then_some((list, last))
+    }
+
     #[inline(never)]
-    fn own_value(self, name: Text) -> Option<u32> {
-        Some(self.find(&mut Query::new(Str::constant(self.platform, name), Wanted::Newest))?.value())
+    fn word_linked_at(self, link_address: u32) -> Option<u32> {
+        Some(Str::at(self.platform, self.bytes(link_address, 4)?.get()).four_bytes())
     }
 
     /// The load map for crt1. It applies the list whether or not that has been done, but skips the places that

@@ -132,7 +132,7 @@ impl<P: Platform> Linker<P> {
         self.lay_out_permanent_tls();
         let program = self.program();
         if program.is(State::EXECUTABLE) {
-            program.apply_fixups()?;
+            program.apply_fixups(self.auxiliary(AT_ENTRY))?;
         }
         for object in self.objects() {
             object.relocate(Policy::Now, true)?;
