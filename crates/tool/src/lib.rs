@@ -1,0 +1,5 @@
+//! The host tool `xtensa-fdpic`. Each command is a module with `Options` and `run`.
+
+pub mod atomic;
+pub mod output;
+pub mod root;

@@ -1,0 +1,103 @@
+//! All that the tool prints: results on stdout, as text or JSON; progress and trouble on stderr.
+
+use std::fmt::{self, Display};
+use std::io::{self, ErrorKind, Write};
+use std::time::Duration;
+
+use anstyle::{AnsiColor, Style};
+use anyhow::{Context, Result};
+use clap::ColorChoice;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
+
+/// Raised when a JSON field goes away or changes its meaning, but not for a new field.
+pub const JSON_VERSION: u32 = 1;
+
+// Write these as `{BAD}text{BAD:#}`. They are stripped on the way out unless colour is wanted.
+pub const BAD: Style = AnsiColor::Red.on_default().bold();
+pub const WARNING: Style = AnsiColor::Yellow.on_default().bold();
+pub const GOOD: Style = AnsiColor::Green.on_default();
+pub const STRONG: Style = Style::new().bold();
+
+pub struct Output {
+    json: bool,
+    color: anstream::ColorChoice,
+}
+
+#[derive(Serialize)]
+struct Versioned<'a, T> {
+    version: u32,
+    #[serde(flatten)]
+    report: &'a T,
+}
+
+#[derive(Serialize)]
+struct Failure {
+    error: String,
+}
+
+impl Output {
+    pub fn new(json: bool, color: ColorChoice) -> Self {
+        let color = match color {
+            ColorChoice::Auto => anstream::ColorChoice::Auto,
+            ColorChoice::Always => anstream::ColorChoice::Always,
+            ColorChoice::Never => anstream::ColorChoice::Never,
+        };
+        Self { json, color }
+    }
+
+    /// Prints a command's one result: a struct whose `Display` writes whole lines.
+    pub fn report(&self, report: &(impl Serialize + Display)) -> Result<()> {
+        let written = if self.json {
+            print_json(report)
+        } else {
+            anstream::AutoStream::new(io::stdout(), self.color).write_all(report.to_string().as_bytes())
+        };
+        match written {
+            // The reader, such as `head`, has all that it wants.
+            Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+            other => other.context("cannot write the result"),
+        }
+    }
+
+    pub fn warn(&self, message: impl Display) {
+        self.complain(format_args!("{WARNING}warning:{WARNING:#} {message}"));
+    }
+
+    /// Reports that a command ended without a result.
+    pub fn error(&self, error: &anyhow::Error) {
+        self.complain(format_args!("{BAD}error:{BAD:#} {error:#}"));
+        if self.json {
+            let _ = print_json(&Failure { error: format!("{error:#}") });
+        }
+    }
+
+    /// A bar that shows on a terminal only, and vanishes when dropped.
+    pub fn progress(&self, activity: &'static str, steps: usize) -> ProgressBar {
+        let style = ProgressStyle::with_template("{msg} [{bar:30}] {pos}/{len}")
+            .map_or_else(|_| ProgressStyle::default_bar(), |style| style.progress_chars("=> "));
+        let bar = ProgressBar::new(steps as u64)
+            .with_style(style)
+            .with_message(activity)
+            .with_finish(ProgressFinish::AndClear);
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(Duration::from_millis(200));
+        }
+        bar
+    }
+
+    fn complain(&self, line: fmt::Arguments) {
+        // There is nowhere left to report a broken stderr.
+        let _ = writeln!(anstream::AutoStream::new(io::stderr(), self.color), "xtensa-fdpic: {line}");
+    }
+}
+
+fn print_json(report: &impl Serialize) -> io::Result<()> {
+    let text = serde_json::to_string_pretty(&Versioned { version: JSON_VERSION, report })?;
+    writeln!(io::stdout(), "{text}")
+}
+
+/// "1 file", "2 files".
+pub fn count(number: usize, one: &str, many: &str) -> String {
+    format!("{number} {}", if number == 1 { one } else { many })
+}
