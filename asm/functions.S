@@ -23,7 +23,7 @@ end \name
 	export	dlsym, ldso_dlsym, a4, a5
 	export	dlvsym, ldso_dlvsym, a5, a6
 	export	dlerror, ldso_dlerror, a2
-	export	dladdr, ldso_dladdr, a4
+	export	dladdr, ldso_dladdr, a4, a5
 	export	dlinfo, ldso_dlinfo, a5
 	export	dl_iterate_phdr, ldso_dl_iterate_phdr, a4
 

@@ -89,6 +89,9 @@ record! {
         /// `/etc/ld.so.cache`, mapped while one set of libraries is loaded.
         pub(crate) cache: u32,
         pub(crate) cache_size: u32,
+        /// See [`crate::link::index`].
+        pub(crate) index: u32,
+        pub(crate) index_entries: u32,
         pub(crate) lookups: u32,
         /// The lowest address of the stack, if it was painted to measure its use.
         pub(crate) painted_stack: u32,

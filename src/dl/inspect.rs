@@ -2,6 +2,7 @@
 
 use super::FAILURE;
 use crate::abi::Descriptor;
+use crate::elf::constants::STT_FUNC;
 use crate::support::{Word, record};
 use crate::tls::Thread;
 use crate::{Linker, Object, Platform, Result, State, Str, Text};
@@ -37,8 +38,9 @@ record! {
 pub const PHDR_INFO_SIZE: u32 = size_of::<PhdrInfoLayout>() as u32;
 
 impl<P: Platform> Linker<P> {
-    /// Given a function pointer, `dli_saddr` is that pointer; given a code address, it is a code address.
-    pub fn dladdr(self, address: u32, info: u32) -> u32 {
+    /// For a function, `dli_saddr` is a function pointer. Only libc is given the code's address, from which its
+    /// `backtrace_symbols` works out an offset.
+    pub fn dladdr(self, address: u32, info: u32, caller: u32) -> u32 {
         self.lock();
         let described = self.objects().find_map(|object| Some((object, object.described_by(address)?.get())));
         let found = described.or_else(|| Some((self.object_holding(address)?, address)));
@@ -48,9 +50,13 @@ impl<P: Platform> Linker<P> {
             info.set_file_name(object.path());
             info.set_file_base(object.base());
             info.set_symbol_name(symbol.and_then(|symbol| symbol.name().ok()));
-            info.set_symbol_address(
-                symbol.map_or(0, |symbol| if target == address { symbol.address() } else { address }),
-            );
+            info.set_symbol_address(symbol.map_or(0, |symbol| match symbol.attributes().kind() {
+                STT_FUNC if target != address => address,
+                STT_FUNC if !self.caller_at(caller).is(State::LIBC) && !self.is_interrupted() => {
+                    symbol.pointer().inspect_err(|_| self.forget_error()).unwrap_or(symbol.address())
+                }
+                _ => symbol.address(),
+            }));
         }
         self.unlock();
         found.is_some().into()

@@ -15,7 +15,7 @@ const NOT_HASHED: u32 = u32::MAX;
 pub struct Query<P> {
     pub name: Str<P>,
     length: u32,
-    gnu_hash: u32,
+    pub(crate) gnu_hash: u32,
     sysv_hash: u32,
     pub wanted: Wanted<P>,
     /// An object whose chain did not end, which may be why the name was not found.
@@ -149,8 +149,26 @@ impl<P: Platform> Object<P> {
         index.wrapping_sub(self.first_hashed()) < self.hashed_count()
     }
 
-    /// The index after the last symbol in the hash table. A GNU table does not state it.
-    pub(super) fn hashed_end(self) -> u32 {
+    /// The indices of the symbols in the hash table.
+    #[inline(always)]
+    pub(crate) fn hashed_range(self) -> core::ops::Range<u32> {
+        self.first_hashed()..self.hashed_end()
+    }
+
+    /// The GNU hash of a symbol in [`Object::hashed_range`], but for the lowest bit.
+    #[inline(always)]
+    pub(crate) fn hash_of(self, index: u32) -> u32 {
+        if self.bloom() != 0 {
+            return self.chain_word(index);
+        }
+        let symbol = self.symbol_below_limit(index);
+        let is_candidate = symbol.attributes().is_defined() && symbol.name_offset() < self.strings_size();
+        if is_candidate { gnu_hash(Str::at(self.platform, self.strings() + symbol.name_offset())).0 } else { 0 }
+    }
+
+    /// A GNU table does not state where it ends.
+    #[inline(never)]
+    fn hashed_end(self) -> u32 {
         if self.bloom() == 0 {
             return self.hashed_count();
         }

@@ -126,7 +126,7 @@ impl<P: Platform> Object<P> {
     pub(crate) fn symbol_covering(self, address: u32) -> Option<Symbol<P>> {
         let link_address = self.segment_holding(address)?.link_address_of(address);
         let mut best: Option<Symbol<P>> = None;
-        for index in self.first_hashed()..self.hashed_end() {
+        for index in self.hashed_range() {
             let symbol = self.symbol_below_limit(index);
             let distance = link_address.wrapping_sub(symbol.value());
             if distance != 0 && distance >= symbol.size() {

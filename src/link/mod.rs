@@ -2,6 +2,7 @@
 
 mod descriptor;
 mod fixup;
+mod index;
 mod init;
 pub mod lazy;
 mod numbering;

@@ -38,20 +38,20 @@ impl<P: Platform> Object<P> {
         if is_needed { self.choose_without_types() } else { Ok(()) }
     }
 
-    /// Only the newer linker writes section symbols. Failing those, the rest of the process must agree.
+    /// The newer linker writes section symbols in every ET_DYN that has relocations, and the older one in none.
+    /// An ET_EXEC has no such mark, so the rest of the process must agree.
     #[cold]
     #[inline(never)]
     fn choose_without_types(self) -> Result<()> {
-        let mut numbering = State::NEW_NUMBERS;
-        if self.symbol(1)?.attributes().kind() != STT_SECTION {
-            let others = self.linker().objects().fold(State::empty(), |all, other| all | other.state());
-            numbering = others & DECIDED;
-            // That linker always writes them in a library, so their absence breaks a tie.
-            if numbering.contains(DECIDED) && !self.is(State::EXECUTABLE) {
-                numbering = State::OLD_NUMBERS;
-            } else if numbering.contains(DECIDED) || numbering.is_empty() {
-                return Err(self.fail(Text::AmbiguousNumbering));
-            }
+        let numbering = if self.symbol(1)?.attributes().kind() == STT_SECTION {
+            State::NEW_NUMBERS
+        } else if !self.is(State::EXECUTABLE) {
+            State::OLD_NUMBERS
+        } else {
+            self.linker().objects().fold(State::empty(), |all, other| all | other.state()) & DECIDED
+        };
+        if numbering.is_empty() || numbering.contains(DECIDED) {
+            return Err(self.fail(Text::AmbiguousNumbering));
         }
         self.mark(numbering);
         Ok(())

@@ -87,7 +87,7 @@ impl<P: Platform> Object<P> {
                 return found;
             }
         }
-        match linker.program().find_in_globals(query) {
+        match linker.first_candidate(query).and_then(|first| first.find_in_globals(query)) {
             None if !self.is(State::PERMANENT) => self.find_locally(query),
             found => found,
         }

@@ -134,9 +134,14 @@ impl<P: Platform> Linker<P> {
         if program.is(State::EXECUTABLE) {
             program.apply_fixups(self.auxiliary(AT_ENTRY))?;
         }
-        for object in self.objects() {
-            object.relocate(Policy::Now, true)?;
+        self.build_index();
+        // The program goes last, since its libraries may have to show which numbering it uses. Its own calls
+        // are bound at once, so that a function that it lacks stops it here, as under stock.
+        for library in self.objects().skip(1) {
+            library.relocate(Policy::Now, true)?;
         }
+        program.relocate(Policy::Now, false)?;
+        self.free_index();
         if self.is(Mode::FAILING) {
             self.report_missing_functions(0);
             return Err(Failed);

@@ -97,8 +97,8 @@ entries! {
         linker(state).dlerror()
     }
 
-    fn ldso_dladdr(address: u32, info: u32, state: u32) -> u32 {
-        linker(state).dladdr(address, info)
+    fn ldso_dladdr(address: u32, info: u32, state: u32, caller: u32) -> u32 {
+        linker(state).dladdr(address, info, caller)
     }
 
     fn ldso_dlinfo(handle: u32, request: u32, result: u32, state: u32) -> u32 {
