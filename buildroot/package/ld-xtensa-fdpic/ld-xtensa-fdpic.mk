@@ -1,0 +1,49 @@
+################################################################################
+#
+# ld-xtensa-fdpic
+#
+################################################################################
+
+# This tree is share/xtensa-fdpic/buildroot in the release tarball, whose
+# prebuilt files it uses. There is nothing to download.
+LD_XTENSA_FDPIC_PREFIX = $(abspath $(BR2_EXTERNAL_XTENSA_FDPIC_PATH)/../../..)
+LD_XTENSA_FDPIC_TOOL = $(LD_XTENSA_FDPIC_PREFIX)/bin/xtensa-fdpic
+LD_XTENSA_FDPIC_LICENSE = MIT or Apache-2.0
+LD_XTENSA_FDPIC_LICENSE_FILES = LICENSE-MIT LICENSE-APACHE LICENSE-THIRD-PARTY
+LD_XTENSA_FDPIC_INSTALL_STAGING = YES
+LD_XTENSA_FDPIC_INSTALL_TARGET = NO
+
+define LD_XTENSA_FDPIC_EXTRACT_CMDS
+	test -x $(LD_XTENSA_FDPIC_TOOL) || { \
+		echo "BR2_EXTERNAL must be share/xtensa-fdpic/buildroot of the unpacked tarball," \
+			"which 'cargo xtask dist' makes." >&2; \
+		exit 1; \
+	}
+	cp $(LD_XTENSA_FDPIC_PREFIX)/share/doc/xtensa-fdpic/LICENSE-* $(@D)
+endef
+
+define LD_XTENSA_FDPIC_INSTALL_STAGING_CMDS
+	mkdir -p $(STAGING_DIR)/usr/include
+	cp -R $(LD_XTENSA_FDPIC_PREFIX)/include/xtensa-fdpic $(STAGING_DIR)/usr/include
+endef
+
+LD_XTENSA_FDPIC_STACK_SIZE = $(call qstrip,$(BR2_PACKAGE_LD_XTENSA_FDPIC_STACK_SIZE))
+
+# These hooks work on each image's own copy of the root, after overlays and
+# post-build scripts. The check thus sees every file, and output/target keeps
+# the stock loader, so that turning the package off is enough to undo it.
+define LD_XTENSA_FDPIC_REPLACE_LOADER
+	$(LD_XTENSA_FDPIC_TOOL) install $(TARGET_DIR) --no-undo \
+		$(addprefix --stack-size=,$(LD_XTENSA_FDPIC_STACK_SIZE)) \
+		$(call qstrip,$(BR2_PACKAGE_LD_XTENSA_FDPIC_INSTALL_OPTS))
+endef
+LD_XTENSA_FDPIC_ROOTFS_PRE_CMD_HOOKS += LD_XTENSA_FDPIC_REPLACE_LOADER
+
+ifeq ($(BR2_PACKAGE_LD_XTENSA_FDPIC_PACK),y)
+define LD_XTENSA_FDPIC_PACK_FILES
+	$(LD_XTENSA_FDPIC_TOOL) pack $(TARGET_DIR) $(call qstrip,$(BR2_PACKAGE_LD_XTENSA_FDPIC_PACK_OPTS))
+endef
+LD_XTENSA_FDPIC_ROOTFS_PRE_CMD_HOOKS += LD_XTENSA_FDPIC_PACK_FILES
+endif
+
+$(eval $(generic-package))
