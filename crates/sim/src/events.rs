@@ -1,0 +1,74 @@
+//! What a process has seen the linker do, copied out of its memory.
+
+use xtensa_fdpic_core::platform::Event;
+use xtensa_fdpic_core::{Str, TEXTS, Text};
+
+use crate::Process;
+
+/// What fills a placeholder of a message.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Detail {
+    /// Not escaped.
+    Text(String),
+    Number(u32),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Fault {
+    pub file: String,
+    pub text: Text,
+    pub details: Vec<Detail>,
+    /// It was written to standard error, rather than forgotten or left for `dlerror`.
+    pub is_reported: bool,
+}
+
+/// A reference in the file `from` took the symbol from the file `to`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Bound {
+    pub from: String,
+    pub to: String,
+    pub name: String,
+}
+
+/// A call to code of the program or of a library.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Call {
+    pub entry: u32,
+    pub got: u32,
+    pub arguments: [u32; 3],
+}
+
+/// A text with its placeholders.
+pub fn wording(text: Text) -> &'static str {
+    TEXTS[text as usize..].split('\0').next().unwrap_or_default()
+}
+
+impl Process {
+    pub(crate) fn record(&self, event: Event<&Self>) {
+        let copy = |text: Str<&Self>| self.text(text.address());
+        match event {
+            Event::Fault { file, text, details } => {
+                let details = wording(text).split('%').skip(1).zip(details).map(|(after, value)| {
+                    if after.starts_with('s') {
+                        Detail::Text(self.text(value))
+                    } else {
+                        Detail::Number(value)
+                    }
+                });
+                let fault = Fault { file: copy(file), text, details: details.collect(), is_reported: false };
+                self.log.borrow_mut().faults.push(fault);
+            }
+            Event::Reported => {
+                if let Some(fault) = self.log.borrow_mut().faults.last_mut() {
+                    fault.is_reported = true;
+                }
+            }
+            Event::Bound { from, to, name } => {
+                if self.kernel.borrow().config.records_bindings {
+                    let bound = Bound { from: copy(from.path()), to: copy(to.path()), name: copy(name) };
+                    self.log.borrow_mut().bindings.push(bound);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! A process, as the core sees it.
+
+use std::num::NonZeroU32;
+
+use xtensa_fdpic_core::Platform;
+use xtensa_fdpic_core::platform::{Errno, Event, FileInfo, Mapping, Routine, SysResult};
+
+use crate::kernel::Description;
+use crate::{Call, Process};
+
+const DEVICE: u32 = 0x1f00;
+const PROCESS_ID: u32 = 42;
+const RANDOM_WORD: u32 = 0x6b3f_91c7;
+const OUT_OF_RANGE: Errno = Errno(34);
+/// What the loader's frames might take, below the initial stack pointer.
+const FRAMES: u32 = 512;
+/// Where the routines are taken to be in the loader's text: just past the file header.
+const FIRST_ROUTINE: u32 = 52;
+const FIRST_UNNAMED_INODE: u64 = 1 << 63;
+
+impl Process {
+    fn note_narrow_read(&self, address: u32) {
+        if self.memory.borrow().is_read_only(address) {
+            self.narrow_text_reads.set(self.narrow_text_reads.get() + 1);
+        }
+    }
+
+    fn transfer_size(&self, size: u32) -> u32 {
+        size.min(self.kernel.borrow().injection.transfer_limit.unwrap_or(size))
+    }
+}
+
+impl Platform for &Process {
+    fn non_null(address: u32) -> NonZeroU32 {
+        NonZeroU32::new(address).expect("violation: a record or a string at the null address")
+    }
+
+    #[inline]
+    fn load(self, address: u32) -> u32 {
+        self.note_narrow_read(address);
+        self.load_whole(address)
+    }
+
+    #[inline]
+    fn load_whole(self, address: u32) -> u32 {
+        self.count_access();
+        self.memory.borrow().load(address)
+    }
+
+    #[inline]
+    fn store(self, address: u32, value: u32) {
+        self.count_access();
+        self.memory.borrow_mut().store(address, value);
+    }
+
+    fn store_byte(self, address: u32, value: u8) {
+        self.count_access();
+        self.write_bytes(address, &[value]);
+    }
+
+    fn copy(self, to: u32, from: u32, size: u32) {
+        self.count_access();
+        if size != 0 {
+            assert!(to.abs_diff(from) >= size, "violation: {size} bytes at {from:#x} overlap {to:#x}");
+            self.note_narrow_read(from);
+            self.write_bytes(to, &self.bytes(from, size));
+        }
+    }
+
+    fn clear(self, address: u32, size: u32) {
+        self.count_access();
+        self.memory.borrow_mut().fill(address, size, 0);
+    }
+
+    fn compare_exchange(self, address: u32, old: u32, new: u32) -> u32 {
+        let found = self.load_whole(address);
+        self.memory.borrow_mut().store(address, if found == old { new } else { found });
+        found
+    }
+
+    fn texts(self) -> u32 {
+        self.texts
+    }
+
+    fn open(self, path: u32) -> SysResult<u32> {
+        self.kernel.borrow_mut().enter_interruptible(Errno::SYSTEM_FILES)?;
+        self.log.borrow_mut().opened.push(self.text(path));
+        // The kernel finds a descriptor before it looks for the file.
+        if self.usage().open_files >= self.kernel.borrow().config.file_limit {
+            return Err(Errno::PROCESS_FILES);
+        }
+        let node = self.look_up(&self.string(path))?;
+        self.kernel.borrow_mut().install(Description::File(node))
+    }
+
+    fn open_log(self, path: u32) -> SysResult<u32> {
+        self.kernel.borrow_mut().enter(Errno::SYSTEM_FILES)?;
+        let path = self.absolute(&self.string(path));
+        self.log.borrow_mut().files.entry(path.clone()).or_default();
+        self.kernel.borrow_mut().install(Description::Log(path))
+    }
+
+    fn open_unnamed(self) -> SysResult<u32> {
+        let inode = FIRST_UNNAMED_INODE + self.counts().accesses;
+        let mut kernel = self.kernel.borrow_mut();
+        kernel.enter(Errno::SYSTEM_FILES)?;
+        kernel.install(Description::Unnamed { inode, contents: Vec::new() })
+    }
+
+    fn discard_contents(self, file: u32) {
+        match self.kernel.borrow_mut().description(file) {
+            Ok(Description::Unnamed { contents, .. }) => contents.clear(),
+            _ => panic!("violation: emptying {file}, which is not an unnamed file"),
+        }
+    }
+
+    fn close(self, file: u32) {
+        self.kernel.borrow_mut().close(file);
+    }
+
+    fn file_info(self, file: u32) -> SysResult<FileInfo> {
+        let mut kernel = self.kernel.borrow_mut();
+        kernel.enter_interruptible(Errno::NO_MEMORY)?;
+        let node = kernel.description(file)?.node()?;
+        Ok(FileInfo {
+            device: DEVICE,
+            inode: [node.inode as u32, (node.inode >> 32) as u32],
+            size: node.contents.as_ref().map_or(0, |bytes| bytes.len().try_into().unwrap_or(u32::MAX)),
+            is_regular: node.contents.is_some(),
+        })
+    }
+
+    fn is_on_read_only_mount(self, file: u32) -> bool {
+        let mut kernel = self.kernel.borrow_mut();
+        kernel.config.is_read_only_mount && matches!(kernel.description(file), Ok(Description::File(_)))
+    }
+
+    fn read_at(self, file: u32, buffer: u32, size: u32, offset: u32) -> SysResult<u32> {
+        self.kernel.borrow_mut().enter_interruptible(Errno::IO)?;
+        let contents = self.kernel.borrow_mut().description(file)?.node()?.contents.ok_or(Errno::INVALID)?;
+        let rest = contents.get(offset as usize..).unwrap_or_default();
+        let bytes = &rest[..rest.len().min(self.transfer_size(size) as usize)];
+        self.write_bytes(buffer, bytes);
+        Ok(bytes.len() as u32)
+    }
+
+    fn write(self, file: u32, buffer: u32, size: u32) -> SysResult<u32> {
+        let bytes = self.bytes(buffer, self.transfer_size(size));
+        let (mut kernel, mut log) = (self.kernel.borrow_mut(), self.log.borrow_mut());
+        // A test could not read the message about a failure if that failed too.
+        match kernel.enter_interruptible(Errno::NO_SPACE) {
+            Err(Errno::NO_SPACE) if file <= 2 => {}
+            entered => entered?,
+        }
+        let sink = match file {
+            1 => &mut log.standard_output,
+            2 => &mut log.standard_error,
+            _ => match kernel.description(file)? {
+                Description::Unnamed { contents, .. } => contents,
+                Description::Log(path) => log.files.entry(path.clone()).or_default(),
+                Description::File(_) => return Err(Errno::BAD_FILE),
+            },
+        };
+        sink.extend(&bytes);
+        Ok(bytes.len() as u32)
+    }
+
+    fn read_link(self, path: u32, buffer: u32, size: u32) -> SysResult<u32> {
+        self.kernel.borrow_mut().enter(Errno::NO_MEMORY)?;
+        if self.string(path) != b"/proc/self/exe" {
+            return Err(Errno::INVALID);
+        }
+        let mut target = self.files.real_path(&self.executable.borrow()).ok_or(Errno::NO_ENTRY)?;
+        target.truncate(size as usize);
+        self.write_bytes(buffer, &target);
+        Ok(target.len() as u32)
+    }
+
+    fn current_folder(self, buffer: u32, size: u32) -> SysResult<u32> {
+        self.kernel.borrow_mut().enter(Errno::NO_MEMORY)?;
+        let folder = [&self.kernel.borrow().config.current_folder[..], b"\0"].concat();
+        if folder.len() > size as usize {
+            return Err(OUT_OF_RANGE);
+        }
+        self.write_bytes(buffer, &folder);
+        Ok(folder.len() as u32)
+    }
+
+    fn map_file(self, file: u32, offset: u32, size: u32, how: Mapping) -> SysResult<u32> {
+        let mut kernel = self.kernel.borrow_mut();
+        kernel.enter(Errno::NO_MEMORY)?;
+        let node = kernel.description(file)?.node()?;
+        kernel.map_file(&mut self.memory.borrow_mut(), &node, offset, size, how)
+    }
+
+    fn map_pages(self, size: u32) -> SysResult<u32> {
+        let mut kernel = self.kernel.borrow_mut();
+        kernel.enter(Errno::NO_MEMORY)?;
+        kernel.map_pages(&mut self.memory.borrow_mut(), size)
+    }
+
+    fn unmap(self, address: u32, size: u32) {
+        self.kernel.borrow_mut().unmap(&mut self.memory.borrow_mut(), address, size);
+    }
+
+    fn unused_stack(self) -> (u32, u32) {
+        let layout = self.layout.get();
+        (layout.stack_bottom, layout.stack - FRAMES)
+    }
+
+    fn thread_pointer(self) -> u32 {
+        self.thread_pointer.get()
+    }
+
+    fn set_thread_pointer(self, pointer: u32) {
+        self.thread_pointer.set(pointer);
+    }
+
+    /// Only one thread runs at a time, and none can go on until this one returns.
+    fn wait(self, address: u32, expected: u32) {
+        assert!(self.word(address) != expected, "violation: waiting for ever at {address:#x}");
+    }
+
+    fn wake_all(self, address: u32) {
+        self.word(address);
+    }
+
+    fn block_signals(self) -> [u32; 2] {
+        [self.signals_are_blocked.replace(true).into(), 0]
+    }
+
+    fn restore_signals(self, mask: [u32; 2]) {
+        self.signals_are_blocked.set(mask[0] != 0);
+    }
+
+    fn process_id(self) -> u32 {
+        PROCESS_ID
+    }
+
+    fn random_word(self) -> Option<u32> {
+        self.kernel.borrow_mut().enter(Errno::INVALID).ok().map(|()| RANDOM_WORD)
+    }
+
+    fn routine(self, routine: Routine) -> u32 {
+        self.layout.get().loader_text + FIRST_ROUTINE + routine as u32 * 4
+    }
+
+    fn call(self, first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
+        assert!(self.is_mapped(entry), "violation: a call to {entry:#x}, which is not mapped");
+        let call = Call { entry, got, arguments: [first, second, third] };
+        self.log.borrow_mut().calls.push(call);
+        let hook = self.call_hook.borrow().clone();
+        hook.map_or(0, |hook| hook(self, call))
+    }
+
+    fn notify_debugger(self) {
+        let state = self.linker().exports().debug_state();
+        self.log.borrow_mut().debugger_states.push(state);
+    }
+
+    fn observe(self, event: Event<Self>) {
+        self.record(event);
+    }
+}

@@ -1,0 +1,260 @@
+//! A process, as a tool or a test sees it.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use xtensa_fdpic_core::platform::{Errno, SysResult};
+use xtensa_fdpic_core::{Linker, TEXTS};
+
+use crate::kernel::Kernel;
+use crate::memory::Memory;
+use crate::{Bound, Call, Config, Fault, FileSystem, Injection, Node, Usage};
+
+type CallHook = Rc<dyn Fn(&Process, Call) -> u32>;
+type Interruption = Box<dyn FnOnce(&Process)>;
+
+/// What has happened so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// System calls that can fail, since the last [`Process::inject`].
+    pub syscalls: u64,
+    /// Requests to the loader's heap, likewise.
+    pub allocations: u64,
+    /// Loads, stores, copies and clears.
+    pub accesses: u64,
+    /// Those on read-only mappings that a compiler is free to make narrow, which traps in flash.
+    pub narrow_text_reads: u64,
+    /// Read-only mappings of pages that the process already had, which a board puts at the same address.
+    pub repeated_mappings: u64,
+    /// The most contiguous bytes of RAM that were needed at once.
+    pub largest_block: u32,
+    pub peak_ram: u32,
+}
+
+#[derive(Default)]
+pub(crate) struct Log {
+    pub faults: Vec<Fault>,
+    pub bindings: Vec<Bound>,
+    pub calls: Vec<Call>,
+    pub opened: Vec<String>,
+    pub debugger_states: Vec<u32>,
+    pub standard_output: Vec<u8>,
+    pub standard_error: Vec<u8>,
+    pub files: BTreeMap<Vec<u8>, Vec<u8>>,
+}
+
+/// Where exec put things.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Layout {
+    pub state: u32,
+    pub loader_text: u32,
+    pub stack_bottom: u32,
+    pub stack: u32,
+}
+
+pub struct Process {
+    pub(crate) files: Arc<dyn FileSystem>,
+    pub(crate) memory: RefCell<Memory>,
+    pub(crate) kernel: RefCell<Kernel>,
+    pub(crate) log: RefCell<Log>,
+    pub(crate) layout: Cell<Layout>,
+    pub(crate) executable: RefCell<Vec<u8>>,
+    pub(crate) texts: u32,
+    pub(crate) thread_pointer: Cell<u32>,
+    pub(crate) signals_are_blocked: Cell<bool>,
+    pub(crate) narrow_text_reads: Cell<u64>,
+    pub(crate) call_hook: RefCell<Option<CallHook>>,
+    accesses: Cell<u64>,
+    interruption_time: Cell<u64>,
+    interruption: Cell<Option<Interruption>>,
+}
+
+impl Process {
+    pub fn new(files: Arc<dyn FileSystem>, config: Config) -> Self {
+        let mut memory = Memory::default();
+        let texts = TEXTS.as_bytes().into();
+        let texts = memory.map_file(config.text_is_above_data, &texts, 0..TEXTS.len() as u32, 0);
+        let mut kernel = Kernel::default();
+        kernel.config = config;
+        Self {
+            files,
+            memory: memory.into(),
+            kernel: kernel.into(),
+            log: RefCell::default(),
+            layout: Cell::default(),
+            executable: RefCell::default(),
+            texts,
+            thread_pointer: Cell::new(0),
+            signals_are_blocked: Cell::new(false),
+            narrow_text_reads: Cell::new(0),
+            call_hook: RefCell::default(),
+            accesses: Cell::new(0),
+            interruption_time: Cell::new(u64::MAX),
+            interruption: Cell::new(None),
+        }
+    }
+
+    /// Only after [`Process::exec`] has reached the loader.
+    pub fn linker(&self) -> Linker<&Self> {
+        Linker::in_state(self, self.layout.get().state)
+    }
+
+    /// The initial stack pointer, at `argc`.
+    pub fn stack(&self) -> u32 {
+        self.layout.get().stack
+    }
+
+    /// Stands in for all code that the linker calls, and may call the linker. Without it, calls return 0.
+    pub fn on_call(&self, hook: impl Fn(&Self, Call) -> u32 + 'static) {
+        self.call_hook.replace(Some(Rc::new(hook)));
+    }
+
+    /// Runs `handler` as a signal would: after this many more accesses, once signals are not blocked.
+    pub fn interrupt_after(&self, accesses: u64, handler: impl FnOnce(&Self) + 'static) {
+        self.interruption_time.set(self.accesses.get() + accesses);
+        self.interruption.set(Some(Box::new(handler)));
+    }
+
+    /// Returns whether one was still to come.
+    pub fn cancel_interruption(&self) -> bool {
+        self.interruption_time.set(u64::MAX);
+        self.interruption.take().is_some()
+    }
+
+    #[inline]
+    pub(crate) fn count_access(&self) {
+        let time = self.accesses.replace(self.accesses.get() + 1);
+        if time >= self.interruption_time.get() && !self.signals_are_blocked.get() {
+            self.interrupt();
+        }
+    }
+
+    #[cold]
+    fn interrupt(&self) {
+        self.interruption_time.set(u64::MAX);
+        let heap_depth = std::mem::take(&mut self.memory.borrow_mut().heap_depth);
+        self.interruption.take().into_iter().for_each(|handler| handler(self));
+        self.memory.borrow_mut().heap_depth = heap_depth;
+    }
+
+    pub fn inject(&self, injection: Injection) {
+        let mut kernel = self.kernel.borrow_mut();
+        (kernel.injection, kernel.syscalls, kernel.allocations) = (injection, 0, 0);
+    }
+
+    /// For the limits and the current folder. Where and how text is mapped must stay as it is.
+    pub fn configure(&self, change: impl FnOnce(&mut Config)) {
+        change(&mut self.kernel.borrow_mut().config);
+    }
+
+    pub fn usage(&self) -> Usage {
+        self.kernel.borrow().usage
+    }
+
+    pub fn counts(&self) -> Counts {
+        let kernel = self.kernel.borrow();
+        Counts {
+            syscalls: kernel.syscalls,
+            allocations: kernel.allocations,
+            accesses: self.accesses.get(),
+            narrow_text_reads: self.narrow_text_reads.get(),
+            repeated_mappings: kernel.repeated_mappings,
+            largest_block: kernel.largest_block,
+            peak_ram: kernel.peak_ram,
+        }
+    }
+
+    pub fn faults(&self) -> Vec<Fault> {
+        self.log.borrow().faults.clone()
+    }
+
+    /// Empty unless [`Config::records_bindings`] is set.
+    pub fn bindings(&self) -> Vec<Bound> {
+        self.log.borrow().bindings.clone()
+    }
+
+    /// The calls since this was last asked.
+    pub fn take_calls(&self) -> Vec<Call> {
+        std::mem::take(&mut self.log.borrow_mut().calls)
+    }
+
+    /// The paths that the linker has tried to open since this was last asked.
+    pub fn take_opened(&self) -> Vec<String> {
+        std::mem::take(&mut self.log.borrow_mut().opened)
+    }
+
+    /// `r_state` at each stop at the debugger's breakpoint since this was last asked.
+    pub fn take_debugger_states(&self) -> Vec<u32> {
+        std::mem::take(&mut self.log.borrow_mut().debugger_states)
+    }
+
+    pub fn standard_output(&self) -> Vec<u8> {
+        self.log.borrow().standard_output.clone()
+    }
+
+    pub fn standard_error(&self) -> Vec<u8> {
+        self.log.borrow().standard_error.clone()
+    }
+
+    /// The files that the linker has created, by path. They never reach the [`FileSystem`].
+    pub fn written_files(&self) -> BTreeMap<Vec<u8>, Vec<u8>> {
+        self.log.borrow().files.clone()
+    }
+
+    pub fn word(&self, address: u32) -> u32 {
+        self.memory.borrow().load(address)
+    }
+
+    pub fn bytes(&self, address: u32, size: u32) -> Vec<u8> {
+        self.memory.borrow().read(address, size)
+    }
+
+    pub fn write_bytes(&self, address: u32, bytes: &[u8]) {
+        self.memory.borrow_mut().write(address, bytes);
+    }
+
+    /// A C string, without its terminator.
+    pub fn string(&self, address: u32) -> Vec<u8> {
+        let bytes = (address..).map(|at| (self.word(at & !3) >> (at % 4 * 8)) as u8);
+        bytes.take_while(|byte| *byte != 0).collect()
+    }
+
+    /// A C string, with what is not UTF-8 replaced.
+    pub fn text(&self, address: u32) -> String {
+        String::from_utf8_lossy(&self.string(address)).into_owned()
+    }
+
+    pub fn is_mapped(&self, address: u32) -> bool {
+        self.memory.borrow().is_mapped(address)
+    }
+
+    /// Puts bytes in memory of the program's own, at a page boundary. [`Process::usage`] does not count it.
+    pub fn place(&self, bytes: &[u8]) -> u32 {
+        let memory = &mut self.memory.borrow_mut();
+        let address = self.kernel.borrow_mut().map_uncounted(memory, bytes.len().max(1) as u32);
+        memory.write(address, bytes);
+        address
+    }
+
+    /// Lends `action` a C string, which is unmapped afterwards.
+    pub fn with_string<T>(&self, text: impl AsRef<[u8]>, action: impl FnOnce(u32) -> T) -> T {
+        let bytes = [text.as_ref(), b"\0"].concat();
+        let address = self.place(&bytes);
+        let result = action(address);
+        self.kernel.borrow_mut().unmap(&mut self.memory.borrow_mut(), address, bytes.len() as u32);
+        result
+    }
+
+    pub(crate) fn absolute(&self, path: &[u8]) -> Vec<u8> {
+        match path.first() {
+            Some(b'/') => path.to_vec(),
+            _ => [&self.kernel.borrow().config.current_folder[..], b"/", path].concat(),
+        }
+    }
+
+    pub(crate) fn look_up(&self, path: &[u8]) -> SysResult<Node> {
+        if path.is_empty() { Err(Errno::NO_ENTRY) } else { self.files.open(&self.absolute(path)) }
+    }
+}
