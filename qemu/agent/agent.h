@@ -8,6 +8,9 @@ void serve_jobs(void);
 /* Copies the root to a new ramfs and makes that the root. */
 void move_root_to_ramfs(void);
 
+/* Empties the guest's page cache and inode caches. */
+void drop_caches(void);
+
 /* Reports the failure of the last call, and exits. */
 _Noreturn void die(const char *what);
 

@@ -4,6 +4,7 @@
  *                 run                      starts it
  *                 input, close             feed its standard input; the next one waits for "@more"
  *                 stop                     kills it, and ends the agent
+ *                 tidy                     between jobs, empties the kernel's caches
  * To the host:    @ready                   once, at start
  *                 @out, @err               the job's output
  *                 @more                    the job has taken the last input
@@ -253,6 +254,8 @@ void serve_jobs(void)
             job.folder = strdup(message.data);
         } else if (strcmp(message.word, "user") == 0) {
             job.user = atoi(message.data);
+        } else if (strcmp(message.word, "tidy") == 0) {
+            drop_caches();
         } else if (strcmp(message.word, "run") == 0) {
             run(&job);
             release(&job.arguments);

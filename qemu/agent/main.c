@@ -24,6 +24,16 @@ void die(const char *what)
     exit(1);
 }
 
+void drop_caches(void)
+{
+    if (getpid() != 1)
+        return;
+    int control = open("/proc/sys/vm/drop_caches", O_WRONLY);
+    if (control < 0 || write(control, "3", 1) != 1)
+        die("drop_caches");
+    close(control);
+}
+
 static bool has_word(char **words, const char *word)
 {
     for (; *words; words++) {
@@ -87,6 +97,7 @@ int main(int argc, char **argv)
         move_root_to_ramfs();
     mount_at("/proc", "proc");
     mount_at("/tmp", "ramfs");
+    drop_caches();
     if (has_word(argv, "shell")) {
         run_shell();
     } else {

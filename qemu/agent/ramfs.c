@@ -66,14 +66,6 @@ static int fill_entry(const char *from, const struct stat *status, int kind, str
     return 0;
 }
 
-static void drop_page_cache(void)
-{
-    int control = mount("proc", "/proc", "proc", 0, NULL) == 0 ? open("/proc/sys/vm/drop_caches", O_WRONLY) : -1;
-    if (control < 0 || write(control, "1", 1) != 1)
-        die("drop_caches");
-    close(control);
-}
-
 void move_root_to_ramfs(void)
 {
     if (mount("ramfs", NEW_ROOT, "ramfs", 0, NULL) != 0)
@@ -81,7 +73,6 @@ void move_root_to_ramfs(void)
     /* Two walks, because reading fills the page cache and breaks up the free blocks that large files need. */
     if (nftw("/", create_entry, 8, FTW_PHYS | FTW_MOUNT) != 0 || nftw("/", fill_entry, 8, FTW_PHYS | FTW_MOUNT) != 0)
         die("copying the root");
-    drop_page_cache();
     if (chroot(NEW_ROOT) != 0 || chdir("/") != 0)
         die(NEW_ROOT);
     /* FTW_MOUNT left the mount points out. */

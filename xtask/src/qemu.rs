@@ -139,6 +139,11 @@ impl Machine {
         }
     }
 
+    /// Empties the kernel's caches. They scatter over RAM, and with no MMU that makes large allocations fail.
+    pub fn drop_caches(&mut self) -> Result<()> {
+        self.send("tidy", b"")
+    }
+
     fn describe(&mut self, job: &Job) -> Result<()> {
         for argument in &job.arguments {
             self.send("arg", argument.as_encoded_bytes())?;

@@ -107,6 +107,7 @@ impl Case {
     pub fn check(&self, machine: &mut Machine, folder: &Path, loader: &str) -> Result<()> {
         let expand = |text: &str| text.replace("$CASE", &folder.to_string_lossy()).replace("$LOADER", loader);
         for run in &self.runs {
+            machine.drop_caches()?;
             let command = run.command.as_deref().unwrap_or("./main");
             run.check(machine, command, folder, &expand).with_context(|| format!("`{command}`"))?;
         }
