@@ -38,8 +38,10 @@ fn files_intact(file_system: FileSystem) -> Result<()> {
     }
     let mut machine = Machine::boot(&root.image(file_system)?, &[])?;
     for size in SIZES {
+        machine.drop_caches()?;
         let output = machine.run(&Job::new(["cat", &size.to_string()]))?;
-        ensure!(output.status.success() && output.stdout == contents(size), "a file of {size} bytes differs");
+        ensure!(output.status.success(), "cat failed: {}", output.stderr.escape_ascii());
+        ensure!(output.stdout == contents(size), "a file of {size} bytes differs");
     }
     Ok(())
 }

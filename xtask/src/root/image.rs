@@ -23,7 +23,7 @@ pub enum FileSystem {
     Cramfs,
     /// Compressed cramfs: no in-place support, so text is copied to RAM
     Compressed,
-    /// Copied to RAM at boot and run in place there; writable. The board gets 4 MiB more to hold it
+    /// Copied to RAM at boot and run in place there; writable
     Ramfs,
 }
 
@@ -59,9 +59,9 @@ impl Image {
         &self.file
     }
 
-    /// QEMU's `-m`. The kernel uses the RAM from 16 MiB up to there.
+    /// QEMU's `-m`. The kernel uses the RAM from 16 MiB up to there. A root that runs from RAM gets 4 MiB more.
     pub fn memory_end(&self) -> &'static str {
-        if self.file_system == FileSystem::Ramfs { "28M" } else { "24M" }
+        if matches!(self.file_system, FileSystem::Compressed | FileSystem::Ramfs) { "28M" } else { "24M" }
     }
 
     /// The end of the kernel's command line. Words after it go to the agent.
