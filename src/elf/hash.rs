@@ -163,7 +163,11 @@ impl<P: Platform> Object<P> {
         }
         let symbol = self.symbol_below_limit(index);
         let is_candidate = symbol.attributes().is_defined() && symbol.name_offset() < self.strings_size();
-        if is_candidate { gnu_hash(Str::at(self.platform, self.strings() + symbol.name_offset())).0 } else { 0 }
+        if is_candidate {
+            gnu_hash(Str::at(self.platform, self.strings() + symbol.name_offset())).0
+        } else {
+            0
+        }
     }
 
     /// A GNU table does not state where it ends.

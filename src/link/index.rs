@@ -47,7 +47,8 @@ impl<P: Platform> Linker<P> {
         if self.object_count() < LEAST_OBJECTS {
             return;
         }
-        let symbols = self.globals().fold(0, |sum: u32, object| sum.saturating_add(object.hashed_range().len() as u32));
+        let symbols =
+            self.globals().fold(0, |sum: u32, object| sum.saturating_add(object.hashed_range().len() as u32));
         if symbols > MOST_SYMBOLS {
             return;
         }
