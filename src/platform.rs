@@ -78,11 +78,33 @@ pub enum Routine {
 #[derive(Clone, Copy)]
 pub enum Event<P> {
     /// A message was put in the error buffer. `details` fill the text's placeholders.
-    Fault { file: Str<P>, text: Text, details: [u32; 2] },
+    Fault {
+        file: Str<P>,
+        text: Text,
+        details: [u32; 2],
+    },
     /// The last fault is final, and is about to be written to standard error.
     Reported,
     /// A relocation in `from` took its symbol from `to`.
-    Bound { from: Object<P>, to: Object<P>, name: Str<P> },
+    Bound {
+        from: Object<P>,
+        to: Object<P>,
+        name: Str<P>,
+    },
+    /// The heap has handed out a block.
+    Taken {
+        address: u32,
+        size: u32,
+    },
+    Freed {
+        address: u32,
+        size: u32,
+    },
+    /// A range has gone on the heap's free list.
+    Spare {
+        start: u32,
+        end: u32,
+    },
 }
 
 /// Memory, files, threads and calls, as a 32-bit little-endian process sees them.
@@ -151,4 +173,14 @@ pub trait Platform: Copy {
     /// Calls `_dl_debug_state`, where a debugger has its breakpoint.
     fn notify_debugger(self);
     fn observe(self, _event: Event<Self>) {}
+    /// Runs work on the heap's free list, which nothing else may touch.
+    #[inline(always)]
+    fn on_free_list<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
+    /// Lets a test fail a request that the heap could have met.
+    #[inline(always)]
+    fn refuses_allocation(self) -> bool {
+        false
+    }
 }

@@ -8,7 +8,7 @@ use core::num::NonZeroU32;
 
 use super::{Cell, record, round_up};
 use crate::Platform;
-use crate::platform::PAGE;
+use crate::platform::{Event, PAGE};
 
 const GRAIN: u32 = 8;
 
@@ -33,9 +33,16 @@ impl<P: Platform> Heap<P> {
     /// Returns `size` bytes, not 0, of dirty memory at an address equal to `residue` modulo `alignment`.
     #[inline(never)]
     pub fn take(self, size: u32, alignment: u32, residue: u32) -> Option<NonZeroU32> {
-        if self.interruptions() != 0 {
+        if self.interruptions() != 0 || self.platform.refuses_allocation() {
             return None;
         }
+        let address = self.platform.on_free_list(|| self.first_fit(size, alignment, residue))?;
+        self.platform.observe(Event::Taken { address: address.get(), size });
+        Some(address)
+    }
+
+    #[inline(always)]
+    fn first_fit(self, size: u32, alignment: u32, residue: u32) -> Option<NonZeroU32> {
         let mut link = self.first_free_cell();
         while let Some(block) = link.get() {
             let address = block.address() + (residue.wrapping_sub(block.address()) & (alignment - 1));
@@ -101,7 +108,10 @@ impl<P: Platform> Heap<P> {
     #[inline(never)]
     pub fn free(self, address: u32, size: u32) {
         if address == 0 {
-        } else if address % PAGE + size > PAGE {
+            return;
+        }
+        self.platform.observe(Event::Freed { address, size });
+        if address % PAGE + size > PAGE {
             self.unmap(address & !(PAGE - 1), round_up(address % PAGE + size, PAGE));
         } else {
             self.insert(address & !(GRAIN - 1), round_up(address + size, GRAIN));
@@ -110,10 +120,15 @@ impl<P: Platform> Heap<P> {
 
     /// Adds a range within one page to the free list.
     #[inline(never)]
-    pub fn insert(self, mut start: u32, mut end: u32) {
-        if start == end {
-            return;
+    pub fn insert(self, start: u32, end: u32) {
+        if start != end {
+            self.platform.observe(Event::Spare { start, end });
+            self.platform.on_free_list(|| self.merge(start, end));
         }
+    }
+
+    #[inline(always)]
+    fn merge(self, mut start: u32, mut end: u32) {
         let mut link: Cell<P, Option<FreeBlock<P>>> = self.first_free_cell();
         let mut next = link.get();
         while let Some(block) = next.filter(|block| block.address() < start) {
@@ -138,6 +153,6 @@ impl<P: Platform> Heap<P> {
     /// The bytes on the free list.
     pub fn spare(self) -> u32 {
         let blocks = super::chain(self.first_free_cell(), FreeBlock::next_cell);
-        blocks.map(|block| block.end() - block.address()).sum()
+        self.platform.on_free_list(|| blocks.map(|block| block.end() - block.address()).sum())
     }
 }

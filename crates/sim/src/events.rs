@@ -4,6 +4,7 @@ use xtensa_fdpic_core::platform::Event;
 use xtensa_fdpic_core::{Str, TEXTS, Text};
 
 use crate::Process;
+use crate::memory::DIRT;
 
 /// What fills a placeholder of a message.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -44,6 +45,15 @@ pub fn wording(text: Text) -> &'static str {
 }
 
 impl Process {
+    pub(crate) fn assert_outside_blocks(&self, start: u32, end: u32) {
+        let blocks = self.blocks.borrow();
+        let before = blocks.range(..end).next_back().filter(|(address, size)| **address + **size > start);
+        assert!(
+            start < end && before.is_none(),
+            "violation: {start:#x}..{end:#x} is empty or in {before:x?}"
+        );
+    }
+
     pub(crate) fn record(&self, event: Event<&Self>) {
         let copy = |text: Str<&Self>| self.text(text.address());
         match event {
@@ -57,6 +67,23 @@ impl Process {
                 });
                 let fault = Fault { file: copy(file), text, details: details.collect(), is_reported: false };
                 self.log.borrow_mut().faults.push(fault);
+            }
+            Event::Taken { address, size } => {
+                self.assert_outside_blocks(address, address + size);
+                self.blocks.borrow_mut().insert(address, size);
+                self.memory.borrow_mut().set_owned(address, size, true);
+            }
+            Event::Freed { address, size } => {
+                let taken = self.blocks.borrow_mut().remove(&address);
+                assert!(taken == Some(size), "violation: freeing {size} bytes at {address:#x}, of {taken:?}");
+                self.memory.borrow_mut().set_owned(address, size, false);
+            }
+            Event::Spare { start, end } => {
+                self.assert_outside_blocks(start, end);
+                let mut memory = self.memory.borrow_mut();
+                memory.set_owned(start, end - start, true);
+                memory.fill(start, end - start, DIRT);
+                memory.set_owned(start, end - start, false);
             }
             Event::Reported => {
                 if let Some(fault) = self.log.borrow_mut().faults.last_mut() {

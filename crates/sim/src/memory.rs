@@ -135,7 +135,6 @@ impl Memory {
     }
 
     /// Marks a range as owned by a block of the heap, or as free.
-    #[expect(dead_code)]
     pub fn set_owned(&mut self, address: u32, size: u32, is_owned: bool) {
         for (at, _, length) in pieces(address, size) {
             let (page, start) = (self.page_mut(at), (at % PAGE) as usize);

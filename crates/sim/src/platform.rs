@@ -196,10 +196,12 @@ impl Platform for &Process {
     fn map_pages(self, size: u32) -> SysResult<u32> {
         let mut kernel = self.kernel.borrow_mut();
         kernel.enter(Errno::NO_MEMORY)?;
-        kernel.map_pages(&mut self.memory.borrow_mut(), size)
+        let mut memory = self.memory.borrow_mut();
+        kernel.map_pages(&mut memory, size).inspect(|address| memory.set_owned(*address, size, false))
     }
 
     fn unmap(self, address: u32, size: u32) {
+        self.assert_outside_blocks(address, address + size);
         self.kernel.borrow_mut().unmap(&mut self.memory.borrow_mut(), address, size);
     }
 
@@ -260,5 +262,18 @@ impl Platform for &Process {
 
     fn observe(self, event: Event<Self>) {
         self.record(event);
+    }
+
+    fn on_free_list<T>(self, work: impl FnOnce() -> T) -> T {
+        self.memory.borrow_mut().heap_depth += 1;
+        let result = work();
+        self.memory.borrow_mut().heap_depth -= 1;
+        result
+    }
+
+    fn refuses_allocation(self) -> bool {
+        let mut kernel = self.kernel.borrow_mut();
+        kernel.allocations += 1;
+        kernel.injection.failing_allocations.contains(&(kernel.allocations - 1))
     }
 }

@@ -59,6 +59,7 @@ pub struct Process {
     pub(crate) memory: RefCell<Memory>,
     pub(crate) kernel: RefCell<Kernel>,
     pub(crate) log: RefCell<Log>,
+    pub(crate) blocks: RefCell<BTreeMap<u32, u32>>,
     pub(crate) layout: Cell<Layout>,
     pub(crate) executable: RefCell<Vec<u8>>,
     pub(crate) texts: u32,
@@ -83,6 +84,7 @@ impl Process {
             memory: memory.into(),
             kernel: kernel.into(),
             log: RefCell::default(),
+            blocks: RefCell::default(),
             layout: Cell::default(),
             executable: RefCell::default(),
             texts,
@@ -151,6 +153,11 @@ impl Process {
 
     pub fn usage(&self) -> Usage {
         self.kernel.borrow().usage
+    }
+
+    /// The sizes of the blocks that the loader's heap has handed out, by address.
+    pub fn blocks(&self) -> BTreeMap<u32, u32> {
+        self.blocks.borrow().clone()
     }
 
     pub fn counts(&self) -> Counts {
