@@ -107,3 +107,41 @@ fn check_instructions(listing: &str) -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::system;
+
+    /// Links `code` as a shared object, whether or not the linker likes it, and audits that.
+    fn audit_of(code: &str, stack_bytes: u32) -> Result<String> {
+        let (prefix, folder) = (system::binutils()?, tempfile::tempdir()?);
+        let [source, object, linked] = ["a.s", "a.o", "a.so"].map(|name| folder.path().join(name));
+        fs::write(&source, format!(".text\n.literal_position\n.global start\nstart:\n{code}\nret\n"))?;
+        process::output(
+            Command::new(format!("{prefix}as"))
+                .args(["--text-section-literals", "-o"])
+                .args([&object, &source]),
+        )?;
+        let _ = process::output(
+            Command::new(format!("{prefix}ld")).args(["-shared", "-o"]).args([&linked, &object]),
+        );
+        audit(&prefix, &object, &linked, &Stack { bytes: stack_bytes, functions: vec!["start".into()] })
+    }
+
+    #[test]
+    fn each_fault_fails_the_audit() {
+        assert!(audit_of("movi a2, 100000", STACK_LIMIT).unwrap().contains("at most 2048 bytes of stack"));
+        for (code, stack_bytes, cause) in [
+            ("movi a2, start", 0, "absolute address"),
+            ("movi a2, elsewhere@GOT", 0, "undefined symbol: elsewhere"),
+            ("ret\n.data\n.long start\n.text", 0, "dynamic relocations"),
+            ("beqz a2, 1f\nret\n1: mula.aa.ll a2, a3", 0, "not on the list"),
+            ("ret\n.space 60000", 0, "the limit is 56000"),
+            ("nop", STACK_LIMIT + 16, "the limit is 2048"),
+        ] {
+            let error = audit_of(code, stack_bytes).unwrap_err().to_string();
+            assert!(error.contains(cause), "{code}: {error}");
+        }
+    }
+}
