@@ -66,6 +66,17 @@ static inline long free_ram(void)
     return atol(strstr(text, "MemFree:") + strlen("MemFree:"));
 }
 
+/* The exact size of this process's mappings. */
+static inline unsigned long mapped_bytes(void)
+{
+    FILE *maps = fopen("/proc/self/maps", "r");
+    unsigned long total = 0;
+    for (unsigned long start, end; fscanf(maps, "%lx-%lx%*[^\n]", &start, &end) == 2;)
+        total += end - start;
+    fclose(maps);
+    return total;
+}
+
 /* Counts the lines of a maps file that contain both texts. */
 static inline int count_mappings(const char *maps, const char *first, const char *second)
 {

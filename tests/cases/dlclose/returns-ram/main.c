@@ -14,17 +14,6 @@ static void cycle(int times)
     }
 }
 
-/* The exact size of this process's mappings. */
-static unsigned long mapped_bytes(void)
-{
-    FILE *maps = fopen("/proc/self/maps", "r");
-    unsigned long total = 0;
-    for (unsigned long start, end; fscanf(maps, "%lx-%lx%*[^\n]", &start, &end) == 2;)
-        total += end - start;
-    fclose(maps);
-    return total;
-}
-
 int main(void)
 {
     cycle(100);
