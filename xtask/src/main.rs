@@ -1,7 +1,9 @@
 //! The project's one entry point: `cargo xtask --help`.
 
 mod apt;
+mod bench;
 mod cache;
+mod example;
 mod guest;
 mod loader;
 mod process;
@@ -26,6 +28,10 @@ enum Task {
     Run(run::Options),
     /// Run the host and guest tests
     Test(test::Options),
+    /// Measure our loader beside stock
+    Bench(bench::Options),
+    /// Run the hot reload example, and rebuild its plug-in whenever it is saved
+    Example(example::Options),
     /// Print where a piece of the test system is, building it if need be
     Path { piece: system::piece::Piece },
     /// Rewrite a test file's relocations
@@ -36,6 +42,8 @@ enum Task {
 fn perform(task: Task) -> Result<ExitCode> {
     match task {
         Task::Build(options) => loader::command(&options)?,
+        Task::Bench(options) => bench::bench(&options)?,
+        Task::Example(options) => example::example(&options)?,
         Task::Path { piece } => println!("{}", piece.path()?.display()),
         Task::Run(options) => return run::run(&options),
         Task::Test(options) => return test::test(&options),

@@ -21,6 +21,7 @@ const SUITES: &[Suite] = &[
     Suite("runner", Place::Guest, guest::runner::check),
     Suite("busybox", Place::Guest, guest::busybox::compare),
     Suite("field", Place::Guest, guest::field::run),
+    Suite("example", Place::Guest, crate::example::test),
 ];
 
 #[derive(PartialEq)]

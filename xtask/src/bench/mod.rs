@@ -1,0 +1,171 @@
+//! `cargo xtask bench`: our loader, stock and a static build, in one run. docs/performance.md has the method.
+
+mod programs;
+mod trace;
+
+use crate::guest::System;
+use crate::loader;
+use crate::qemu::{Job, Machine};
+use crate::root::{FileSystem, INTERPRETER, Image, Loader, Root};
+use anyhow::{Context, Result, bail, ensure};
+use rayon::prelude::*;
+use std::time::Duration;
+use trace::Text;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Measure the programs of the reference root, which users' linker made, in place of the project's
+    #[arg(long)]
+    reference: bool,
+    /// Print the loader's instructions by function for this command, such as /bench/hello or '/bench/calls dlsym'
+    #[arg(long, value_name = "COMMAND")]
+    profile: Option<String>,
+}
+
+/// A title, a command that prints one number, and the ratio to stock that is aimed at.
+type Work = (&'static str, &'static str, Option<f64>);
+
+const COMPARED: [Work; 16] = [
+    ("Start, static program", "/bench/measure time /bench/static", None),
+    ("Start, empty program", "/bench/measure time /bench/hello", Some(0.65)),
+    ("Start, BusyBox `true`", "/bench/measure time /bin/true", Some(0.65)),
+    ("Start, eight libraries", "LD_LIBRARY_PATH=/bench /bench/measure time /bench/eight", Some(0.30)),
+    ("Start, empty program, `LD_BIND_NOW`", "LD_BIND_NOW=1 /bench/measure time /bench/hello", None),
+    (
+        "Start, eight libraries, `LD_BIND_NOW`",
+        "LD_BIND_NOW=1 LD_LIBRARY_PATH=/bench /bench/measure time /bench/eight",
+        None,
+    ),
+    ("RAM, static program", "/bench/measure ram /bench/static wait", None),
+    ("RAM, empty program", "/bench/measure ram /bench/hello wait", Some(0.96)),
+    ("RAM, BusyBox shell", "/bench/measure ram /bin/sh -c 'echo; read line'", None),
+    ("RAM, eight libraries", "LD_LIBRARY_PATH=/bench /bench/measure ram /bench/eight wait", Some(0.80)),
+    ("dlopen, dlsym and dlclose", "/bench/calls cycle", Some(0.7)),
+    ("dlsym", "/bench/calls dlsym", Some(0.7)),
+    ("Call with a dynamic TLS access", "/bench/calls tls", Some(1.0)),
+    ("15 calls between libraries", "LD_LIBRARY_PATH=/bench /bench/calls call", None),
+    (
+        "15 calls between libraries, `LD_BIND_NOW`",
+        "LD_BIND_NOW=1 LD_LIBRARY_PATH=/bench /bench/calls call",
+        None,
+    ),
+    ("Start, shell script", "/bench/measure time /bin/sh -c 'for i in 1 2 3; do x=$((i * 2)); done'", None),
+];
+const TRACED: [(&str, &str); 2] = [("empty program", "/bench/hello"), ("BusyBox `true`", "/bin/true")];
+/// 16 of the largest processes need more than the board's usual RAM.
+const QEMU_FLAGS: [&str; 4] = ["-icount", "shift=0", "-m", "48M"];
+const GROWING: [&str; 3] = ["libraries", "symbols", "relocations"];
+
+/// One loader on the benchmark's root.
+struct Contender {
+    root: Root,
+    image: Image,
+}
+
+impl Contender {
+    fn new(system: System, loader: &Loader) -> Result<Self> {
+        let mut root = system.root()?;
+        root.use_loader(loader)?;
+        // The reference root has its own start-up programs, which stay.
+        for entry in std::fs::read_dir(programs::build()?)? {
+            let entry = entry?;
+            let destination = std::path::Path::new("/bench").join(entry.file_name());
+            if !root.host_path(&destination)?.exists() {
+                root.add(&entry.path(), destination)?;
+            }
+        }
+        let image = root.image(FileSystem::Romfs)?;
+        Ok(Self { root, image })
+    }
+
+    /// Each measurement has a boot to itself, so that none inherits another's leaks or caches.
+    fn measure(&self, command: &str) -> Result<f64> {
+        let output = Machine::boot(&self.image, &QEMU_FLAGS)?.run(&job(command)?)?;
+        ensure!(
+            output.status.success(),
+            "`{command}` failed ({}): {}",
+            output.status,
+            String::from_utf8_lossy(&output.stderr)
+        );
+        Ok(String::from_utf8(output.stdout)?.trim().parse()?)
+    }
+
+    fn text(&self) -> Result<Text> {
+        Text::find(&self.root.host_path(INTERPRETER)?, &self.image)
+    }
+}
+
+/// Only the variables before the command are set.
+fn job(command: &str) -> Result<Job> {
+    let mut words = shlex::split(command).with_context(|| format!("cannot split `{command}` into words"))?;
+    let variables = words.iter().take_while(|word| word.contains('=')).count();
+    let environment = words.drain(..variables).collect();
+    Ok(Job { environment, timeout: Some(Duration::from_secs(600)), ..Job::new(words) })
+}
+
+pub fn bench(options: &Options) -> Result<()> {
+    let system = if options.reference { System::Reference } else { System::Project };
+    if let Some(reason) = system.why_absent() {
+        bail!("{reason}");
+    }
+    let ours = Contender::new(system, &Loader::ours()?)?;
+    if let Some(command) = &options.profile {
+        return print_profile(&ours, command);
+    }
+    let stock = Contender::new(system, &Loader::Stock)?;
+    print_comparison(&stock, &ours)?;
+    print_growth(&stock, &ours)
+}
+
+fn print_profile(ours: &Contender, command: &str) -> Result<()> {
+    let symbols = loader::build()?.with_extension("so.debug");
+    let profile = ours.text()?.profile(&ours.image, &job(command)?, &symbols)?;
+    println!("{:8} in the loader", profile.iter().map(|(_, count)| count).sum::<usize>());
+    profile.iter().for_each(|(function, count)| println!("{count:8} {function}"));
+    Ok(())
+}
+
+fn print_comparison(stock: &Contender, ours: &Contender) -> Result<()> {
+    println!("| Work | Stock | Ours | Ratio | Aim |\n|---|--:|--:|--:|--:|");
+    for (title, command, aim) in COMPARED {
+        let (theirs, mine) = rayon::join(|| stock.measure(command), || ours.measure(command));
+        let (theirs, mine) = (theirs?, mine?);
+        let verdict = |aim: f64| format!("{aim:.2}{}", if mine / theirs > aim { " (missed)" } else { "" });
+        println!(
+            "| {title} | {theirs} | {mine} | {:.2} | {} |",
+            mine / theirs,
+            aim.map(verdict).unwrap_or_default()
+        );
+    }
+    let (stock_text, our_text) = (stock.text()?, ours.text()?);
+    for (title, command) in TRACED {
+        let job = job(command)?;
+        let count = |text: &Text, contender: &Contender| text.count_narrow_loads(&contender.image, &job);
+        let (theirs, mine) = rayon::join(|| count(&stock_text, stock), || count(&our_text, ours));
+        println!("| Narrow loads from flash, {title} | {} | {} | | |", theirs?, mine?);
+    }
+    Ok(())
+}
+
+/// Every call is bound at once, which is the harder case. The empty program's cost is taken off.
+fn print_growth(stock: &Contender, ours: &Contender) -> Result<()> {
+    println!("\n| Ten times the | Measure | Stock | Growth | Ours | Growth |\n|---|---|--:|--:|--:|--:|");
+    for (title, measure, argument) in [("Instructions", "time", ""), ("Bytes", "ram", "wait")] {
+        let cost = |contender: &Contender, folder: &str, program: &str| {
+            contender.measure(&format!("LD_BIND_NOW=1 LD_LIBRARY_PATH={folder} /bench/measure {measure} {folder}/{program} {argument}"))
+        };
+        let contenders = [(stock, cost(stock, "/bench", "hello")?), (ours, cost(ours, "/bench", "hello")?)];
+        for what in GROWING {
+            let cells = contenders.par_iter().map(|(contender, empty)| {
+                let extra = |scale: u32| {
+                    anyhow::Ok(cost(contender, &format!("/bench/{what}-{scale}"), "main")? - empty)
+                };
+                let (small, large) = (extra(1)?, extra(10)?);
+                let growth = if small > 0.0 { format!("{:.1}", large / small) } else { "-".into() };
+                Ok(format!("{small} to {large} | {growth}"))
+            });
+            println!("| {what} | {title} | {} |", cells.collect::<Result<Vec<_>>>()?.join(" | "));
+        }
+    }
+    Ok(())
+}

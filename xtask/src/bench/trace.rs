@@ -1,0 +1,111 @@
+//! What QEMU's log shows of the loader's own instructions during one command.
+
+use crate::qemu::{Job, Machine};
+use crate::root::Image;
+use anyhow::{Context, Result, ensure};
+use object::{Object, ObjectSegment, ObjectSymbol, SymbolKind};
+use std::collections::HashMap;
+use std::fs;
+use std::path::Path;
+
+const FLASH_START: u32 = 0xf800_0000;
+
+/// The loader's text, and where it lies in the flash of `image`.
+pub struct Text {
+    bytes: Vec<u8>,
+    address: u32,
+}
+
+impl Text {
+    pub fn find(loader: &Path, image: &Image) -> Result<Self> {
+        let file = fs::read(loader)?;
+        let bytes = object::File::parse(&*file)?
+            .segments()
+            .next()
+            .context("the loader has no text")?
+            .data()?
+            .to_vec();
+        let maps = Machine::boot(image, &[])?.run(&Job::new(["cat", "/proc/self/maps"]))?.stdout;
+        let maps = String::from_utf8(maps)?;
+        let line = maps.lines().find(|line| line.contains("/ld-uClibc") && line.contains(" r-x"));
+        let (start, _) =
+            line.and_then(|line| line.split_once('-')).context("the loader is not in /proc/self/maps")?;
+        Ok(Self { bytes, address: u32::from_str_radix(start, 16)? })
+    }
+
+    /// The base register and the offset, if the bytes at `offset` would be an l8ui, l16ui or l16si.
+    fn narrow_load_at(&self, offset: usize) -> Option<(usize, u32)> {
+        let &[first, second, immediate] = self.bytes.get(offset..offset + 3)? else { return None };
+        let scale = match (first & 15, second >> 4) {
+            (2, 0) => 1,
+            (2, 1 | 9) => 2,
+            _ => return None,
+        };
+        Some((usize::from(second & 15), u32::from(immediate) * scale))
+    }
+
+    /// How many 8- and 16-bit loads from flash the loader makes. On the ESP32-S3 each of them traps.
+    pub fn count_narrow_loads(&self, image: &Image, job: &Job) -> Result<usize> {
+        let candidates = (0..self.bytes.len()).filter(|offset| self.narrow_load_at(*offset).is_some());
+        let filter: Vec<String> =
+            candidates.map(|offset| format!("{:#x}+1", self.address + offset as u32)).collect();
+        let log = log_of(image, job, "cpu,nochain", &filter.join(","))?;
+        let mut count = 0;
+        let states: Vec<&str> = log.split("PC=").filter(|state| state.contains("A00=")).collect();
+        ensure!(!states.is_empty(), "QEMU logged none of the loader's instructions");
+        for state in states {
+            let word = |text: &str| u32::from_str_radix(text.get(..8).unwrap_or_default(), 16);
+            let offset = word(state)?.wrapping_sub(self.address) as usize;
+            let (register, displacement) =
+                self.narrow_load_at(offset).context("QEMU logged another instruction")?;
+            let (_, value) =
+                state.split_once(&format!(" A{register:02}=")).context("QEMU logged no registers")?;
+            count += usize::from(word(value)?.wrapping_add(displacement) >= FLASH_START);
+        }
+        Ok(count)
+    }
+
+    /// Instructions by function, most first. `symbols` is the loader before it was stripped.
+    pub fn profile(&self, image: &Image, job: &Job, symbols: &Path) -> Result<Vec<(String, usize)>> {
+        let file = fs::read(symbols)?;
+        let file = object::File::parse(&*file)?;
+        let mut functions: Vec<_> =
+            file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).collect();
+        functions.sort_by_key(ObjectSymbol::address);
+
+        let log = log_of(image, job, "exec,nochain", &format!("{:#x}+{}", self.address, self.bytes.len()))?;
+        let mut counts: HashMap<&str, usize> = HashMap::new();
+        for address in
+            log.lines().filter(|line| line.starts_with("Trace")).filter_map(|line| line.split('/').nth(1))
+        {
+            let offset = u64::from_str_radix(address, 16)? - u64::from(self.address);
+            let after = functions.partition_point(|function| function.address() <= offset);
+            *counts.entry(functions[after.saturating_sub(1)].name()?).or_default() += 1;
+        }
+        let mut counts: Vec<_> = counts.into_iter().map(|(name, count)| (short_name(name), count)).collect();
+        counts.sort_by(|left, right| right.1.cmp(&left.1).then_with(|| left.0.cmp(&right.0)));
+        Ok(counts)
+    }
+}
+
+fn short_name(symbol: &str) -> String {
+    let name = format!("{:#}", rustc_demangle::demangle(symbol));
+    let name = name.replace("::<ldso::linux::Linux>", "").replace("<ldso::linux::Linux>", "");
+    let mut parts = name.rsplit("::").take(2).map(|part| part.trim_matches(['<', '>'])).collect::<Vec<_>>();
+    parts.reverse();
+    parts.join("::")
+}
+
+fn log_of(image: &Image, job: &Job, items: &str, filter: &str) -> Result<String> {
+    let log = tempfile::NamedTempFile::new()?;
+    let path = log.path().to_str().context("the temporary folder's name is not UTF-8")?;
+    let flags = ["-singlestep", "-d", items, "-dfilter", filter, "-D", path];
+    let output = Machine::boot(image, &flags)?.run(job)?;
+    ensure!(
+        output.status.success(),
+        "{:?} failed: {}",
+        job.arguments,
+        String::from_utf8_lossy(&output.stderr)
+    );
+    Ok(fs::read_to_string(path)?)
+}

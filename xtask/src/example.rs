@@ -1,0 +1,118 @@
+//! `cargo xtask example`: a program in the guest whose plug-in is rebuilt on the host and swapped in.
+
+use crate::process::{self, project_root};
+use crate::qemu::{Job, Machine};
+use crate::root::{FileSystem, Loader, Root};
+use crate::system;
+use crate::test::Session;
+use anyhow::{Context, Result, ensure};
+use std::io::{self, BufRead, BufReader, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc;
+use std::time::Duration;
+use std::{fs, thread};
+
+const FOLDER: &str = "examples/hot-reload";
+const POLLING: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The plug-in's source, which is watched for changes
+    #[arg(long, value_name = "FILE", default_value = "examples/hot-reload/plugin.c")]
+    plugin: PathBuf,
+}
+
+fn compile(source: &Path, kind: &str, output: &Path) -> Result<()> {
+    let mut gcc = Command::new(system::toolchain()?.prefix + "gcc");
+    gcc.args(["-Os", "-s", "-Wall", "-fPIC", kind, "-I"]).arg(project_root().join("include"));
+    process::output(gcc.arg(source).arg("-o").arg(output)).map(drop)
+}
+
+pub fn example(options: &Options) -> Result<()> {
+    let source =
+        [options.plugin.clone(), project_root().join(&options.plugin)].into_iter().find(|path| path.exists());
+    let source = source.with_context(|| format!("cannot find {}", options.plugin.display()))?;
+    let mut root = Root::project()?;
+    root.use_loader(&Loader::ours()?)?;
+    let program = tempfile::NamedTempFile::new()?.into_temp_path();
+    compile(&project_root().join(FOLDER).join("main.c"), "-pie", &program)?;
+    root.add(&program, "/example")?;
+    let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &[])?;
+    drop((root, program));
+
+    eprintln!("Edit {} and save it. Stop with Ctrl-C.", options.plugin.display());
+    let (versions, sender) = io::pipe()?;
+    thread::spawn(move || send_versions(&source, sender).inspect_err(|error| eprintln!("error: {error:#}")));
+    let job = Job { timeout: None, ..Job::new(["/example"]) };
+    let status = machine.stream(&job, versions, &mut io::stdout(), &mut io::stderr())?;
+    ensure!(status.success(), "the example ended with {status}");
+    Ok(())
+}
+
+/// Builds and sends the plug-in whenever its source has changed.
+fn send_versions(source: &Path, mut guest: impl Write) -> Result<()> {
+    let mut built_from = Vec::new();
+    loop {
+        // An editor may have the file away for a moment.
+        let text = fs::read(source).unwrap_or_default();
+        if !text.is_empty() && text != built_from {
+            built_from = text;
+            let library = tempfile::NamedTempFile::new()?.into_temp_path();
+            match compile(source, "-shared", &library) {
+                Ok(()) => {
+                    let bytes = fs::read(&library)?;
+                    guest.write_all(&[&u32::try_from(bytes.len())?.to_le_bytes()[..], &bytes].concat())?;
+                }
+                Err(error) => eprintln!("{error:#}"),
+            }
+        }
+        thread::sleep(POLLING);
+    }
+}
+
+pub fn test(session: &Session) -> Result<()> {
+    const NAME: &str = "example/hot-reload";
+    if session.wants(NAME) {
+        session.loader()?;
+        session.record(NAME, edit_while_it_runs());
+    }
+    Ok(())
+}
+
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
+/// Does what a user would: starts the command, edits the plug-in, breaks it, and reads what comes.
+fn edit_while_it_runs() -> Result<()> {
+    const PATIENCE_IN_TICKS: usize = 120;
+    let folder = tempfile::tempdir()?;
+    let (plugin, original) =
+        (folder.path().join("plugin.c"), fs::read_to_string(project_root().join(FOLDER).join("plugin.c"))?);
+    let mut command = Command::new(std::env::current_exe()?);
+    command.arg("example").arg("--plugin").arg(&plugin);
+    fs::write(&plugin, &original)?;
+    let mut running = Running(command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?);
+    let output = BufReader::new(running.0.stdout.take().context("no output")?);
+    let (sender, receiver) = mpsc::channel();
+    thread::spawn(move || output.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+    let mut lines = std::iter::from_fn(|| receiver.recv_timeout(Duration::from_secs(300)).ok());
+    let mut wait_for = |text: &str| {
+        let line = lines.by_ref().take(PATIENCE_IN_TICKS).find(|line| line.contains(text));
+        line.with_context(|| format!("the example never printed `{text}`"))
+    };
+    let ticks = |line: String| anyhow::Ok(line.split([' ', ':']).nth(1).unwrap_or_default().parse::<u32>()?);
+
+    let before = ticks(wait_for("hello from the plug-in (reloads: 0)")?)?;
+    fs::write(&plugin, original.replace("hello", "changed"))?;
+    let after = ticks(wait_for("changed from the plug-in (reloads: 1)")?)?;
+    ensure!(after > before, "the program lost its count: {before}, then {after}");
+    fs::write(&plugin, original.replace("void tick", "void tock"))?;
+    wait_for("keeping the old version: <buffer>: lacks the registered symbol tick")?;
+    wait_for("changed from the plug-in (reloads: 1)").map(drop)
+}
