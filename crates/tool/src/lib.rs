@@ -2,4 +2,6 @@
 
 pub mod atomic;
 pub mod output;
+pub mod pack;
+pub mod relocate;
 pub mod root;

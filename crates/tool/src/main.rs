@@ -29,12 +29,18 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Drop all that is not needed at run time from programs and libraries
+    Pack(xtensa_fdpic::pack::Options),
+    /// Apply the custom relocations of a linked ELF file
+    Relocate(xtensa_fdpic::relocate::Options),
     /// Print the version
     Version,
 }
 
-fn run(command: &Command, _output: &Output) -> Result<ExitCode> {
+fn run(command: &Command, output: &Output) -> Result<ExitCode> {
     match command {
+        Command::Pack(options) => xtensa_fdpic::pack::run(options, output),
+        Command::Relocate(options) => xtensa_fdpic::relocate::run(options, output),
         Command::Version => {
             println!("xtensa-fdpic {}", env!("CARGO_PKG_VERSION"));
             Ok(ExitCode::SUCCESS)
