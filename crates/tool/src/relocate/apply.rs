@@ -13,6 +13,7 @@ use super::syntax::{Statement, printable};
 
 /// One wrong instruction fails every entry that uses it, so there is little point in listing them all.
 const MOST_ERRORS: usize = 20;
+const SMALLEST_HEADER: usize = 52;
 
 #[derive(Debug, Default)]
 pub struct Relocated {
@@ -67,7 +68,8 @@ pub fn apply(file: &[u8]) -> Result<Relocated> {
         format!("{name} reads the relocated byte at {address:#x}, and gets what the linker left there")
     }));
     ensure!(
-        matches!(unprocessed_entries(&result.file), Ok(0)),
+        result.file.iter().take(SMALLEST_HEADER).eq(file.iter().take(SMALLEST_HEADER))
+            && matches!(unprocessed_entries(&result.file), Ok(0)),
         "its sections overlap each other or the ELF headers"
     );
     Ok(result)
