@@ -12,6 +12,7 @@ mod root;
 mod run;
 mod system;
 mod test;
+mod tool;
 
 use std::process::ExitCode;
 

@@ -21,6 +21,8 @@ const SUITES: &[Suite] = &[
     Suite("runner", Place::Guest, guest::runner::check),
     Suite("busybox", Place::Guest, guest::busybox::compare),
     Suite("field", Place::Guest, guest::field::run),
+    Suite("pack", Place::Guest, crate::tool::pack::check),
+    Suite("relocate", Place::Guest, crate::tool::relocate::check),
     Suite("example", Place::Guest, crate::example::test),
 ];
 
