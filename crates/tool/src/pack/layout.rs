@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use object::LittleEndian as LE;
 use object::elf;
 use object::pod::{bytes_of, bytes_of_slice};
@@ -109,6 +109,7 @@ impl Layout<'_> {
                     let kept = from.start.min(moved.from.end)..from.end.min(moved.from.end);
                     (moved.to + (kept.start - moved.from.start), kept.len())
                 }
+                Some(_) => bail!("segment {index} lies partly outside a loadable one"),
                 _ if is_only_a_range => (0, 0),
                 _ if from == self.input.table() => (self.table_offset(), from.len()),
                 _ => {
