@@ -121,6 +121,8 @@ impl Setting {
             succeed(&mut machine, &job_in("/fixture", &["./static"]))?;
             let libraries = succeed(&mut machine, &job_in("/fixture", &["ldd", "./pie"]))?;
             ensure!(libraries.contains("/fixture/libaligned.so"), "ldd printed:\n{libraries}");
+            let sonames = succeed(&mut machine, &Job::new(["ldconfig", "-vnX", "/lib"]))?;
+            ensure!(sonames.contains("libc.so.0 => "), "ldconfig printed:\n{sonames}");
         } else {
             for program in ["./static", "./hello", "./eight"] {
                 seen.outputs.push(succeed(&mut machine, &job_in("/bench", &[program]))?);
@@ -190,7 +192,7 @@ fn side_file_has_source_lines(tool: &Tool, fixture: &Path) -> Result<()> {
     let line =
         symbols.lines().find(|line| line.ends_with(" one")).context("the packed file has lost `one`")?;
     let address = line.split_whitespace().nth(1).unwrap_or_default();
-    let source = process::output(binutils("addr2line").arg("-e").arg(side_file).arg(address))?;
+    let source = process::output(binutils("addr2line").arg("-ie").arg(side_file).arg(address))?;
     ensure!(source.contains("library.c:"), "{address} is said to be at {source}");
     Ok(())
 }
