@@ -3,6 +3,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{ColorChoice, Parser, Subcommand};
 use xtensa_fdpic::output::Output;
+use xtensa_fdpic::{check, install, list, why};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -29,22 +30,28 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Link every program of a root as the board would, and report faults
+    Check(check::Options),
+    /// Put the loader in a root, or take it out again
+    Install(install::Options),
+    /// Show a program's libraries, with their flash and RAM
+    List(list::Options),
+    /// Show which definition of a symbol wins, and which it hides
+    Why(why::Options),
     /// Drop all that is not needed at run time from programs and libraries
     Pack(xtensa_fdpic::pack::Options),
     /// Apply the custom relocations of a linked ELF file
     Relocate(xtensa_fdpic::relocate::Options),
-    /// Print the version
-    Version,
 }
 
 fn run(command: &Command, output: &Output) -> Result<ExitCode> {
     match command {
+        Command::Check(options) => check::run(options, output),
+        Command::Install(options) => install::run(options, output),
+        Command::List(options) => list::run(options, output),
+        Command::Why(options) => why::run(options, output),
         Command::Pack(options) => xtensa_fdpic::pack::run(options, output),
         Command::Relocate(options) => xtensa_fdpic::relocate::run(options, output),
-        Command::Version => {
-            println!("xtensa-fdpic {}", env!("CARGO_PKG_VERSION"));
-            Ok(ExitCode::SUCCESS)
-        }
     }
 }
 

@@ -2,13 +2,14 @@
 
 use std::fmt::{self, Display};
 use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use clap::ColorChoice;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 /// Raised when a JSON field goes away or changes its meaning, but not for a new field.
 pub const JSON_VERSION: u32 = 1;
@@ -100,4 +101,26 @@ fn print_json(report: &impl Serialize) -> io::Result<()> {
 /// "1 file", "2 files".
 pub fn count(number: usize, one: &str, many: &str) -> String {
     format!("{number} {}", if number == 1 { one } else { many })
+}
+
+/// For `serialize_with`: serde itself refuses a path that is not UTF-8.
+pub fn path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&path.display())
+}
+
+pub fn paths<S: Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
+}
+
+/// A number of bytes, shown as "512 B", "32 KiB" or "4.5 KiB".
+pub struct Size(pub u64);
+
+impl Display for Size {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.pad(&match self.0 {
+            bytes @ ..1024 => format!("{bytes} B"),
+            bytes if bytes % 1024 == 0 => format!("{} KiB", bytes / 1024),
+            bytes => format!("{:.1} KiB", bytes as f64 / 1024.0),
+        })
+    }
 }

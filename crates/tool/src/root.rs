@@ -56,6 +56,12 @@ impl Root {
     /// The board path, free of symbolic links, of what `path` leads to. Neither an absolute link
     /// nor `..` leaves the root.
     pub fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
+        let resolved = self.resolve_new(path)?;
+        fs::symlink_metadata(self.on_host(&resolved)).map(|_| resolved)
+    }
+
+    /// As `resolve`, for a file that need not exist yet.
+    pub fn resolve_new(&self, path: &Path) -> io::Result<PathBuf> {
         let mut resolved = PathBuf::from("/");
         let mut pending = steps_backwards(path);
         let mut links = 0;
@@ -66,11 +72,14 @@ impl Root {
             }
             resolved.push(step);
             let on_host = self.on_host(&resolved);
-            let metadata = fs::symlink_metadata(&on_host)?;
+            let metadata = match fs::symlink_metadata(&on_host) {
+                Err(error) if error.kind() == ErrorKind::NotFound && pending.is_empty() => break,
+                metadata => metadata?,
+            };
             if metadata.is_symlink() {
                 links += 1;
                 if links > MOST_LINKS {
-                    return Err(io::Error::other("too many levels of symbolic links"));
+                    return Err(io::Error::new(ErrorKind::TooManyLinks, "too many levels of symbolic links"));
                 }
                 let target = fs::read_link(&on_host)?;
                 resolved.pop();

@@ -1,0 +1,240 @@
+//! `check`: links a root's programs as the board would.
+
+mod plugin;
+mod program;
+mod report;
+
+use std::collections::HashSet;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Result, ensure};
+use indicatif::ParallelProgressIterator;
+use rayon::prelude::*;
+
+pub use self::report::Report;
+use crate::board::{Board, Environment, Linked, Problem, Severity, Topic};
+use crate::output::{Output, count};
+use crate::relocate;
+use crate::root::Root;
+use crate::survey::{ElfFile, Kind, is_uclibc_loader, survey};
+
+const EXAMPLES: &str = "\
+Examples:
+  xtensa-fdpic check root
+  xtensa-fdpic check root /usr/bin/app /usr/lib/app/plugin.so
+  xtensa-fdpic check root --library-path /opt/app/lib --exclude /opt/tests
+
+The answers are those of ld-xtensa-fdpic, whether or not it is installed yet.
+The exit status is 1 if there is a fault; warnings and notes leave it 0.";
+
+/// Its ELF files are for other processors.
+const FIRMWARE_FOLDERS: [&str; 2] = ["/lib/firmware", "/usr/lib/firmware"];
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Options {
+    /// The folder that becomes / on the board
+    root: PathBuf,
+    /// Check only these programs or plug-ins [default: every file]
+    #[arg(value_name = "PROGRAM", conflicts_with = "exclude")]
+    programs: Vec<PathBuf>,
+    #[command(flatten)]
+    scope: Scope,
+}
+
+#[derive(clap::Args)]
+pub struct Scope {
+    #[command(flatten)]
+    environment: Environment,
+    /// Leave a file or folder of the root out of the check
+    #[arg(long, value_name = "PATH")]
+    exclude: Vec<PathBuf>,
+}
+
+pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
+    let board = Board::new(Root::open(&options.root)?, &options.scope.environment);
+    let mut check = Check::new(&board, output);
+    if options.programs.is_empty() {
+        check.whole_root(&survey(&board.root)?, &options.scope)?;
+    } else {
+        check.named_files(&options.programs)?;
+    }
+    let report = check.finish();
+    output.report(&report)?;
+    Ok(if report.has_faults() { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}
+
+/// The check of the whole root, without its notes and without what installing will mend.
+pub fn before_install(root: &Root, files: &[ElfFile], scope: &Scope, output: &Output) -> Result<Report> {
+    let board = Board::new(root.clone(), &scope.environment);
+    let mut check = Check::new(&board, output);
+    check.whole_root(files, scope)?;
+    let mut report = check.finish();
+    report.retain(|problem| problem.severity != Severity::Note && problem.topic != Topic::MissingLoader);
+    Ok(report)
+}
+
+/// What linking one program or plug-in showed.
+struct Outcome {
+    problems: Vec<Problem>,
+    libraries: Vec<PathBuf>,
+}
+
+impl Outcome {
+    fn of(linked: &Linked) -> Self {
+        let libraries = linked.objects().into_iter().skip(1).filter(|object| !linked.is_loader(*object));
+        Self { problems: linked.problems(), libraries: libraries.map(|object| linked.path(object)).collect() }
+    }
+}
+
+struct Check<'a> {
+    board: &'a Board,
+    output: &'a Output,
+    report: Report,
+    /// By identity.
+    loaded_libraries: HashSet<u64>,
+}
+
+impl<'a> Check<'a> {
+    fn new(board: &'a Board, output: &'a Output) -> Self {
+        Self { board, output, report: Report::default(), loaded_libraries: HashSet::new() }
+    }
+
+    fn finish(mut self) -> Report {
+        self.report.libraries = self.loaded_libraries.len();
+        self.report
+    }
+
+    fn whole_root(&mut self, files: &[ElfFile], scope: &Scope) -> Result<()> {
+        let root = &self.board.root;
+        ensure!(!files.is_empty(), "{} has no ELF files: is it a root folder?", root.folder().display());
+        let excluded = scope.exclude.iter().map(PathBuf::as_path).chain(FIRMWARE_FOLDERS.map(Path::new));
+        let excluded: Vec<PathBuf> = excluded.filter_map(|path| root.resolve(path).ok()).collect();
+        let wanted_name = |elf: &ElfFile| {
+            elf.file.names.iter().position(|name| !excluded.iter().any(|path| name.starts_with(path)))
+        };
+        let files: Vec<(&Path, &ElfFile)> =
+            files.iter().filter_map(|elf| Some((elf.file.names[wanted_name(elf)?].as_path(), elf))).collect();
+
+        let programs = self.programs(files.iter().map(|(path, elf)| (*path, &elf.kind)));
+        let mut plugins = Vec::new();
+        for (path, elf) in files {
+            let is_executable = elf.file.metadata.mode() & 0o111 != 0;
+            match &elf.kind {
+                Kind::Library if !self.loaded_libraries.contains(&elf.file.metadata.ino()) => {
+                    plugins.push(path)
+                }
+                Kind::Foreign { is_program: false, .. } | Kind::Other => {
+                    self.unusable(path, &elf.kind, false)
+                }
+                kind => self.unusable(path, kind, is_executable),
+            }
+        }
+        for (path, outcome) in plugins.iter().zip(plugin::examine_all(self.board, &plugins, &programs)) {
+            self.libraries(&outcome.libraries);
+            for problem in outcome.problems.into_iter().filter(Problem::is_fault) {
+                self.report.add(problem.only(format_args!("if {} is opened", path.display())), None);
+            }
+            if !path.ends_with(program::UNWINDER) {
+                let message = "no program needs it, so it is unused unless one opens it with dlopen";
+                self.report
+                    .add(Problem::new(Severity::Note, Topic::UnusedLibrary, path.display(), message), None);
+            }
+        }
+        Ok(())
+    }
+
+    fn named_files(&mut self, names: &[PathBuf]) -> Result<()> {
+        let mut files = Vec::new();
+        for name in names {
+            let path = self.board.locate(name)?;
+            files.push((Kind::of(&self.board.contents(&path).unwrap_or_default()), path));
+        }
+        let programs = self.programs(files.iter().map(|(kind, path)| (path.as_path(), kind)));
+        files.iter().for_each(|(kind, path)| self.unusable(path, kind, true));
+        let plugins: Vec<&Path> =
+            files.iter().filter(|(kind, _)| *kind == Kind::Library).map(|(_, path)| path.as_path()).collect();
+        for (path, outcome) in plugins.iter().zip(plugin::examine_all(self.board, &plugins, &programs)) {
+            self.take(path, outcome);
+        }
+        Ok(())
+    }
+
+    /// Links those of the files that our loader would start, and returns them.
+    fn programs<'p>(&mut self, files: impl Iterator<Item = (&'p Path, &'p Kind)>) -> Vec<&'p Path> {
+        let mut programs = Vec::new();
+        for (path, kind) in files {
+            match kind {
+                Kind::Program { interpreter, .. } if is_uclibc_loader(interpreter) => {
+                    if let Some(problem) = program::examine_interpreter(self.board, interpreter) {
+                        self.report.add(problem, Some(path));
+                    }
+                    programs.push(path);
+                }
+                Kind::Program { interpreter, .. } => self.other_loader(path, interpreter),
+                Kind::StaticProgram => {}
+                _ => continue,
+            }
+            self.custom_relocations(path);
+        }
+        let progress = self.output.progress("Linking", programs.len());
+        let board = self.board;
+        let outcomes: Vec<Outcome> =
+            programs.par_iter().progress_with(progress).map(|path| program::examine(board, path)).collect();
+        programs.iter().zip(outcomes).for_each(|(path, outcome)| self.take(path, outcome));
+        self.report.programs += programs.len();
+        programs
+    }
+
+    fn take(&mut self, path: &Path, outcome: Outcome) {
+        self.libraries(&outcome.libraries);
+        outcome.problems.into_iter().for_each(|problem| self.report.add(problem, Some(path)));
+    }
+
+    fn libraries(&mut self, paths: &[PathBuf]) {
+        for path in paths {
+            if self.board.identity(path).is_some_and(|identity| self.loaded_libraries.insert(identity)) {
+                self.custom_relocations(path);
+            }
+        }
+    }
+
+    fn other_loader(&mut self, program: &Path, interpreter: &Path) {
+        let (severity, message) = match self.board.contents(interpreter) {
+            Some(_) => (Severity::Warning, "is not uClibc-ng's loader, so its programs are not checked"),
+            None => (Severity::Fault, "is missing, and ld-xtensa-fdpic cannot take its place"),
+        };
+        self.report
+            .add(Problem::new(severity, Topic::OtherLoader, interpreter.display(), message), Some(program));
+    }
+
+    /// Reports a file that nothing can load, unless the loader has already.
+    fn unusable(&mut self, path: &Path, kind: &Kind, is_fault: bool) {
+        let (topic, cause) = match kind {
+            Kind::Foreign { cause, .. } => (Topic::WrongAbi, cause.as_str()),
+            Kind::Unusable { cause } => (Topic::BadFile, cause.as_str()),
+            Kind::Other if is_fault => (Topic::BadFile, "is neither a program nor a library"),
+            _ => return,
+        };
+        let identity = self.board.identity(path);
+        if !self.report.has_fault_in(|file| self.board.identity(file) == identity) {
+            let severity = if is_fault { Severity::Fault } else { Severity::Warning };
+            self.report.add(Problem::new(severity, topic, path.display(), cause), None);
+        }
+    }
+
+    fn custom_relocations(&mut self, path: &Path) {
+        let message = match relocate::unprocessed_entries(&self.board.contents(path).unwrap_or_default()) {
+            Ok(0) => return,
+            Ok(entries) => {
+                let entries = count(entries, "custom relocation", "custom relocations");
+                format!("has {entries} still to process; run `xtensa-fdpic relocate` on it")
+            }
+            Err(error) => format!("has unreadable custom relocations: {error:#}"),
+        };
+        let problem = Problem::new(Severity::Fault, Topic::UnprocessedRelocations, path.display(), message);
+        self.report.add(problem, None);
+    }
+}

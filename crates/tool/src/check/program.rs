@@ -1,0 +1,90 @@
+//! All that can be wrong with one program.
+
+use std::collections::HashSet;
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use xtensa_fdpic_core::State;
+use xtensa_fdpic_sim::Bound;
+
+use super::Outcome;
+use crate::board::{Board, Linked, Problem, Severity, Start, Topic};
+
+/// libc opens this itself, to unwind a thread.
+pub const UNWINDER: &str = "libgcc_s.so.1";
+const USERS_OF_UNWINDER: [&str; 2] = ["pthread_cancel", "pthread_exit"];
+const SET_ID_BITS: u32 = 0o6000;
+const EXECUTE_BITS: u32 = 0o111;
+
+pub fn examine(board: &Board, program: &Path) -> Outcome {
+    let linked = board.start(program, &Start::default());
+    let mut outcome = Outcome::of(&linked);
+    if linked.would_run() {
+        let bindings = linked.process.bindings();
+        outcome.problems.extend(unused_dependencies(&linked, &bindings));
+        outcome.problems.extend(missing_unwinder(board, &linked, &bindings));
+        if mode(board, program).is_some_and(|mode| mode & SET_ID_BITS != 0) {
+            let secure = board.start(program, &Start { is_secure: true, ..Start::default() });
+            let faults = secure.problems().into_iter().filter(Problem::is_fault);
+            outcome.problems.extend(faults.map(|fault| fault.only("when another user runs it set-user-ID")));
+        }
+    }
+    outcome.problems.extend(not_executable(board, program, Severity::Warning));
+    outcome
+}
+
+/// What would stop the kernel from opening a program's loader.
+pub fn examine_interpreter(board: &Board, interpreter: &Path) -> Option<Problem> {
+    if board.contents(interpreter).is_none() {
+        let message = "the loader is missing; `xtensa-fdpic install` adds it";
+        return Some(Problem::new(Severity::Fault, Topic::MissingLoader, interpreter.display(), message));
+    }
+    not_executable(board, interpreter, Severity::Fault)
+}
+
+fn not_executable(board: &Board, path: &Path, severity: Severity) -> Option<Problem> {
+    (mode(board, path)? & EXECUTE_BITS == 0)
+        .then(|| Problem::new(severity, Topic::NotExecutable, path.display(), "has no execute permission"))
+}
+
+fn mode(board: &Board, path: &Path) -> Option<u32> {
+    Some(fs::metadata(board.root.on_host(&board.root.resolve(path).ok()?)).ok()?.mode())
+}
+
+/// Libraries that cost this process RAM and time, though nothing in it takes a symbol from them.
+fn unused_dependencies(linked: &Linked, bindings: &[Bound]) -> Vec<Problem> {
+    let used: HashSet<&str> =
+        bindings.iter().filter(|bound| bound.from != bound.to).map(|bound| bound.to.as_str()).collect();
+    let mut problems = Vec::new();
+    for object in linked.objects() {
+        for needed in object.needed().flatten() {
+            let library = linked.path(needed).display().to_string();
+            let is_implied =
+                needed.is(State::LIBC) || linked.is_loader(needed) || library.ends_with(UNWINDER);
+            if !is_implied && !used.contains(library.as_str()) {
+                let message =
+                    format!("needs {library} but takes no symbol from it; link with -Wl,--as-needed");
+                let file = linked.path(object);
+                problems.push(Problem::new(
+                    Severity::Warning,
+                    Topic::UnusedDependency,
+                    file.display(),
+                    message,
+                ));
+            }
+        }
+    }
+    problems
+}
+
+fn missing_unwinder(board: &Board, linked: &Linked, bindings: &[Bound]) -> Option<Problem> {
+    let Bound { from, name, .. } =
+        bindings.iter().find(|bound| bound.from != bound.to && USERS_OF_UNWINDER.contains(&&*bound.name))?;
+    let is_loaded = linked.objects().into_iter().any(|object| linked.path(object).ends_with(UNWINDER));
+    if is_loaded || board.start_plugin(UNWINDER.as_ref(), &Start::default()).would_run() {
+        return None;
+    }
+    let message = format!("uses {name}, which aborts unless libc can open {UNWINDER}");
+    Some(Problem::new(Severity::Warning, Topic::MissingLibrary, from, message))
+}
