@@ -20,7 +20,6 @@ end \name
 
 	export	dlopen, ldso_dlopen, a4, a5
 	export	dlclose, ldso_dlclose, a3
-	export	dlsym, ldso_dlsym, a4, a5
 	export	dlvsym, ldso_dlvsym, a5, a6
 	export	dlerror, ldso_dlerror, a2
 	export	dladdr, ldso_dladdr, a4, a5
@@ -44,6 +43,12 @@ end \name
 	export	__tls_get_addr, ldso_tls_address, a3
 
 	stub	ldso_finaliser, ldso_finalise, a2
+
+	.global	dlsym
+function dlsym
+	movi	a4, 0
+	j	dlvsym
+end dlsym
 
 /* A debugger's breakpoint goes here. It is as long as the longest breakpoint instruction. */
 	.global	_dl_debug_state

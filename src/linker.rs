@@ -59,6 +59,8 @@ record! {
         pub(crate) walk: u32,
         /// Guards all state. It is never held while code of the program runs.
         state_lock_word: u32,
+        /// The first thread's pointer until a second is made; till then the state lock needs no atomics.
+        pub(crate) only_thread: u32,
         /// Held for the whole of a dlopen or dlclose, constructors and destructors included.
         load_lock_word: u32,
         /// Descriptors for the targets of deferred calls; see [`crate::link::lazy`].
@@ -203,6 +205,15 @@ impl<P: Platform> Linker<P> {
     /// read the state, but the heap refuses it.
     #[inline(never)]
     pub(crate) fn lock(self) {
+        if self.only_thread() != 0 && self.state_lock_word() == 0 {
+            self.set_state_lock_word(self.only_thread());
+        } else {
+            self.lock_atomically();
+        }
+    }
+
+    #[inline(never)]
+    fn lock_atomically(self) {
         if !self.state_lock().acquire() {
             self.heap().set_interruptions(self.heap().interruptions() + 1);
         }
@@ -211,6 +222,7 @@ impl<P: Platform> Linker<P> {
     #[inline(never)]
     pub(crate) fn unlock(self) {
         match self.heap().interruptions() {
+            0 if self.only_thread() != 0 => self.set_state_lock_word(0),
             0 => self.state_lock().release(),
             count => self.heap().set_interruptions(count - 1),
         }

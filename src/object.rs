@@ -7,7 +7,7 @@ use crate::support::{Array, flags_word, record};
 use crate::{Linker, Platform, Result, Str, Text};
 
 bitflags! {
-    #[derive(Clone, Copy, Debug)]
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct State: u32 {
         /// Present at start: never unloaded, and safe to read without the lock.
         const PERMANENT = 1;

@@ -5,7 +5,7 @@ use crate::debugger::Change;
 use crate::link::Binding;
 use crate::linker::Mode;
 use crate::support::chain;
-use crate::{Linker, Object, Platform, State, Str, Text};
+use crate::{Linker, Object, Platform, State, Text};
 
 impl<P: Platform> Linker<P> {
     pub fn dlclose(self, handle: u32) -> u32 {
@@ -14,12 +14,7 @@ impl<P: Platform> Linker<P> {
             let object = self.object_of(handle, Text::Dlclose)?;
             // As in glibc, closing what can never be unloaded always succeeds.
             if object.open_count() == 0 && !object.is(State::NO_DELETE) || self.is_interrupted() {
-                return Err(self.fail(
-                    Str::constant(self.platform, Text::Dlclose),
-                    Text::BadHandle,
-                    handle,
-                    0,
-                ));
+                return Err(self.refuse_handle(handle, Text::Dlclose));
             }
             self.close(object);
             Ok(0)

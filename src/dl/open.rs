@@ -71,14 +71,24 @@ impl<P: Platform> Linker<P> {
     }
 
     /// The open object that a handle stands for. `function` names the caller in the error.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn object_of(self, handle: u32, function: Text) -> Result<Object<P>> {
-        let object = self.objects().find(|object| object.handle() == handle);
-        // One that stays loaded after its last close, as RTLD_NODELETE asks, keeps its handle and its scope.
-        let is_usable = |object: &Object<P>| object.open_count() != 0 || object.scope_count() != 0;
-        object
-            .filter(is_usable)
-            .ok_or_else(|| self.fail(Str::constant(self.platform, function), Text::BadHandle, handle, 0))
+        // From the end, where the opened objects are.
+        let (serial, mut next) = (handle.wrapping_sub(FIRST_HANDLE), self.last());
+        while let Some(object) = next {
+            // One that stays after its last close, as RTLD_NODELETE asks, keeps its handle and its scope.
+            if object.serial() == serial && object.open_count() | object.scope_count() != 0 {
+                return Ok(object);
+            }
+            next = object.previous();
+        }
+        Err(self.refuse_handle(handle, function))
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn refuse_handle(self, handle: u32, function: Text) -> Failed {
+        self.fail(Str::constant(self.platform, function), Text::BadHandle, handle, 0)
     }
 }
 

@@ -10,6 +10,7 @@ pub const RTLD_NEXT: u32 = u32::MAX;
 
 impl<P: Platform> Linker<P> {
     /// `version` is null for `dlsym`.
+    #[inline(always)]
     pub fn dlsym(self, handle: u32, name: u32, version: u32, caller: u32) -> u32 {
         let name = if name == 0 {
             Str::constant(self.platform, Text::Nothing)
@@ -20,14 +21,32 @@ impl<P: Platform> Linker<P> {
             if version == 0 { Wanted::Newest } else { Wanted::Only(Str::at(self.platform, version)) };
         let mut query = Query::new(name, wanted);
         self.lock();
-        let mut found = self.find_for_handle(handle, &mut query, caller);
-        // Another thread's dlopen is still running its constructors: wait for that, as glibc does.
-        if found.is_ok_and(|symbol| !symbol.object.is(State::PERMANENT | State::CONSTRUCTED))
-            && !self.is_interrupted()
-        {
-            found = self.with_load_lock(|| self.find_for_handle(handle, &mut query, caller));
+        let pointer = self.find_usable(handle, &mut query, caller).and_then(Symbol::pointer);
+        self.leave_with(pointer, 0)
+    }
+
+    #[inline(always)]
+    fn find_usable(self, handle: u32, query: &mut Query<P>, caller: u32) -> Result<Symbol<P>> {
+        // Most names are in the opened object itself, which is first in its scope unless it is libc.
+        if handle != RTLD_DEFAULT && handle != RTLD_NEXT {
+            let object = self.object_of(handle, Text::Dlsym)?;
+            if object.state() & (State::CONSTRUCTED | State::LIBC) == State::CONSTRUCTED
+                && let Some(symbol) = object.find(query)
+            {
+                return Ok(symbol);
+            }
         }
-        self.leave_with(found.and_then(Symbol::pointer), 0)
+        self.find_constructed(handle, query, caller)
+    }
+
+    /// If another thread's dlopen is still running the definer's constructors, waits for it, as glibc does.
+    #[inline(never)]
+    fn find_constructed(self, handle: u32, query: &mut Query<P>, caller: u32) -> Result<Symbol<P>> {
+        let symbol = self.find_for_handle(handle, query, caller)?;
+        if symbol.object.is(State::PERMANENT | State::CONSTRUCTED) || self.is_interrupted() {
+            return Ok(symbol);
+        }
+        self.with_load_lock(|| self.find_for_handle(handle, query, caller))
     }
 
     #[inline(never)]
@@ -65,20 +84,23 @@ impl<P: Platform> Object<P> {
 
 impl<P: Platform> Symbol<P> {
     /// What C means by its address: a descriptor for a function, and this thread's copy of a TLS variable.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn pointer(self) -> Result<u32> {
         match self.attributes().kind() {
             STT_FUNC => Ok(self.object.descriptor(self.address())?.get()),
-            STT_TLS => {
-                Ok(Thread::current(self.object.platform).block(self.object).wrapping_add(self.value()))
-            }
-            _ => {
-                let (linker, address) = (self.object.linker(), self.address());
-                if address == linker.exports().stack_guard_cell().address {
-                    linker.seed_stack_guard();
-                }
-                Ok(address)
-            }
+            _ => Ok(self.variable_address()),
         }
+    }
+
+    #[inline(never)]
+    fn variable_address(self) -> u32 {
+        if self.attributes().kind() == STT_TLS {
+            return Thread::current(self.object.platform).block(self.object).wrapping_add(self.value());
+        }
+        let (linker, address) = (self.object.linker(), self.address());
+        if address == linker.exports().stack_guard_cell().address {
+            linker.seed_stack_guard();
+        }
+        address
     }
 }

@@ -11,6 +11,8 @@ use crate::{Object, Platform, Result, Str, Text, limits};
 /// No SysV hash has its top bits set.
 const NOT_HASHED: u32 = u32::MAX;
 
+const USUAL_CHAIN: u32 = 16;
+
 /// A name to look for in any number of objects; each of its hashes is computed at most once.
 pub struct Query<P> {
     pub name: Str<P>,
@@ -202,6 +204,31 @@ impl<P: Platform> Object<P> {
     /// This object's definition of a name. It reads nothing that changes after the object is loaded.
     #[inline(never)]
     pub fn find(self, query: &mut Query<P>) -> Option<Symbol<P>> {
+        // Nearly always, the first symbol with the right GNU hash is the one.
+        if self.bloom() != 0 && self.symbol_versions() == 0 {
+            let hash = query.gnu_hash;
+            let mut index =
+                self.platform.load_whole(self.buckets() + hash.checked_rem(self.bucket_count())? * 4);
+            let end = (self.first_hashed() + self.hashed_count()).min(index.wrapping_add(USUAL_CHAIN));
+            while (self.first_hashed()..end).contains(&index) {
+                let link = self.chain_word(index);
+                if (link ^ hash) >> 1 == 0 {
+                    let symbol = self.symbol_below_limit(index);
+                    if symbol.attributes().is_plain_export() && symbol.is_named(query) {
+                        return Some(symbol);
+                    }
+                    break;
+                } else if link & 1 != 0 {
+                    return None;
+                }
+                index += 1;
+            }
+        }
+        self.walk_chain(query)
+    }
+
+    #[inline(never)]
+    fn walk_chain(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         let is_gnu = self.bloom() != 0;
         if !is_gnu && query.sysv_hash == NOT_HASHED {
             query.sysv_hash = sysv_hash(query.name);
@@ -240,15 +267,20 @@ impl<P: Platform> Object<P> {
 
 impl<P: Platform> Symbol<P> {
     #[inline(always)]
-    fn answers(self, query: &Query<P>) -> Fit {
+    fn is_named(self, query: &Query<P>) -> bool {
         let (object, offset) = (self.object, self.name_offset());
-        if !self.attributes().is_exported() || !fits(offset, query.length + 1, object.strings_size()) {
-            return Fit::No;
+        if offset >= object.strings_size() || query.length >= object.strings_size() - offset {
+            return false;
         }
         let name = Str::at(object.platform, object.strings() + offset);
-        if name.address() != query.name.address() && !name.same_bytes(query.name, query.length + 1) {
+        name.address() == query.name.address() || name.difference(query.name, query.length + 1) == 0
+    }
+
+    #[inline(always)]
+    fn answers(self, query: &Query<P>) -> Fit {
+        if !self.attributes().is_exported() || !self.is_named(query) {
             Fit::No
-        } else if object.symbol_versions() == 0 {
+        } else if self.object.symbol_versions() == 0 {
             Fit::Exact
         } else {
             self.fit(query.wanted)

@@ -52,6 +52,12 @@ impl Attributes {
             && (self.visibility() == STV_DEFAULT || self.visibility() == STV_PROTECTED)
     }
 
+    /// A quicker test that most exported symbols pass: a defined function or object of default visibility.
+    #[inline(always)]
+    pub(super) fn is_plain_export(self) -> bool {
+        (self.0 & 0xffff).wrapping_sub(STB_GLOBAL << 4) <= STT_FUNC && self.is_defined()
+    }
+
     /// Whether a reference to it means this very entry, whatever other objects define.
     #[inline(always)]
     pub fn binds_locally(self) -> bool {
@@ -97,7 +103,7 @@ impl<P: Platform> Symbol<P> {
     }
 
     /// Where it is at run time. Symbol 0 is at 0.
-    #[inline(never)]
+    #[inline(always)]
     pub fn address(self) -> u32 {
         match self.attributes().section() {
             SHN_UNDEF | SHN_ABS => self.value(),

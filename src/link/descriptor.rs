@@ -34,14 +34,22 @@ impl<P: Platform> Object<P> {
     /// The address of the canonical descriptor for code of this object.
     #[inline(never)]
     pub(crate) fn descriptor(self, entry: u32) -> Result<NonZeroU32> {
+        if self.descriptors() != 0 {
+            let bucket = self.descriptor_bucket(entry % self.descriptor_bucket_count());
+            if let Some(known) = chain(bucket, Canonical::next_cell).find(|known| known.entry() == entry) {
+                return Ok(P::non_null(known.address()));
+            }
+        }
+        self.add_descriptor(entry)
+    }
+
+    #[inline(never)]
+    fn add_descriptor(self, entry: u32) -> Result<NonZeroU32> {
         let count = self.descriptor_bucket_count();
         if self.descriptors() == 0 {
             self.set_descriptors(self.allocate(count.get() * 4)?.get());
         }
         let bucket = self.descriptor_bucket(entry % count);
-        if let Some(known) = chain(bucket, Canonical::next_cell).find(|known| known.entry() == entry) {
-            return Ok(P::non_null(known.address()));
-        }
         let address = self.allocate(Canonical::<P>::SIZE)?;
         let made = Canonical::at(self.platform, address.get());
         made.set_entry(entry);

@@ -127,8 +127,17 @@ impl<P: Platform> Object<P> {
     }
 
     /// The run-time value of a pointer. One just outside a segment, such as `_end`, moves with that segment.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn translate(self, link_address: u32) -> u32 {
+        let text = self.segment_at(self.first_segment());
+        match link_address.wrapping_sub(text.link_address()) {
+            offset if offset < text.size() => text.start() + offset,
+            _ => self.translate_by_search(link_address),
+        }
+    }
+
+    #[inline(never)]
+    fn translate_by_search(self, link_address: u32) -> u32 {
         let segment = self.find_segment(link_address).unwrap_or_else(|| self.nearest_segment(link_address));
         link_address.wrapping_add(segment.displacement())
     }

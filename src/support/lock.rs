@@ -23,27 +23,37 @@ impl<P: Platform> Lock<P> {
     }
 
     /// Returns false if this thread already held the lock; only a true is paired with [`Lock::release`].
-    #[inline(never)]
+    #[inline(always)]
     pub fn acquire(self) -> bool {
-        let me = self.platform.thread_pointer();
-        loop {
-            let owner = self.platform.compare_exchange(self.address, 0, me);
+        self.platform.compare_exchange(self.address, 0, self.platform.thread_pointer()) == 0 || self.contend()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn contend(self) -> bool {
+        while !self.is_mine() {
+            let owner = self.platform.compare_exchange(self.address, 0, self.platform.thread_pointer());
             if owner == 0 {
                 return true;
-            } else if owner & !WAITERS == me {
-                return false;
             }
             self.platform.compare_exchange(self.address, owner, owner | WAITERS);
             self.platform.wait(self.address, owner | WAITERS);
         }
+        false
     }
 
-    #[inline(never)]
+    #[inline(always)]
     pub fn release(self) {
         let me = self.platform.load(self.address) & !WAITERS;
         if self.platform.compare_exchange(self.address, me, 0) != me {
-            self.platform.compare_exchange(self.address, me | WAITERS, 0);
-            self.platform.wake_all(self.address);
+            self.hand_over(me);
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn hand_over(self, me: u32) {
+        self.platform.compare_exchange(self.address, me | WAITERS, 0);
+        self.platform.wake_all(self.address);
     }
 }

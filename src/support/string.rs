@@ -158,29 +158,38 @@ impl<P: Platform> Str<P> {
         self.base_name().address != self.address
     }
 
-    /// Compares the first `size` bytes, which both strings must have room for.
+    /// 0 if the first `size` bytes are the same. Both strings must have room for them; `size` is not 0.
+    ///
+    /// It takes this string's words as they lie, and shifts the other's to match.
     #[inline(never)]
-    pub(crate) fn same_bytes(self, other: Self, size: u32) -> bool {
-        if size < 4 {
-            return self.equals(other);
-        }
-        // From the end, where names with a common prefix differ. The last step overlaps the one before.
-        let mut offset = size;
-        while offset > 4 {
-            offset -= 4;
-            if self.skip(offset).four_bytes() != other.skip(offset).four_bytes() {
-                return false;
+    pub(crate) fn difference(self, other: Self, size: u32) -> u32 {
+        let platform = self.platform;
+        // With the lead of this one the smaller, the other's first word is never before its start.
+        let (mine, theirs) = (self.address(), other.address());
+        let (mine, theirs) = if mine & 3 <= theirs & 3 { (mine, theirs) } else { (theirs, mine) };
+        let (last, their_last) = ((mine + size - 1) & !3, (theirs + size - 1) & !3);
+        let shift = theirs.wrapping_sub(mine) << 3;
+        let mut mask = u32::MAX.wrapping_shl(mine << 3);
+        let (mut address, mut their_address) = (mine & !3, theirs & !3);
+        let mut low = platform.load_whole(their_address);
+        loop {
+            their_address = (their_address + 4).min(their_last);
+            let high = platform.load_whole(their_address);
+            let shifted = low.wrapping_shr(shift) | (high << 1).wrapping_shl(!shift);
+            let difference = (platform.load_whole(address) ^ shifted) & mask;
+            if address == last {
+                return difference.wrapping_shl((mine + size).wrapping_neg() << 3);
+            } else if difference != 0 {
+                return difference;
             }
+            (address, low, mask) = (address + 4, high, u32::MAX);
         }
-        self.four_bytes() == other.four_bytes()
     }
 
     /// The next four bytes as a word, at any alignment.
-    #[inline(always)]
     pub(crate) fn four_bytes(self) -> u32 {
         let low = self.platform.load_whole(self.address() & !3);
         let high = self.platform.load_whole((self.address() + 3) & !3);
-        let shift = self.address() << 3;
-        low.wrapping_shr(shift) | high.wrapping_shl(shift.wrapping_neg())
+        ((u64::from(high) << 32 | u64::from(low)) >> (self.address() << 3 & 31)) as u32
     }
 }

@@ -86,6 +86,7 @@ impl<P: Platform> Linker<P> {
         let thread = Thread::at(self.platform, address.get());
         thread.details().set_pointer(pointer);
         thread.details().set_next(self.threads());
+        self.set_only_thread(if self.threads().is_none() { pointer } else { 0 });
         self.set_threads(Some(thread));
         self.platform.store(pointer, self.empty_dtv() + 8);
         self.platform.store(pointer + 4, thread.address());

@@ -85,10 +85,7 @@ entries! {
         linker(state).dlclose(handle)
     }
 
-    fn ldso_dlsym(handle: u32, name: u32, state: u32, caller: u32) -> u32 {
-        linker(state).dlsym(handle, name, 0, caller)
-    }
-
+    /// `dlsym` too, with a null version.
     fn ldso_dlvsym(handle: u32, name: u32, version: u32, state: u32, caller: u32) -> u32 {
         linker(state).dlsym(handle, name, version, caller)
     }

@@ -100,8 +100,7 @@ pub fn clear(mut address: u32, size: u32) {
     }
 }
 
-/// The build keeps memory barriers only in this function, so it must stay one.
-#[inline(never)]
+#[inline(always)]
 pub fn compare_exchange(address: u32, old: u32, new: u32) -> u32 {
     let word = unsafe { AtomicU32::from_ptr(pointer(address)) };
     let (Ok(found) | Err(found)) = word.compare_exchange(old, new, Ordering::SeqCst, Ordering::SeqCst);

@@ -4,6 +4,7 @@
 //! address becomes an offset from the instruction that wants it; constants move into the text for that.
 //! Whatever is not understood is an error, never passed through.
 
+mod constants;
 mod flow;
 mod frame;
 mod instruction;

@@ -3,9 +3,10 @@
 //!
 //! Each rule looks at one instruction and what leads to it, and returns replacements.
 
+use super::constants::Constants;
 use super::flow::Flow;
 use super::instruction::{Instruction, STACK_POINTER, register};
-use super::parse::{Function, Line, is_number};
+use super::parse::{Function, Line};
 
 /// What `beqi` and its kin can compare with; the unsigned ones lack the first two.
 const BRANCH_CONSTANTS: [i64; 16] = [-1, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32, 64, 128, 256];
@@ -14,7 +15,7 @@ const BRANCH_CONSTANTS: [i64; 16] = [-1, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 32,
 type Edits = Vec<(usize, Option<Instruction>)>;
 
 pub fn optimise(function: &mut Function) {
-    // The loader's volatile accesses only ask for a whole word; its one atomic function keeps its barriers.
+    // The loader's volatile accesses only ask for a whole word; a function with an atomic keeps its barriers.
     if !function.instructions().any(|instruction| instruction.name == "s32c1i") {
         function
             .body
@@ -26,9 +27,13 @@ pub fn optimise(function: &mut Function) {
 /// One pass, with one kind of edit, so that no edit spoils what another relies on.
 fn improve(function: &mut Function) -> bool {
     let flow = Flow::of(function);
-    let rules = Rules { flow: &flow, function };
+    let rules = Rules { flow: &flow, constants: Constants::of(function, &flow) };
     let mut edits: Edits =
         (0..flow.instructions.len()).filter(|at| rules.is_useless(*at)).map(|at| (at, None)).collect();
+    if edits.is_empty() {
+        edits =
+            (0..flow.instructions.len()).filter(|at| rules.is_repeated(*at)).map(|at| (at, None)).collect();
+    }
     if edits.is_empty() {
         // These only read constants and use fewer registers, so they do not affect each other.
         edits =
@@ -43,7 +48,7 @@ fn improve(function: &mut Function) -> bool {
         }
     }
     if edits.is_empty() {
-        return thread_jump(function, &flow);
+        return thread_jump(function, &rules);
     }
     for (at, replacement) in edits.into_iter().rev() {
         match replacement {
@@ -56,7 +61,7 @@ fn improve(function: &mut Function) -> bool {
 
 struct Rules<'a> {
     flow: &'a Flow,
-    function: &'a Function,
+    constants: Constants,
 }
 
 impl Rules<'_> {
@@ -69,16 +74,12 @@ impl Rules<'_> {
             || (instruction.is_pure() && instruction.writes() & (flow.live_after(at) | STACK_POINTER) == 0)
     }
 
-    /// The value of a register just before an instruction, if it is a constant.
     fn constant(&self, at: usize, operand: &str) -> Option<i64> {
-        let source = self.flow.definition(at, register(operand))?;
-        let value = match self.flow.instructions[source].words()[..] {
-            ["movi", _, value] => value,
-            ["l32r", _, label] => self.function.literals.get(label).filter(|value| is_number(value))?,
-            ["mov", _, from] => return self.constant(source, from),
-            _ => return None,
-        };
-        value.parse::<i64>().ok().map(|value| i64::from(value as i32))
+        self.constants.before(at, operand)
+    }
+
+    fn is_repeated(&self, at: usize) -> bool {
+        matches!(self.flow.instructions[at].words()[..], ["movi", to, value] if self.constant(at, to) == value.parse().ok())
     }
 
     /// The same instruction with a constant in place of a register that holds one.
@@ -162,6 +163,14 @@ impl Rules<'_> {
                 let fits = shift.parse::<u32>().ok()? + width.parse::<u32>().ok()? <= 32;
                 fits.then(|| Instruction::new("extui", &[to, from, shift, width]))?
             }
+            (["extui", _, from, shift, wide], ["extui", to, source, "0", width]) if *source == temporary => {
+                let width = width.parse::<u32>().ok()?.min(wide.parse().ok()?);
+                Instruction::new("extui", &[to, from, shift, &width.to_string()])
+            }
+            // These take only five bits anyway.
+            (["extui", _, from, "0", "5"], [name @ ("ssr" | "ssl"), amount]) if *amount == temporary => {
+                Instruction::new(name, &[from])
+            }
             (["slli", _, from, shift @ ("1" | "2" | "3")], ["add", to, left, right])
                 if (*left == temporary) != (*right == temporary) =>
             {
@@ -225,8 +234,8 @@ impl Rules<'_> {
 }
 
 /// Sends one edge past a test whose outcome it decides, or turns a branch over a jump around.
-fn thread_jump(function: &mut Function, flow: &Flow) -> bool {
-    let rules = Rules { flow, function };
+fn thread_jump(function: &mut Function, rules: &Rules) -> bool {
+    let flow = rules.flow;
     for (at, instruction) in flow.instructions.iter().enumerate() {
         let jumps_over =
             flow.instructions.get(at + 1).filter(|next| next.name == "j" && !flow.is_target(at + 1));

@@ -110,6 +110,7 @@ fn naive_code_is_shortened() {
     for (before, after) in [
         ("movi a8, 255; and a2, a2, a8; ret", "extui a2, a2, 0, 8; ret"),
         ("srli a8, a2, 8; movi a9, 15; and a2, a8, a9; ret", "extui a2, a2, 8, 4; ret"),
+        ("extui a8, a3, 0, 5; ssr a8; srl a2, a2; ret", "ssr a3; srl a2, a2; ret"),
         ("memw; l32i a8, a2, 0; or a2, a8, a8; ret", "l32i a2, a2, 0; ret"),
         ("slli a8, a3, 2; add a2, a2, a8; ret", "addx4 a2, a3, a2; ret"),
         ("addi a8, a2, 8; l32i a2, a8, 4; ret", "l32i a2, a2, 12; ret"),

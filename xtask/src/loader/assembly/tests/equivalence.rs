@@ -21,6 +21,7 @@ fn statement() -> impl Strategy<Value = String> {
         "slli A, B, 2",
         "srli A, B, 3",
         "extui A, B, 0, 1",
+        "extui A, B, 1, 4",
         "addi A, B, 8",
         "l32i A, B, 4",
         "s32i A, B, 0",
