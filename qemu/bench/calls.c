@@ -21,13 +21,13 @@ static void *must(void *result)
     return result;
 }
 
-#define PRINT_COST(times, operation)                                  \
-    do {                                                              \
-        operation;                                                    \
-        long long start = instructions();                             \
-        for (int i = 0; i < (times); i++)                             \
-            operation;                                                \
-        printf("%lld\n", (instructions() - start + (times) / 2) / (times)); \
+#define PRINT_COST(times, operation)                        \
+    do {                                                    \
+        operation;                                          \
+        long long start = nanoseconds();                    \
+        for (int i = 0; i < (times); i++)                   \
+            operation;                                      \
+        printf("%ld\n", instructions_each(start, (times))); \
     } while (0)
 
 static void cycle(void)
@@ -45,13 +45,13 @@ int main(int argc, char **argv)
         PRINT_COST(50, cycle());
     } else if (strcmp(what, "dlsym") == 0) {
         void *plugin = must(dlopen("/bench/libplugin.so", RTLD_NOW));
-        PRINT_COST(10000, must(dlsym(plugin, "count")));
+        PRINT_COST(1000, must(dlsym(plugin, "count")));
     } else if (strcmp(what, "tls") == 0) {
         function *count = must(dlsym(must(dlopen("/bench/libtls.so", RTLD_NOW)), "count"));
-        PRINT_COST(100000, count(""));
+        PRINT_COST(10000, count(""));
     } else if (strcmp(what, "call") == 0) {
         function *first = must(dlsym(must(dlopen("libl7.so", RTLD_LAZY)), "component7_operation_1"));
-        PRINT_COST(10000, first("1"));
+        PRINT_COST(1000, first("1"));
     } else {
         return 1;
     }

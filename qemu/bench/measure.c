@@ -44,10 +44,10 @@ static void run(char **command)
 static long time_per_run(char **command)
 {
     run(command); /* Fills the kernel's caches. */
-    long long start = instructions();
+    long long start = nanoseconds();
     for (int i = 0; i < RUNS; i++)
         run(command);
-    return (instructions() - start) / RUNS;
+    return instructions_each(start, RUNS);
 }
 
 static long free_bytes(void)

@@ -67,7 +67,8 @@ impl Contender {
         let mut root = system.root()?;
         root.use_loader(loader)?;
         // The reference root has its own start-up programs, which stay.
-        for entry in std::fs::read_dir(programs::build()?)? {
+        let [started, measuring] = programs::build()?;
+        for entry in std::fs::read_dir(started)?.chain(std::fs::read_dir(measuring)?) {
             let entry = entry?;
             let destination = std::path::Path::new("/bench").join(entry.file_name());
             if !root.host_path(&destination)?.exists() {
@@ -120,8 +121,9 @@ pub fn bench(options: &Options) -> Result<()> {
 fn print_profile(ours: &Contender, command: &str) -> Result<()> {
     let symbols = loader::build()?.with_extension("so.debug");
     let profile = ours.text()?.profile(&ours.image, &job(command)?, &symbols)?;
-    println!("{:8} in the loader", profile.iter().map(|(_, count)| count).sum::<usize>());
-    profile.iter().for_each(|(function, count)| println!("{count:8} {function}"));
+    let total: usize = profile.iter().map(|(_, count)| count).sum();
+    let lines: String = profile.iter().map(|(function, count)| format!("{count:8} {function}\n")).collect();
+    println!("{total:8} in the loader\n{}", lines.trim_end());
     Ok(())
 }
 

@@ -10,14 +10,9 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-const SOURCES: [&str; 6] = [
-    "qemu/bench/calls.c",
-    "qemu/bench/clock.h",
-    "qemu/bench/measure.c",
-    "qemu/bench/plugin.c",
-    "qemu/bench/program.c",
-    "xtask/src/bench/programs.rs",
-];
+const MEASURING_SOURCES: [&str; 4] =
+    ["qemu/bench/calls.c", "qemu/bench/clock.h", "qemu/bench/measure.c", "qemu/bench/plugin.c"];
+const STARTED_SOURCES: [&str; 2] = ["qemu/bench/program.c", "xtask/src/bench/programs.rs"];
 
 /// A program on a chain of libraries, in which each function calls its namesake in the one before, and libc.
 struct Chain {
@@ -43,19 +38,24 @@ const CHAINS: [Chain; 7] = [
     growth("relocations-10", 1, 2, 40000),
 ];
 
-/// Returns the folder that becomes /bench.
-pub fn build() -> Result<PathBuf> {
+/// Returns the folders whose contents go in /bench.
+pub fn build() -> Result<[PathBuf; 2]> {
     let prefix = system::toolchain()?.prefix;
-    cache::step("benchmark", &Key::new().text(&prefix).files(&SOURCES)?, |job| {
+    let key = Key::new().text(&prefix).files(&STARTED_SOURCES)?;
+    let started = cache::step("benchmark-programs", &key, |job| {
         let compiler = Compiler { job, prefix: &prefix };
-        compiler.build(".", "measure", "measure.c", "-static -no-pie")?;
         compiler.build(".", "static", "program.c", "-static -no-pie")?;
         compiler.build(".", "hello", "program.c", "-pie")?;
+        CHAINS.par_iter().try_for_each(|chain| chain.build(&compiler))
+    })?;
+    let measuring = cache::step("benchmark-tools", &key.files(&MEASURING_SOURCES)?, |job| {
+        let compiler = Compiler { job, prefix: &prefix };
+        compiler.build(".", "measure", "measure.c", "-static -no-pie")?;
         compiler.build(".", "calls", "calls.c", "-pie")?;
         compiler.build(".", "libplugin.so", "plugin.c", "-shared")?;
-        compiler.build(".", "libtls.so", "plugin.c", "-shared -DWITH_TLS")?;
-        CHAINS.par_iter().try_for_each(|chain| chain.build(&compiler))
-    })
+        compiler.build(".", "libtls.so", "plugin.c", "-shared -DWITH_TLS")
+    })?;
+    Ok([started, measuring])
 }
 
 struct Compiler<'a> {

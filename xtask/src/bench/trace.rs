@@ -44,15 +44,32 @@ impl Text {
         Some((usize::from(second & 15), u32::from(immediate) * scale))
     }
 
+    /// How often each instruction runs, by its offset.
+    fn executions(&self, image: &Image, job: &Job) -> Result<HashMap<u32, usize>> {
+        let log = log_of(image, job, "exec,nochain", &format!("{:#x}+{}", self.address, self.bytes.len()))?;
+        let mut counts = HashMap::new();
+        for address in
+            log.lines().filter(|line| line.starts_with("Trace")).filter_map(|line| line.split('/').nth(1))
+        {
+            *counts.entry(u32::from_str_radix(address, 16)? - self.address).or_default() += 1;
+        }
+        ensure!(!counts.is_empty(), "QEMU logged none of the loader's instructions");
+        Ok(counts)
+    }
+
     /// How many 8- and 16-bit loads from flash the loader makes. On the ESP32-S3 each of them traps.
     pub fn count_narrow_loads(&self, image: &Image, job: &Job) -> Result<usize> {
-        let candidates = (0..self.bytes.len()).filter(|offset| self.narrow_load_at(*offset).is_some());
-        let filter: Vec<String> =
-            candidates.map(|offset| format!("{:#x}+1", self.address + offset as u32)).collect();
-        let log = log_of(image, job, "cpu,nochain", &filter.join(","))?;
+        // Registers are logged only where they are needed, which a first run shows.
+        let executed = self.executions(image, job)?.into_keys();
+        let loads = executed.filter(|offset| self.narrow_load_at(*offset as usize).is_some());
+        let filter: Vec<String> = loads.map(|offset| format!("{:#x}+1", self.address + offset)).collect();
+        if filter.is_empty() {
+            return Ok(0);
+        }
+        let log = "\n".to_string() + &log_of(image, job, "cpu,nochain", &filter.join(","))?;
         let mut count = 0;
-        let states: Vec<&str> = log.split("PC=").filter(|state| state.contains("A00=")).collect();
-        ensure!(!states.is_empty(), "QEMU logged none of the loader's instructions");
+        let states: Vec<&str> = log.split("\nPC=").filter(|state| state.contains("A00=")).collect();
+        ensure!(!states.is_empty(), "QEMU logged no registers");
         for state in states {
             let word = |text: &str| u32::from_str_radix(text.get(..8).unwrap_or_default(), 16);
             let offset = word(state)?.wrapping_sub(self.address) as usize;
@@ -73,14 +90,10 @@ impl Text {
             file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).collect();
         functions.sort_by_key(ObjectSymbol::address);
 
-        let log = log_of(image, job, "exec,nochain", &format!("{:#x}+{}", self.address, self.bytes.len()))?;
         let mut counts: HashMap<&str, usize> = HashMap::new();
-        for address in
-            log.lines().filter(|line| line.starts_with("Trace")).filter_map(|line| line.split('/').nth(1))
-        {
-            let offset = u64::from_str_radix(address, 16)? - u64::from(self.address);
-            let after = functions.partition_point(|function| function.address() <= offset);
-            *counts.entry(functions[after.saturating_sub(1)].name()?).or_default() += 1;
+        for (offset, times) in self.executions(image, job)? {
+            let after = functions.partition_point(|function| function.address() <= offset.into());
+            *counts.entry(functions[after.saturating_sub(1)].name()?).or_default() += times;
         }
         let mut counts: Vec<_> = counts.into_iter().map(|(name, count)| (short_name(name), count)).collect();
         counts.sort_by(|left, right| right.1.cmp(&left.1).then_with(|| left.0.cmp(&right.0)));
@@ -90,7 +103,9 @@ impl Text {
 
 fn short_name(symbol: &str) -> String {
     let name = format!("{:#}", rustc_demangle::demangle(symbol));
-    let name = name.replace("::<ldso::linux::Linux>", "").replace("<ldso::linux::Linux>", "");
+    let name =
+        name.replace("ldso::linux::Linux, ", "").replace("<ldso::linux::Linux>", "").replace("::<", "<");
+    let name = name.trim_end_matches(':');
     let mut parts = name.rsplit("::").take(2).map(|part| part.trim_matches(['<', '>'])).collect::<Vec<_>>();
     parts.reverse();
     parts.join("::")
