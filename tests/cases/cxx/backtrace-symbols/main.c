@@ -1,0 +1,7 @@
+void inner(void);
+
+int main(void)
+{
+    inner();
+    return 0;
+}
