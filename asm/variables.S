@@ -38,3 +38,8 @@ ldso_state:
 	.irp	name, _dl_tls_generation, _dl_tls_max_dtv_idx, _dl_tls_static_nelem, _dl_tls_static_used
 	variable \name, UNUSED_OFFSET
 	.endr
+
+/* A libc with vDSO support makes the system call when these are null. Xtensa has no vDSO. */
+	.irp	name, _dl__vdso_clock_gettime, _dl__vdso_clock_gettime64, _dl__vdso_gettimeofday
+	variable \name, UNUSED_OFFSET
+	.endr
