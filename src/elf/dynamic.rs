@@ -1,5 +1,7 @@
 //! The dynamic section. It is read once, before any relocation could change it.
 
+use core::num::NonZeroU32;
+
 use super::constants::*;
 use super::{Places, gnu_hash};
 use crate::linker::Mode;
@@ -86,11 +88,11 @@ impl<P: Platform> Object<P> {
 
     /// The address of the value of the next `tag`, from the entry at `from`. Only valid before relocation.
     #[inline(never)]
-    pub(crate) fn find_tag(self, mut from: u32, tag: u32) -> Option<core::num::NonZeroU32> {
+    pub(crate) fn find_tag(self, mut from: u32, tag: u32) -> Option<NonZeroU32> {
         loop {
             match self.platform.load_whole(from) {
                 DT_NULL => return None,
-                found if found == tag => return core::num::NonZeroU32::new(from + 4),
+                found if found == tag => return NonZeroU32::new(from + 4),
                 _ => from += ENTRY_SIZE,
             }
         }
@@ -115,25 +117,31 @@ impl<P: Platform> Object<P> {
         Ok(())
     }
 
-    /// Every string ends within the table, because the table ends in a terminator that cannot be overwritten.
     fn read_strings(self, tags: &Tags) -> Result<()> {
         let (link_address, size) = (tags.get(DT_STRTAB), tags.get(DT_STRSZ));
-        let mut strings = match self.bytes(link_address, size) {
-            Some(start) if size != 0 && Str::at(self.platform, start.get() + size - 1).is_empty() => {
-                start.get()
-            }
-            _ => return Err(self.damaged(Text::StringTable)),
-        };
-        // patchelf moves the table to a writable segment, where a relocation could reach it.
-        if self.writable(link_address, size).is_some() {
-            let copy = self.allocate(size)?.get();
-            self.platform.copy(copy, strings, size);
+        let strings = self.lasting_strings(link_address, size, Text::StringTable)?;
+        if Some(strings) != self.bytes(link_address, size) {
             self.mark(State::OWNS_STRINGS);
-            strings = copy;
         }
-        self.set_strings(strings);
+        self.set_strings(strings.get());
         self.set_strings_size(size);
         Ok(())
+    }
+
+    /// Where some strings are. Each ends within the range, because that ends in a terminator that cannot be
+    /// overwritten: patchelf moves strings to a writable segment, and those are copied to the heap.
+    #[inline(never)]
+    pub(crate) fn lasting_strings(self, link_address: u32, size: u32, what: Text) -> Result<NonZeroU32> {
+        let start = match self.bytes(link_address, size) {
+            Some(start) if size != 0 && Str::at(self.platform, start.get() + size - 1).is_empty() => start,
+            _ => return Err(self.damaged(what)),
+        };
+        if self.writable(link_address, size).is_none() {
+            return Ok(start);
+        }
+        let copy = self.allocate(size)?;
+        self.platform.copy(copy.get(), start.get(), size);
+        Ok(copy)
     }
 
     #[inline(never)]

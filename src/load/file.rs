@@ -233,10 +233,10 @@ impl<P: Platform> Object<P> {
     }
 
     /// The loader's path, as a program states it.
-    pub(crate) fn interpreter(self, places: &Places) -> Option<Str<P>> {
-        let last = places.interpreter_size.checked_sub(1)?;
-        let path = Str::at(self.platform, self.bytes(places.interpreter, last + 1)?.get());
-        path.skip(last).is_empty().then_some(path)
+    pub(crate) fn interpreter(self, places: &Places) -> Result<Str<P>> {
+        let strings =
+            self.lasting_strings(places.interpreter, places.interpreter_size, Text::ProgramHeaders)?;
+        Ok(Str::at(self.platform, strings.get()))
     }
 }
 

@@ -33,8 +33,7 @@ impl<P: Platform> Linker<P> {
             }
         }
         program.read_dynamic(&places)?;
-        self.loader()
-            .set_path(program.interpreter(&places).ok_or_else(|| program.damaged(Text::ProgramHeaders))?);
+        self.loader().set_path(program.interpreter(&places)?);
         self.set_program(program);
         self.append_to_chain(program);
         Ok(())
