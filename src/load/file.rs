@@ -108,8 +108,10 @@ impl<P: Platform> Request<P> {
         }
     }
 
+    /// A reload must get a new object, since only those are checked against its table.
     fn is_loader(&self, object: Object<P>) -> bool {
-        object.soname().is_some_and(|soname| soname.after(Text::LoaderName).is_some())
+        self.purpose != Purpose::Private
+            && object.soname().is_some_and(|soname| soname.after(Text::LoaderName).is_some())
     }
 
     #[inline(never)]
