@@ -164,7 +164,7 @@ impl<P: Platform> Request<P> {
         if linker.is(Mode::RUNNING) {
             linker.announce(Change::Add);
         }
-        Mapper { object, file, header: &header, copies_text }.map_segments()?;
+        Mapper { object, file, header: &header, copies_text, mapped_end: 0.into() }.map_segments()?;
         if object.headers() == 0 && !object.find_mapped_headers(&header) {
             copy_headers(object, file, &header)?;
         }

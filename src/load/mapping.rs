@@ -3,6 +3,8 @@
 //! Read-only segments are mapped, so that they stay in flash or are shared. The others are read into the
 //! heap, where small ones share pages.
 
+use core::cell::Cell;
+
 use super::Segment;
 use crate::elf::Header;
 use crate::elf::constants::SHF_ALLOC;
@@ -21,6 +23,8 @@ pub struct Mapper<'a, P> {
     pub header: &'a Header,
     /// Nothing may be shared with the file, or with another mapping of it.
     pub copies_text: bool,
+    /// The offset in the file below which it may have been mapped.
+    pub mapped_end: Cell<u32>,
 }
 
 impl<P: Platform> Mapper<'_, P> {
@@ -41,7 +45,13 @@ impl<P: Platform> Mapper<'_, P> {
     /// Returns false if the segment has to be read instead.
     #[inline(never)]
     fn map_from_file(&self, segment: Segment<P>) -> Result<bool> {
-        if is_constant(segment) && !self.copies_text && self.map_run(segment, Mapping::Data)? {
+        // A second mapping of a page would be at the same address as the first, and be unmapped with it.
+        let is_past_mapped = segment.offset() & !(PAGE - 1) >= self.mapped_end.get();
+        if is_constant(segment)
+            && !self.copies_text
+            && is_past_mapped
+            && self.map_run(segment, Mapping::Data)?
+        {
             return Ok(true);
         }
         // Only a mapping with PROT_EXEC makes the kernel flush the caches for code in RAM.
@@ -85,6 +95,7 @@ impl<P: Platform> Mapper<'_, P> {
                 return Ok(false);
             }
         }
+        self.mapped_end.set(self.mapped_end.get().max((first.offset() - lead).saturating_add(size)));
         first.set_mapping(mapping);
         first.set_mapping_size(size);
         for segment in run() {
