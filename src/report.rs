@@ -9,6 +9,8 @@ use crate::{Failed, Linker, Object, Platform, Str, Text};
 
 pub const STANDARD_OUTPUT: u32 = 1;
 pub const STANDARD_ERROR: u32 = 2;
+/// How much of the error buffer a file's name may take from the cause.
+const LONGEST_PREFIX: u32 = 400;
 
 bitflags! {
     /// In the order of the words in [`Text::TraceWords`].
@@ -32,6 +34,10 @@ impl<P: Platform> Linker<P> {
         if !self.has_error() {
             self.platform.observe(Event::Fault { file, text, details: [first, second] });
             self.error().format(Text::Prefix, file.address(), 0, 0);
+            if self.error().length() > LONGEST_PREFIX {
+                self.error().set_length(LONGEST_PREFIX);
+                self.error().format(Text::CutPrefix, 0, 0, 0);
+            }
             self.error().format(text, first, second, 0);
         }
         Failed

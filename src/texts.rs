@@ -124,6 +124,7 @@ texts! {
 
     // Whole lines, and their joints.
     Prefix = "%s: ",
+    CutPrefix = "...: ",
     Itself = "%s",
     Comma = ", ",
     Report = "%s: %s\n",
