@@ -14,7 +14,8 @@ impl<P: Platform> Linker<P> {
         self.heap().insert(state_end, round_up(state_end, PAGE));
         let executed = self.program_path();
         self.scratch().cleared().push_str(executed);
-        let loader = self.new_adopted(self.absolute_scratch_path().unwrap_or(executed))?;
+        let path = if self.scratch().overflowed() { None } else { self.absolute_scratch_path() };
+        let loader = self.new_adopted(path.unwrap_or(executed))?;
         self.set_loader(loader);
         let places = loader.read_mapped_headers(LoadMap { platform: self.platform, address: load_map })?;
         loader.read_dynamic(&places)

@@ -3,6 +3,7 @@
 use core::ops::ControlFlow;
 
 use crate::linker::Mode;
+use crate::platform::Errno;
 use crate::report::{STANDARD_OUTPUT, Trace};
 use crate::support::Cell;
 use crate::{Linker, Platform, Str, Text};
@@ -92,7 +93,11 @@ impl<P: Platform> Linker<P> {
         self.scratch().cleared().push_str(prefix);
         self.scratch().format(Text::TraceFileSuffix, self.platform.process_id(), 0, 0);
         let path = self.scratch().finish();
-        match self.platform.open_log(path.address()) {
+        let opened = match self.scratch().overflowed() {
+            true => Err(Errno::NAME_TOO_LONG),
+            false => self.platform.open_log(path.address()),
+        };
+        match opened {
             Ok(file @ 1..) => self.set_trace_file(file),
             // With standard input closed the file would be mistaken for it.
             Ok(file) => self.platform.close(file),
