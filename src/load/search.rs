@@ -161,7 +161,11 @@ impl<P: Platform> Search<'_, P> {
         let linker = self.request.linker;
         let end = text.address() + length;
         loop {
-            let plain = text.until(b'$'.into()).min(end - text.address());
+            // Looking past the item would make a long list take quadratic time.
+            let mut plain = 0;
+            while text.address() + plain != end && text.skip(plain).first_inline() != b'$'.into() {
+                plain += 1;
+            }
             linker.scratch().push_part(text, plain);
             text = text.skip(plain);
             if text.address() == end {
