@@ -17,8 +17,8 @@ impl<P: Platform> Linker<P> {
     #[inline(never)]
     pub(super) fn cached_path(self, name: Str<P>, index: &mut u32) -> Result<Option<Str<P>>> {
         if !self.is(Mode::CACHE_TRIED) {
-            self.enter(Mode::CACHE_TRIED);
             self.map_cache(name)?;
+            self.enter(Mode::CACHE_TRIED);
         }
         if self.cache() == 0 {
             return Ok(None);
