@@ -59,7 +59,7 @@ impl Symbol {
 /// An index into [`Image::symbols`], which is not the symbol's index in the file.
 pub type SymbolId = usize;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Relocation {
     pub place: Place,
     pub kind: u32,
@@ -93,6 +93,10 @@ pub struct Image {
     /// Files and versions.
     pub needed_versions: Vec<(String, String)>,
     pub code_size: u32,
+    /// The first bytes of the code; the rest are zeros.
+    pub code: Vec<u8>,
+    /// A program's entry point, as an offset into the code.
+    pub entry: u32,
     pub data: Vec<u8>,
     /// Words of the data that hold link-time addresses.
     pub pointers: Vec<(u32, Place)>,

@@ -25,7 +25,8 @@ fn append(bytes: &mut Vec<u8>, words: &[u32]) -> u32 {
 }
 
 impl Image {
-    fn got_offset(&self) -> u32 {
+    /// Where the GOT is in the data, which it follows.
+    pub fn got_offset(&self) -> u32 {
         self.data.len().next_multiple_of(8) as u32
     }
 
@@ -50,6 +51,7 @@ impl Image {
 
     pub fn build(&self) -> Vec<u8> {
         let mut file = vec![0; (CODE_OFFSET + self.code_size) as usize];
+        file[CODE_OFFSET as usize..][..self.code.len()].copy_from_slice(&self.code);
         let interpreter_offset = file.len() as u32;
         file.extend(self.interpreter.iter().flat_map(|path| path.bytes().chain([0])));
         let interpreter_size = file.len() as u32 - interpreter_offset;
@@ -127,7 +129,7 @@ impl Image {
             0,
             if self.is_executable { ET_EXEC } else { ET_DYN } | EM_XTENSA << 16,
             EV_CURRENT,
-            if self.interpreter.is_some() { self.address(Place::Code(0)) } else { 0 },
+            if self.interpreter.is_some() { self.address(Place::Code(self.entry)) } else { 0 },
             HEADER_SIZE,
             sections_offset,
             0,
