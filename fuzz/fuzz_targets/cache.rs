@@ -1,0 +1,4 @@
+//! `/etc/ld.so.cache`.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| xtensa_fdpic_testkit::hostile::cache(input));
