@@ -4,14 +4,17 @@ use std::ffi::OsString;
 use std::fs;
 use std::io::{self, IsTerminal};
 use std::os::unix::process::ExitStatusExt;
+use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::thread;
 
 use anyhow::{Context, Result, ensure};
 use walkdir::WalkDir;
 
 use crate::qemu::{self, Job, Machine};
-use crate::root::{FileSystem, Loader, Root};
+use crate::root::{FileSystem, Image, Loader, Root};
+use crate::system;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -40,21 +43,12 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         fs::metadata(path).with_context(|| format!("cannot read {}", path.display()))?;
     }
 
-    let loader = if options.stock { Loader::Stock } else { Loader::ours()? };
-    let mut root = match &options.root {
-        Some(archive) if archive.is_file() => Root::from_archive(archive)?,
-        Some(folder) => Root::from_folder(folder)?,
-        None => Root::project()?,
-    };
-    if options.root.is_none() && additions.iter().any(|(source, _)| needs_cxx_library(source)) {
-        root.add_cxx_library()?;
-    }
-    root.use_loader(&loader)?;
-    for (source, destination) in &additions {
-        root.add(source, destination)?;
-    }
-    let image = root.image(options.file_system)?;
-    drop(root);
+    // Side by side, so that no core idles while a cold build unpacks or configures.
+    let image = thread::scope(|scope| {
+        let kernel = scope.spawn(system::board);
+        let image = root_image(options, &additions)?;
+        kernel.join().unwrap_or_else(|panic| resume_unwind(panic)).map(|_| image)
+    })?;
 
     if options.command.is_empty() && io::stdin().is_terminal() {
         eprintln!("Leave with `exit`, or with Ctrl-A x.");
@@ -67,6 +61,23 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         machine.stream(&Job { timeout: None, ..job }, io::stdin(), &mut io::stdout(), &mut io::stderr())?;
     let code = status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1);
     Ok(ExitCode::from(code as u8))
+}
+
+fn root_image(options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<Image> {
+    let loader = if options.stock { Loader::Stock } else { Loader::ours()? };
+    let mut root = match &options.root {
+        Some(archive) if archive.is_file() => Root::from_archive(archive)?,
+        Some(folder) => Root::from_folder(folder)?,
+        None => Root::project()?,
+    };
+    if options.root.is_none() && additions.iter().any(|(source, _)| needs_cxx_library(source)) {
+        root.add_cxx_library()?;
+    }
+    root.use_loader(&loader)?;
+    for (source, destination) in additions {
+        root.add(source, destination)?;
+    }
+    root.image(options.file_system)
 }
 
 fn parse_addition(addition: &str) -> Result<(PathBuf, PathBuf)> {
