@@ -164,7 +164,8 @@ impl<P: Platform> Request<P> {
         if linker.is(Mode::RUNNING) {
             linker.announce(Change::Add);
         }
-        Mapper { object, file, header: &header, copies_text, mapped_end: 0.into() }.map_segments()?;
+        let is_program = places.interpreter_size != 0;
+        Mapper { object, file, header: &header, copies_text, is_program, unshared_page: 0 }.map_segments()?;
         if object.headers() == 0 && !object.find_mapped_headers(&header) {
             copy_headers(object, file, &header)?;
         }

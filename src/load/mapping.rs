@@ -2,8 +2,9 @@
 //!
 //! Read-only segments are mapped, so that they stay in flash or are shared. The others are read into the
 //! heap, where small ones share pages.
-
-use core::cell::Cell;
+//!
+//! No page of a file is in two shared mappings. The kernel loses track of one that lies within another, and
+//! panics if one starts where a shorter one does, in any process.
 
 use super::Segment;
 use crate::elf::Header;
@@ -23,13 +24,15 @@ pub struct Mapper<'a, P> {
     pub header: &'a Header,
     /// Nothing may be shared with the file, or with another mapping of it.
     pub copies_text: bool,
-    /// The offset in the file below which it may have been mapped.
-    pub mapped_end: Cell<u32>,
+    /// The kernel may have mapped this file for another process, one segment at a time.
+    pub is_program: bool,
+    /// The first page of the file beyond the shared mappings so far.
+    pub unshared_page: u32,
 }
 
 impl<P: Platform> Mapper<'_, P> {
     #[inline(never)]
-    pub fn map_segments(&self) -> Result<()> {
+    pub fn map_segments(&mut self) -> Result<()> {
         let map = self.object.own_load_map();
         for (index, segment) in (0..).zip(self.object.segments()) {
             if segment.start() == 0 && segment.size() != 0 && !self.map_from_file(segment)? {
@@ -44,40 +47,30 @@ impl<P: Platform> Mapper<'_, P> {
 
     /// Returns false if the segment has to be read instead.
     #[inline(never)]
-    fn map_from_file(&self, segment: Segment<P>) -> Result<bool> {
-        // A second mapping of a page would be at the same address as the first, and be unmapped with it.
-        let is_past_mapped = segment.offset() & !(PAGE - 1) >= self.mapped_end.get();
-        if is_constant(segment)
-            && !self.copies_text
-            && is_past_mapped
-            && self.map_run(segment, Mapping::Data)?
-        {
+    fn map_from_file(&mut self, segment: Segment<P>) -> Result<bool> {
+        let may_share = !self.copies_text && segment.offset() / PAGE >= self.unshared_page;
+        if is_constant(segment) && may_share && self.map_run(segment, Mapping::Data)? {
             return Ok(true);
         }
         // Only a mapping with PROT_EXEC makes the kernel flush the caches for code in RAM.
         Ok((segment.is_code() || is_constant(segment)) && self.map_run(segment, Mapping::TextCopy)?)
     }
 
-    /// Maps `first` together with the constant segments that follow it at the same distance as in the file.
-    /// Separate mappings of one page would be refused, and code reaches its constants relative to itself.
+    /// Maps `first` together with the constant segments that continue it.
     #[inline(never)]
-    fn map_run(&self, first: Segment<P>, mut how: Mapping) -> Result<bool> {
+    fn map_run(&mut self, first: Segment<P>, mut how: Mapping) -> Result<bool> {
         let (object, platform) = (self.object, self.object.platform);
-        let distance = |segment: Segment<P>| segment.link_address().wrapping_sub(segment.offset());
         let (mut last, mut has_code) = (first, first.is_code());
-        while is_constant(last) && last.following().address() != object.segments_end() {
-            let next = last.following();
-            if !is_constant(next) || distance(next) != distance(first) {
-                break;
-            }
-            (last, has_code) = (next, has_code || next.is_code());
+        while !self.is_program && last.following().address() != object.segments_end() && is_continued(last) {
+            last = last.following();
+            has_code |= last.is_code();
         }
         if has_code && how == Mapping::Data {
             how = Mapping::Text;
         }
 
         let lead = first.offset() % PAGE;
-        let size = lead.saturating_add(last.link_address() + last.size() - first.link_address());
+        let size = lead.saturating_add(last.offset() - first.offset() + last.size());
         let mapping = match platform.map_file(self.file.descriptor, first.offset() - lead, size, how) {
             Ok(mapping) => mapping,
             // No mapping on this file system, or a clash with one that another process has.
@@ -85,21 +78,24 @@ impl<P: Platform> Mapper<'_, P> {
             Err(Errno::NO_MEMORY) => return Err(object.fail_with(Text::NoMemory, size, 0)),
             Err(errno) => return Err(object.fail_with(Text::CannotMap, errno.0, 0)),
         };
-        let displacement = (mapping + lead).wrapping_sub(first.link_address());
+        let start_of = |segment: Segment<P>| mapping + lead + (segment.offset() - first.offset());
         let run =
             || object.segments().filter(|each| (first.address()..=last.address()).contains(&each.address()));
         for segment in run() {
+            let displacement = start_of(segment).wrapping_sub(segment.link_address());
             let is_aligned = |alignment: u32| displacement & (alignment - 1) == 0;
             if !is_aligned(segment.alignment()) && !is_aligned(self.needed_alignment(segment)) {
                 platform.unmap(mapping, size);
                 return Ok(false);
             }
         }
-        self.mapped_end.set(self.mapped_end.get().max((first.offset() - lead).saturating_add(size)));
         first.set_mapping(mapping);
         first.set_mapping_size(size);
         for segment in run() {
-            segment.set_start(segment.link_address().wrapping_add(displacement));
+            segment.set_start(start_of(segment));
+        }
+        if how != Mapping::TextCopy {
+            self.unshared_page = first.offset() / PAGE + (size - 1) / PAGE + 1;
         }
         clear_tail(first);
         Ok(true)
@@ -159,6 +155,20 @@ impl<P: Platform> Mapper<'_, P> {
 #[inline(never)]
 fn is_constant<P: Platform>(segment: Segment<P>) -> bool {
     !segment.is_writable() && segment.stored() == segment.size() && segment.size() != 0
+}
+
+/// Whether the next segment belongs in the same mapping: it starts in this one's last page, or keeps its distance
+/// as in the file, on which code that reaches its constants may rely.
+#[inline(never)]
+fn is_continued<P: Platform>(segment: Segment<P>) -> bool {
+    let next = segment.following();
+    if !is_constant(segment) || !is_constant(next) {
+        return false;
+    }
+    let end = segment.offset() + segment.size();
+    next.offset() >= end
+        && (next.offset() / PAGE == (end - 1) / PAGE
+            || next.offset() - segment.offset() == next.link_address() - segment.link_address())
 }
 
 #[inline(never)]
