@@ -14,6 +14,7 @@ use crate::numbers::*;
 const READ_ONLY_MOUNT: u32 = 1;
 /// More than the frames between a caller of `unused_stack` and its use of the answer.
 const STACK_MARGIN: u32 = 256;
+const LONGEST_OVERLAPPING_RUN: u32 = 4 << 20;
 
 #[derive(Clone, Copy)]
 pub struct Linux;
@@ -165,9 +166,17 @@ impl Platform for Linux {
         map(size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_UNINITIALIZED, u32::MAX, 0)
     }
 
+    /// Mappings are whole pages long, so in flash that is not page-aligned one can cover the start of the next.
+    /// The kernel then refuses to unmap the second, unless the range begins before the first. It removes only
+    /// the mapping that ends where the range does.
     #[inline(never)]
     fn unmap(self, address: u32, size: u32) {
-        syscall(__NR_munmap, address, size, 0);
+        let mut lead = 0;
+        while checked(syscall(__NR_munmap, address - lead, size + lead, 0)) == Err(Errno::INVALID)
+            && lead < LONGEST_OVERLAPPING_RUN
+        {
+            lead += PAGE;
+        }
     }
 
     /// Without an MMU, the kernel puts an empty brk area at the bottom of the stack.
