@@ -32,6 +32,7 @@ texts! {
     LibcName = "libc.so.",
     LibdlName = "libdl.so.",
     Environ = "__environ",
+    Errno = "errno",
     PthreadSize = "_thread_db_sizeof_pthread",
     SaveHook = "hotreload_save",
     RestoreHook = "hotreload_restore",

@@ -180,7 +180,11 @@ impl<P: Platform> Object<P> {
         for index in 0..needed {
             let value =
                 self.find_tag(from, DT_NEEDED).ok_or_else(|| self.damaged(Text::DynamicSection))?.get();
-            names.cell(index).set(self.string(self.platform.load_whole(value))?.to_word());
+            let name = self.string(self.platform.load_whole(value))?;
+            if name.is_empty() {
+                return Err(self.damaged(Text::StringTable));
+            }
+            names.cell(index).set(name.to_word());
             from = value + 4;
         }
         Ok(())

@@ -1,7 +1,9 @@
 //! The loader's record of each thread, made and freed when libc asks.
 
 use super::SlotsLayout;
-use crate::support::{chain, record, round_up};
+use crate::elf::constants::STT_TLS;
+use crate::platform::Errno;
+use crate::support::{chain, fits, record, round_up};
 use crate::{Linker, Platform, Result, State, Str, Text, limits};
 
 /// Room below the first thread's TCB for a threaded libc that does not say how much it needs.
@@ -133,8 +135,24 @@ impl<P: Platform> Linker<P> {
             }
             None => pointer != 0 && self.add_thread(pointer),
         };
+        if !is_ready {
+            self.set_errno(Errno::NO_MEMORY);
+        }
         self.unlock();
         if is_ready { pointer } else { 0 }
+    }
+
+    /// A libc built with assertions aborts unless a failure has set this.
+    #[cold]
+    fn set_errno(self, errno: Errno) {
+        if let Some(variable) = self.find_global(Text::Errno)
+            && variable.attributes().kind() == STT_TLS
+            && variable.value() & 3 == 0
+            && fits(variable.value(), 4, variable.object.tls_size())
+            && let block @ 1.. = Thread::current(self.platform).block(variable.object)
+        {
+            self.platform.store(block + variable.value(), errno.0);
+        }
     }
 
     /// `_dl_deallocate_tls`.
