@@ -61,6 +61,12 @@ static inline void *must_open(const char *name, int flags)
     return handle;
 }
 
+static inline void must_not_open(const char *name, const char *error)
+{
+    CHECK(!dlopen(name, RTLD_NOW));
+    CHECK_CONTAINS(dlerror(), error);
+}
+
 static inline void *must_find(void *handle, const char *name)
 {
     void *symbol = dlsym(handle, name);

@@ -37,6 +37,7 @@ pub struct Case {
     pub systems: Vec<System>,
     pub file_systems: Vec<FileSystem>,
     pub portable: bool,
+    pub own_boot: bool,
     pub stock: Expectation,
     #[serde(rename = "run")]
     runs: Vec<Run>,
@@ -53,6 +54,7 @@ impl Default for Case {
             systems: vec![System::Project],
             file_systems: vec![FileSystem::Romfs],
             portable: true,
+            own_boot: false,
             stock: Expectation::Passes,
             runs: vec![Run::default()],
         }
@@ -78,6 +80,11 @@ pub fn cases_folder() -> PathBuf {
 }
 
 impl Case {
+    /// Files installed outside a case's folder would reach the other cases.
+    pub fn can_share_a_boot(&self) -> bool {
+        !self.own_boot && self.install.is_empty()
+    }
+
     pub fn load_all() -> Result<Vec<Self>> {
         let mut cases = Vec::new();
         for entry in WalkDir::new(cases_folder()).min_depth(2).max_depth(2).sort_by_file_name() {

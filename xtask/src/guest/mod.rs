@@ -169,11 +169,10 @@ fn batches(built: Vec<Built>) -> Vec<Vec<Built>> {
     for (test, folder) in built {
         let size = size_in_image(&folder);
         let room = if test.file_system == FileSystem::Ramfs { 1 << 20 } else { 4 << 20 };
-        // Files installed outside a case's folder would reach the other cases.
         let can_share = |other: &Test| {
             (other.system, other.file_system) == (test.system, test.file_system)
-                && other.case.install.is_empty()
-                && test.case.install.is_empty()
+                && other.case.can_share_a_boot()
+                && test.case.can_share_a_boot()
         };
         match batches.iter_mut().find(|(used, batch)| used + size <= room && can_share(batch[0].0)) {
             Some((used, batch)) => {
