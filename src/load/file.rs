@@ -155,6 +155,10 @@ impl<P: Platform> Request<P> {
             return Err(object.fail_with(Text::TooManyObjects, limits::OBJECTS, 0));
         }
 
+        // Nothing says which files the kernel mapped, so they are told by their first bytes.
+        let copies_text = copies_text
+            || linker.loader().begins_with(start, read)
+            || linker.objects().next().is_some_and(|program| program.begins_with(start, read));
         let table = match header.table_offset & 3 == 0 && fits(header.table_offset, header.table_size(), read)
         {
             true => start + header.table_offset,
@@ -195,6 +199,13 @@ fn copy_headers<P: Platform>(object: Object<P>, file: &File<P>, header: &Header)
 }
 
 impl<P: Platform> Object<P> {
+    #[inline(never)]
+    fn begins_with(self, bytes: u32, size: u32) -> bool {
+        let first = self.segment_at(self.first_segment());
+        let (size, at) = (size.min(first.size()), |address| Str::at(self.platform, address));
+        size != 0 && at(first.start()).difference(at(bytes), size) == 0
+    }
+
     fn find_mapped_headers(self, header: &Header) -> bool {
         for segment in self.segments() {
             let offset = header.table_offset.wrapping_sub(segment.offset());

@@ -14,6 +14,7 @@ fn board_with_libraries(options: u8) -> Board {
     for path in ["/opt/libone.so", "/bin/lib/libone.so", "/opt/libtwo.so"] {
         board.add_bytes(path, ONE.clone());
     }
+    board.files.link(LOADER, "/opt/libtwo.so.0").expect("the board has a loader");
     board
 }
 
@@ -66,7 +67,7 @@ pub fn text(input: &[u8]) {
         arguments: if arguments.is_empty() { Vec::new() } else { strings(arguments) },
         environment: strings(environment),
         is_secure: options & IS_SECURE != 0,
-        ..Exec::default()
+        loader: Loader::Interpreter,
     };
     let Some(running) = start(&board, &exec) else { return };
     if exec.is_secure {

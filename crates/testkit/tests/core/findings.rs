@@ -80,3 +80,13 @@ fn a_shortage_while_preloading_does_not_hide_the_cache() {
     assert!(running.errors().contains("cannot read /etc/ld.so.cache"));
     assert_eq!(running.text(running.object(LIBC).path().address()), "/opt/libc.so.0");
 }
+
+#[test]
+fn the_files_that_the_kernel_mapped_are_never_mapped_again() {
+    let board = Board::default();
+    board.files.link(LOADER, "/lib/libalias.so").unwrap();
+    let exec = Exec { loader: Loader::Interpreter, ..Exec::new(PROGRAM) };
+    let running = board.start_with(&exec.variable("LD_PRELOAD=/bin/main"));
+    assert_eq!(running.dlopen("libalias.so", NOW), Ok(running.linker().loader().handle()));
+    assert_eq!(running.counts().repeated_mappings, 0);
+}
