@@ -11,7 +11,7 @@ pub use xtensa_fdpic_core::dl::{OpenFlags, RTLD_DEFAULT, RTLD_NEXT};
 pub use xtensa_fdpic_core::elf::constants::*;
 pub use xtensa_fdpic_core::{Outcome, Platform, State};
 pub use xtensa_fdpic_sim::image::{Image, Place, Relocation, Symbol, Tls};
-pub use xtensa_fdpic_sim::{Config, Counts, Exec, Injection, Loader, Process, TextMapping};
+pub use xtensa_fdpic_sim::{Call, Config, Counts, Exec, Injection, Loader, Process, TextMapping};
 
 pub const NOW: OpenFlags = OpenFlags::NOW;
 pub const LAZY: OpenFlags = OpenFlags::LAZY;

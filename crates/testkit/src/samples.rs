@@ -1,5 +1,7 @@
 //! Ready-made files.
 
+use std::collections::BTreeSet;
+
 use crate::*;
 
 /// Enough relocations for an object's calls to be deferred.
@@ -34,6 +36,12 @@ pub fn library(soname: &str, function: &str) -> Image {
         image.tags.push((tag, place));
     }
     image
+}
+
+/// Keeps the GOTs of the [`library`] images that are initialised and not finalised. Each call must change that.
+pub fn note_life(live: &mut BTreeSet<u32>, call: Call) {
+    // DT_FINI is at a multiple of eight in the file, just after DT_INIT.
+    assert!(if call.entry % 8 == 4 { live.insert(call.got) } else { live.remove(&call.got) });
 }
 
 /// Adds an array of `count` new functions, and returns them.

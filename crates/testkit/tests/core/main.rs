@@ -9,6 +9,7 @@ mod graphs;
 mod limits;
 mod messages;
 mod mutations;
+mod reentry;
 mod relocations;
 mod sequences;
 mod shortages;

@@ -109,14 +109,7 @@ impl Session {
     /// Exactly the loaded objects are initialised, and all that they and the slot point to is loaded.
     fn check(&mut self) {
         let running = &self.running;
-        for call in running.take_calls() {
-            // DT_INIT lies four bytes before DT_FINI, at a multiple of eight in the file.
-            assert!(if call.entry % 8 == 4 {
-                self.live.insert(call.got)
-            } else {
-                self.live.remove(&call.got)
-            });
-        }
+        running.take_calls().into_iter().for_each(|call| samples::note_life(&mut self.live, call));
         let opened = || running.linker().objects().filter(|object| !object.is(State::PERMANENT));
         assert_eq!(BTreeSet::from_iter(opened().map(|object| object.got())), self.live);
         assert!(self.handles.iter().all(|(index, _)| running.names().contains(&name(*index))));
