@@ -72,7 +72,7 @@ struct Totals {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let board = Board::new(Root::open(&options.root)?, &options.environment);
+    let board = Board::new(Root::open(&options.root)?, &options.environment, output);
     let (program, interpreter, own_stack) = board.locate_program(&options.program)?;
     let installed = board.contents(&interpreter).and_then(|bytes| Loader::recognise(bytes.to_vec()));
     if installed.is_none() {
@@ -110,7 +110,7 @@ fn start(board: &Board, program: &Path, installed: Option<Loader>, text_in_ram: 
     let with =
         |loader| board.start(program, &Start { depth: Depth::Run, text_mapping, loader, ..Start::default() });
     installed
-        .filter(|loader| loader.version == env!("CARGO_PKG_VERSION"))
+        .filter(Loader::is_of_this_version)
         .map(|loader| with(sim::Loader::File(loader.contents.into())))
         .filter(Linked::reached_loader)
         .unwrap_or_else(|| with(sim::Loader::StandIn))

@@ -52,6 +52,11 @@ impl Loader {
         Some(Self { version: String::from_utf8_lossy(version).into_owned(), contents })
     }
 
+    /// Whether the core in this tool is the one in that loader.
+    pub fn is_of_this_version(&self) -> bool {
+        self.version == env!("CARGO_PKG_VERSION")
+    }
+
     /// 0 leaves the size to the kernel.
     pub fn stack_size(&self) -> u32 {
         self.stack_header().map_or(0, |header| header.p_memsz(LittleEndian))

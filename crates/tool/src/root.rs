@@ -48,6 +48,12 @@ impl Root {
         self.folder.join(path.strip_prefix("/").unwrap_or(path))
     }
 
+    /// The board path of something that the user named by its path on the host, as a shell completes it.
+    pub fn on_board(&self, on_host: &Path) -> Option<PathBuf> {
+        let folder = std::path::absolute(on_host).ok()?.parent()?.canonicalize().ok()?;
+        Some(Path::new("/").join(folder.strip_prefix(&self.folder).ok()?).join(on_host.file_name()?))
+    }
+
     /// The host paths of a file's names, for `atomic::replace_linked`.
     pub fn host_names(&self, file: &File) -> Vec<PathBuf> {
         file.names.iter().map(|name| self.on_host(name)).collect()

@@ -55,7 +55,7 @@ struct Definition {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let board = Board::new(Root::open(&options.root)?, &options.environment);
+    let board = Board::new(Root::open(&options.root)?, &options.environment, output);
     let (program, ..) = board.locate_program(&options.program)?;
     let (name, version) = match options.symbol.split_once('@') {
         Some((name, version)) => (name, Some(version.trim_start_matches('@'))),

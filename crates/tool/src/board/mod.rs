@@ -3,6 +3,7 @@
 mod files;
 mod problem;
 
+use std::env;
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
@@ -16,6 +17,7 @@ use xtensa_fdpic_sim::{Config, Detail, Exec, ExecError, FileSystem, Loader, Proc
 
 use self::files::{RootFiles, WithProgram};
 pub use self::problem::{Problem, Severity, Topic};
+use crate::output::Output;
 use crate::root::Root;
 use crate::survey::{Kind, is_uclibc_loader};
 
@@ -58,21 +60,23 @@ pub struct Start {
 }
 
 impl Board {
-    pub fn new(root: Root, environment: &Environment) -> Self {
+    pub fn new(root: Root, environment: &Environment, output: &Output) -> Self {
+        // The loader passes over such a folder in silence, and a slip would look like a missing library.
+        for folder in environment.library_path.iter().flat_map(env::split_paths) {
+            if !folder.as_os_str().as_bytes().contains(&b'$') && root.resolve(&folder).is_err() {
+                output.warn(format_args!("--library-path: the root has no folder {folder:?}"));
+            }
+        }
         let files = Arc::new(RootFiles::new(root.clone()));
         Self { root, files, library_path: environment.library_path.clone() }
     }
 
     /// The board path of a file that the user names: by that path, by a command's name, or by its path
-    /// on the host, as a shell completes it.
+    /// on the host.
     pub fn locate(&self, name: &Path) -> Result<PathBuf> {
-        let from_host = || {
-            let folder = name.parent()?.canonicalize().ok()?;
-            Some(Path::new("/").join(folder.strip_prefix(self.root.folder()).ok()?).join(name.file_name()?))
-        };
         let candidates = PROGRAM_FOLDERS.iter().map(|folder| Path::new(folder).join(name));
         let is_file = |path: &PathBuf| self.contents(path).is_some();
-        let found = candidates.chain(from_host()).find(is_file);
+        let found = candidates.chain(self.root.on_board(name)).find(is_file);
         found.with_context(|| format!("{} is not a file in {}", name.display(), self.root.folder().display()))
     }
 

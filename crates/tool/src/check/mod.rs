@@ -53,8 +53,24 @@ pub struct Scope {
     exclude: Vec<PathBuf>,
 }
 
+impl Scope {
+    /// Board paths, free of symbolic links.
+    fn excluded(&self, root: &Root, output: &Output) -> Vec<PathBuf> {
+        let resolve = |path: &Path| root.resolve(path).ok();
+        let mut excluded: Vec<PathBuf> =
+            FIRMWARE_FOLDERS.iter().filter_map(|path| resolve(path.as_ref())).collect();
+        for path in &self.exclude {
+            match resolve(path).or_else(|| resolve(&root.on_board(path)?)) {
+                Some(path) => excluded.push(path),
+                None => output.warn(format_args!("--exclude: the root has no {path:?}")),
+            }
+        }
+        excluded
+    }
+}
+
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let board = Board::new(Root::open(&options.root)?, &options.scope.environment);
+    let board = Board::new(Root::open(&options.root)?, &options.scope.environment, output);
     let mut check = Check::new(&board, output);
     if options.programs.is_empty() {
         check.whole_root(&survey(&board.root)?, &options.scope)?;
@@ -68,7 +84,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
 
 /// The check of the whole root, without its notes and without what installing will mend.
 pub fn before_install(root: &Root, files: &[ElfFile], scope: &Scope, output: &Output) -> Result<Report> {
-    let board = Board::new(root.clone(), &scope.environment);
+    let board = Board::new(root.clone(), &scope.environment, output);
     let mut check = Check::new(&board, output);
     check.whole_root(files, scope)?;
     let mut report = check.finish();
@@ -110,8 +126,7 @@ impl<'a> Check<'a> {
     fn whole_root(&mut self, files: &[ElfFile], scope: &Scope) -> Result<()> {
         let root = &self.board.root;
         ensure!(!files.is_empty(), "{} has no ELF files: is it a root folder?", root.folder().display());
-        let excluded = scope.exclude.iter().map(PathBuf::as_path).chain(FIRMWARE_FOLDERS.map(Path::new));
-        let excluded: Vec<PathBuf> = excluded.filter_map(|path| root.resolve(path).ok()).collect();
+        let excluded = scope.excluded(root, self.output);
         let wanted_name = |elf: &ElfFile| {
             elf.file.names.iter().position(|name| !excluded.iter().any(|path| name.starts_with(path)))
         };

@@ -80,6 +80,10 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         return undo::run(&root, options.undo_folder.as_deref(), output);
     }
     let loader = Loader::find(options.loader.as_deref())?;
+    if !loader.is_of_this_version() {
+        let (theirs, ours) = (&loader.version, env!("CARGO_PKG_VERSION"));
+        output.warn(format_args!("the loader is version {theirs}, but the check answers for version {ours}"));
+    }
     let mut record =
         (!options.no_undo).then(|| Record::open(&root, options.undo_folder.as_deref())).transpose()?;
     let files = survey(&root)?;

@@ -1,56 +1,22 @@
-use std::fs::{self, Permissions};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
-use std::path::PathBuf;
-use std::process::Command;
+use std::fs;
+use std::os::unix::fs::{MetadataExt, symlink};
 
-use serde_json::{Value, json};
-use tempfile::TempDir;
+use serde_json::json;
 use xtensa_fdpic::pack::{Form, pack};
 
+use crate::folder::Folder;
 use crate::sample::{Sample, Section, words};
 
-struct Folder(TempDir);
-
 impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    fn write(&self, name: &str, bytes: &[u8], mode: u32) {
-        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
-        fs::write(self.path(name), bytes).unwrap();
-        fs::set_permissions(self.path(name), Permissions::from_mode(mode)).unwrap();
-    }
-
     /// Not a script written here: another test's child could still hold that open, and it would not start.
     fn add_tool(&self, name: &str, program: &str) {
-        fs::create_dir_all(self.path("tools")).unwrap();
-        symlink(program, self.path("tools").join(name)).unwrap();
+        self.link(&format!("tools/{name}"), program);
     }
 
-    fn read(&self, name: &str) -> Vec<u8> {
-        fs::read(self.path(name)).unwrap()
-    }
-
-    fn status(&self, name: &str) -> fs::Metadata {
-        fs::metadata(self.path(name)).unwrap()
-    }
-
-    /// Only the folder's own `tools` is in `PATH`.
-    fn run(&self, arguments: &str, status: i32) -> String {
-        let mut tool = Command::new(env!("CARGO_BIN_EXE_xtensa-fdpic"));
-        tool.current_dir(&self.0).env("PATH", self.path("tools")).arg("pack").args(arguments.split(' '));
-        let output = tool.output().unwrap();
-        assert_eq!(output.status.code(), Some(status), "{output:?}");
-        String::from_utf8(if status == 0 { output.stdout } else { output.stderr }).unwrap()
-    }
-
-    fn json(&self, arguments: &str) -> Value {
-        serde_json::from_str(&self.run(&format!("{arguments} --json"), 0)).unwrap()
+    /// Returns what it prints, or after a failure its errors.
+    fn pack(&self, arguments: &str, status: i32) -> String {
+        let printed = self.run(&format!("pack {arguments}"), status);
+        if status == 0 { printed.out } else { printed.errors }
     }
 }
 
@@ -72,7 +38,7 @@ fn a_root_keeps_its_modes_links_and_other_files() {
     fs::hard_link(folder.path("root/bin/app"), folder.path("root/etc/twin")).unwrap();
     symlink(folder.path("outside"), folder.path("root/bin/link")).unwrap();
 
-    let report = folder.json("root");
+    let report = folder.json("pack root", 0);
     assert_eq!((&report["saved"], &report["left_alone"]), (&json!(library().len() - 0x700), &json!(2)));
     assert_eq!(report["files"][0]["path"], "/bin/app");
     assert_eq!(folder.read("root/etc/twin"), packed());
@@ -83,7 +49,7 @@ fn a_root_keeps_its_modes_links_and_other_files() {
         (library(), library())
     );
 
-    assert_eq!(folder.run("root", 0), "Packed 0 files; 1 already packed; 2 of other kinds left alone\n");
+    assert_eq!(folder.pack("root", 0), "Packed 0 files; 1 already packed; 2 of other kinds left alone\n");
     assert_eq!(folder.status("root/bin/app").ino(), first.ino());
 }
 
@@ -93,7 +59,7 @@ fn side_files_mirror_the_root_and_outlast_a_second_run() {
     folder.write("root/bin/app", &library(), 0o4755);
     fs::hard_link(folder.path("root/bin/app"), folder.path("root/twin")).unwrap();
     for _ in 0..2 {
-        folder.run("root --debug-dir symbols", 0);
+        folder.pack("root --debug-dir symbols", 0);
         assert_eq!(
             (folder.read("symbols/bin/app.debug"), folder.read("symbols/twin.debug")),
             (library(), library())
@@ -102,7 +68,7 @@ fn side_files_mirror_the_root_and_outlast_a_second_run() {
     assert_eq!(fs::read_link(folder.path("symbols/twin.debug")).unwrap().as_os_str(), "bin/app.debug");
     assert_eq!(folder.status("symbols/bin/app.debug").mode() & 0o7777, 0o644);
     assert_eq!(fs::read_dir(folder.path("root/bin")).unwrap().count(), 1);
-    assert!(folder.run("root --debug", 1).contains("use --debug-dir"));
+    assert!(folder.pack("root --debug", 1).contains("use --debug-dir"));
 }
 
 #[test]
@@ -111,12 +77,12 @@ fn a_side_file_is_replaced_by_a_new_build_but_not_by_a_stripped_one() {
     folder.write("libx.so.1.0", &library(), 0o755);
     folder.write("libx.so.1.0.debug", b"an older build", 0o644);
     symlink("libx.so.1.0", folder.path("libx.so")).unwrap();
-    folder.run("libx.so --debug", 0);
+    folder.pack("libx.so --debug", 0);
     assert_eq!((folder.read("libx.so.1.0.debug"), folder.read("libx.so.1.0")), (library(), packed()));
 
     sample.sections.pop();
     folder.write("libx.so.1.0", &sample.bytes(), 0o755);
-    folder.run("libx.so --debug", 0);
+    folder.pack("libx.so --debug", 0);
     assert_eq!((folder.read("libx.so.1.0.debug"), folder.read("libx.so.1.0")), (library(), packed()));
 }
 
@@ -125,7 +91,7 @@ fn nothing_is_packed_if_its_side_file_cannot_be_written() {
     let folder = Folder::new();
     folder.write("app", &library(), 0o755);
     folder.write("not-a-folder", b"", 0o644);
-    assert!(folder.run("app --debug-dir not-a-folder", 1).contains("cannot make not-a-folder"));
+    assert!(folder.pack("app --debug-dir not-a-folder", 1).contains("cannot make not-a-folder"));
     assert_eq!(folder.read("app"), library());
 }
 
@@ -133,9 +99,9 @@ fn nothing_is_packed_if_its_side_file_cannot_be_written() {
 fn dry_run_and_output_leave_the_file_alone() {
     let folder = Folder::new();
     folder.write("app", &library(), 0o750);
-    assert!(folder.run("app --dry-run --debug", 0).starts_with("Would pack 1 file\n"));
+    assert!(folder.pack("app --dry-run --debug", 0).starts_with("Would pack 1 file\n"));
     assert!(!folder.path("app.debug").exists());
-    folder.run("app --debug -o small", 0);
+    folder.pack("app --debug -o small", 0);
     assert_eq!(
         [folder.read("app"), folder.read("small.debug"), folder.read("small")],
         [library(), library(), packed()]
@@ -149,13 +115,13 @@ fn a_bad_file_is_named_and_the_rest_of_a_root_is_packed() {
     folder.write("root/broken", &library()[..2000], 0o755);
     folder.write("root/good", &library(), 0o755);
     folder.write("script", b"#!/bin/sh\n", 0o755);
-    assert!(folder.run("root", 1).contains("/broken was not packed: its section headers are damaged"));
+    assert!(folder.pack("root", 1).contains("/broken was not packed: its section headers are damaged"));
     assert_eq!((folder.read("root/broken").len(), folder.read("root/good")), (2000, packed()));
     assert_eq!(
-        folder.run("script", 1),
+        folder.pack("script", 1),
         "xtensa-fdpic: error: script: not an Xtensa FDPIC program or library\n"
     );
-    assert!(folder.run("absent", 1).contains("absent: No such file"));
+    assert!(folder.pack("absent", 1).contains("absent: No such file"));
 }
 
 #[test]
@@ -165,10 +131,10 @@ fn unprocessed_custom_relocations_are_never_dropped() {
     sample.sections.push(Section::unloaded(".cusrelocinfo", b"\0"));
     folder.write("root/app", &sample.bytes(), 0o755);
     for path in ["root", "root/app"] {
-        assert!(folder.run(path, 1).contains("would drop 1 unprocessed custom relocation: run"));
+        assert!(folder.pack(path, 1).contains("would drop 1 unprocessed custom relocation: run"));
     }
     assert_eq!(folder.read("root/app"), sample.bytes());
-    folder.run("root --relocate", 0);
+    folder.pack("root --relocate", 0);
     assert_eq!(folder.read("root/app"), packed());
 }
 
@@ -177,7 +143,7 @@ fn the_figure_for_strip_says_where_it_comes_from() {
     let folder = Folder::new();
     folder.write("app", &library(), 0o755);
     let figure = |arguments: &str| {
-        let file = &folder.json(arguments)["files"][0];
+        let file = &folder.json(&format!("pack {arguments}"), 0)["files"][0];
         (file["stripped"].as_u64().unwrap(), file["strip_method"].as_str().unwrap().to_owned())
     };
     // The segments, .xt.prop, 37 bytes of names rounded up, and six section headers.
@@ -186,7 +152,7 @@ fn the_figure_for_strip_says_where_it_comes_from() {
 
     folder.add_tool("xtensa-esp32-elf-strip", "/bin/false");
     assert_eq!(figure("app -n"), computed);
-    assert!(folder.run("app --strip xtensa-esp32-elf-strip", 1).contains("strip failed (exit status: 1)"));
+    assert!(folder.pack("app --strip xtensa-esp32-elf-strip", 1).contains("strip failed (exit status: 1)"));
 
     folder.add_tool("xtensa-linux-fdpic-strip", "/bin/true");
     assert_eq!(figure("app -n"), (library().len() as u64, "measured".into()));

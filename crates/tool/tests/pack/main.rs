@@ -1,3 +1,5 @@
 mod command;
+#[path = "../support/folder.rs"]
+mod folder;
 mod layout;
 mod sample;
