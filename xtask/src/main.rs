@@ -3,6 +3,7 @@
 mod apt;
 mod bench;
 mod cache;
+mod dist;
 mod example;
 mod guest;
 mod loader;
@@ -33,6 +34,8 @@ enum Task {
     Bench(bench::Options),
     /// Run the hot reload example, and rebuild its plug-in whenever it is saved
     Example(example::Options),
+    /// Make the release tarball, and print where it is
+    Dist,
     /// Print where a piece of the test system is, building it if need be
     Path { piece: system::piece::Piece },
     /// Rewrite a test file's relocations
@@ -45,6 +48,7 @@ fn perform(task: Task) -> Result<ExitCode> {
         Task::Build(options) => loader::command(&options)?,
         Task::Bench(options) => bench::bench(&options)?,
         Task::Example(options) => example::example(&options)?,
+        Task::Dist => println!("{}", dist::build()?.display()),
         Task::Path { piece } => println!("{}", piece.path()?.display()),
         Task::Run(options) => return run::run(&options),
         Task::Test(options) => return test::test(&options),

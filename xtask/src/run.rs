@@ -21,8 +21,8 @@ pub struct Options {
     /// Put a file or folder in the root: at DEST, inside DEST if that ends in a slash, or else in /
     #[arg(long, value_name = "PATH[:DEST]")]
     add: Vec<String>,
-    /// Keep uClibc-ng's own loader
-    #[arg(long)]
+    /// Keep the root's own loader: uClibc-ng's, unless you have installed another
+    #[arg(long, visible_alias = "keep-loader")]
     stock: bool,
     /// Boot a copy of this folder, or this tar archive, in place of the project's root
     #[arg(long, value_name = "DIR")]

@@ -23,6 +23,8 @@ const SUITES: &[Suite] = &[
     Suite("field", Place::Guest, guest::field::run),
     Suite("pack", Place::Guest, crate::tool::pack::check),
     Suite("relocate", Place::Guest, crate::tool::relocate::check),
+    Suite("tool", Place::Guest, crate::tool::check),
+    Suite("package", Place::Guest, crate::tool::package::check),
     Suite("example", Place::Guest, crate::example::test),
 ];
 
@@ -78,6 +80,10 @@ pub struct Session<'a> {
 impl Session<'_> {
     pub fn wants(&self, test: &str) -> bool {
         self.options.filter.as_ref().is_none_or(|filter| test.contains(filter))
+    }
+
+    pub fn is_verbose(&self) -> bool {
+        self.options.verbose
     }
 
     /// The loader under test: ours, built on first use, unless `--stock` was given.

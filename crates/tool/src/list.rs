@@ -16,8 +16,11 @@ use crate::output::{Output, STRONG, Size};
 use crate::root::Root;
 
 // What Linux 6.12 itself takes, as measured on the test board. docs/tool.md has the method.
-const KERNEL_PER_PROCESS: u64 = 10_000;
-const KERNEL_PER_MAPPING: u64 = 100;
+const KERNEL_PER_PROCESS: u64 = 11_500;
+const KERNEL_PER_MAPPING: u64 = 220;
+/// What the constructor of GCC 12's libstdc++ takes through malloc, for exceptions thrown when memory is out.
+const CXX_POOL: u64 = 28 << 10;
+const CXX_LIBRARY: &str = "/libstdc++.so";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -66,6 +69,7 @@ struct Totals {
     data: u64,
     stack: u64,
     kernel: u64,
+    cxx_pool: u64,
     /// Copies of text, which all processes share.
     shared_ram: u64,
     largest_block: u64,
@@ -137,11 +141,13 @@ fn totals(linked: &Linked, objects: &[Entry], stack_size: u32) -> Totals {
     let data = u64::from(usage.private_ram) - pages(linked.process.stack() - bottom);
     let kernel = KERNEL_PER_PROCESS + KERNEL_PER_MAPPING * usage.mappings as u64;
     let largest_block = objects.iter().map(|entry| entry.largest_block).fold(stack, u64::max);
+    let cxx_pool = if objects.iter().any(|entry| entry.path.contains(CXX_LIBRARY)) { CXX_POOL } else { 0 };
     Totals {
-        ram: data + stack + kernel,
+        ram: data + stack + kernel + cxx_pool,
         data,
         stack,
         kernel,
+        cxx_pool,
         shared_ram: usage.shared_ram.into(),
         largest_block,
     }
@@ -188,10 +194,14 @@ impl Display for Report {
             let [ram, data, stack, kernel] =
                 [process.ram, process.data, process.stack, process.kernel].map(Size);
             writeln!(out, "\nFlash: {}", Size(self.objects.iter().map(|entry| entry.flash).sum()))?;
-            writeln!(
+            write!(
                 out,
-                "RAM per process: {STRONG}{ram}{STRONG:#} (data {data}, stack {stack}, kernel {kernel})"
+                "RAM per process: {STRONG}{ram}{STRONG:#} (data {data}, stack {stack}, kernel {kernel}"
             )?;
+            match process.cxx_pool {
+                0 => writeln!(out, ")")?,
+                pool => writeln!(out, ", C++ exception pool {})", Size(pool))?,
+            }
             if process.shared_ram != 0 {
                 writeln!(out, "RAM for text, shared by all processes: {}", Size(process.shared_ram))?;
             }

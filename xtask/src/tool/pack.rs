@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
-use super::fixture::{Tool, build_fixture, succeed};
+use super::fixture::{SYSTEMS, Tool, build_fixture, job_in, succeed};
 use crate::guest::System;
 use crate::process::{self, project_root};
 use crate::qemu::{Job, Machine};
@@ -16,7 +16,6 @@ use crate::root::{FileSystem, INTERPRETER, Loader, Root};
 use crate::system;
 use crate::test::Session;
 
-const SYSTEMS: [System; 3] = [System::Project, System::Reference, System::ReferenceOld];
 const FORMS: [&str; 2] = ["compact", "flattened"];
 const FILE_SYSTEMS: [FileSystem; 4] =
     [FileSystem::Romfs, FileSystem::Romfs16, FileSystem::Cramfs, FileSystem::Compressed];
@@ -139,12 +138,6 @@ impl Setting {
         }
         Ok(seen)
     }
-}
-
-fn job_in(folder: &str, arguments: &[&str]) -> Job {
-    let mut job = Job { folder: folder.into(), ..Job::new(arguments) };
-    job.environment.push(format!("LD_LIBRARY_PATH={folder}"));
-    job
 }
 
 /// The pages of RAM in a maps file, in bytes. Text that had to be copied out of flash counts too.

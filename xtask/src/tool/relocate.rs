@@ -36,6 +36,20 @@ fn run_under(loader: &Loader) -> Result<()> {
     ensure!(complaint.contains("would drop 2 unprocessed custom relocations"), "pack said: {complaint}");
     ensure!(!refusal.status.success() && fs::read(&library)? == linked, "pack did not refuse the library");
 
+    let problems = |root: &Root, folder: &str| -> Result<Vec<String>> {
+        let report = tool.json(
+            "check",
+            &root.host_path("/")?,
+            &[&format!("{folder}/main"), "--library-path", folder],
+        )?;
+        let problems = report["problems"].as_array().into_iter().flatten();
+        Ok(problems
+            .map(|problem| format!("{} {}", problem["severity"], problem["kind"]).replace('"', ""))
+            .collect())
+    };
+    let found = problems(&root, "/linked")?;
+    ensure!(found == ["fault unprocessed-relocations"], "check found {found:?}");
+
     root.add(fixture.path(), "/at-once")?;
     process::output(tool.command("pack").arg("--relocate").arg(root.host_path("/at-once")?))?;
 
@@ -45,6 +59,8 @@ fn run_under(loader: &Loader) -> Result<()> {
     process::output(tool.command("relocate").arg(&library))?;
     ensure!(fs::read(&library)? == relocated, "a second run changed the library");
     root.add(fixture.path(), "/relocated")?;
+    let found = problems(&root, "/relocated")?;
+    ensure!(found.is_empty(), "check still finds {found:?}");
 
     process::output(tool.command("pack").arg(fixture.path()))?;
     root.add(fixture.path(), "/packed")?;

@@ -220,8 +220,8 @@ impl Rules<'_> {
             }
             ["beqz", tested, _] => known(tested)? == 0,
             ["bnez", tested, _] => known(tested)? != 0,
-            ["beqi", tested, value, _] => known(tested)? == value.parse().ok()?,
-            ["bnei", tested, value, _] => known(tested)? != value.parse().ok()?,
+            ["beqi", tested, value, _] => known(tested)? == value.parse::<i64>().ok()?,
+            ["bnei", tested, value, _] => known(tested)? != value.parse::<i64>().ok()?,
             ["bbci", tested, "0", _] => known(tested)? & 1 == 0,
             ["bbsi", tested, "0", _] => known(tested)? & 1 != 0,
             _ => return None,

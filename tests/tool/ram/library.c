@@ -1,0 +1,6 @@
+static STORAGE char data[BYTES];
+
+char *own_data(void)
+{
+    return data;
+}

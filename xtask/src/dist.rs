@@ -1,0 +1,138 @@
+//! `cargo xtask dist`: the release tarball. It is laid out as an installation prefix, and the same
+//! sources and compilers give the same bytes in any folder at any time.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+
+use crate::loader;
+use crate::process::{self, project_root};
+
+const DATA: &str = "share/xtensa-fdpic";
+const DOCS: &str = "share/doc/xtensa-fdpic";
+/// What is copied from the checkout, and into which folder.
+const SOURCES: [(&str, &str); 3] = [("include", "."), ("buildroot", DATA), ("docs", DOCS)];
+const LICENCE_NAMES: [&str; 3] = ["LICEN", "COPY", "NOTICE"];
+const TAR_FLAGS: [&str; 11] = [
+    "--exclude=__pycache__",
+    "--exclude=.?*",
+    "--exclude-backups",
+    "--format=ustar",
+    "--sort=name",
+    "--mtime=2026-01-01T00:00:00Z",
+    "--owner=0",
+    "--group=0",
+    "--numeric-owner",
+    "--mode=u=rwX,go=rX,a-st",
+    "--use-compress-program=gzip -9 --no-name",
+];
+
+/// Returns the tarball.
+pub fn build() -> Result<PathBuf> {
+    let name = format!("ld-xtensa-fdpic-{}-{}-linux", env!("CARGO_PKG_VERSION"), env::consts::ARCH);
+    let target = project_root().join("target");
+    let (loader, tool) = (loader::build()?, build_tool(&target)?);
+
+    let staging = tempfile::tempdir_in(&target)?;
+    let top = staging.path().join(&name);
+    copy_into(&tool, &top.join("bin"))?;
+    copy_into(&loader, &top.join(DATA))?;
+    copy_into(&loader.with_extension("so.debug"), &top.join(DATA))?;
+    for (source, folder) in SOURCES {
+        copy_into(&project_root().join(source), &top.join(folder))?;
+    }
+    for file in files_named(project_root(), &["README", "LICENSE"])? {
+        copy_into(&file, &top.join(DOCS))?;
+    }
+    fs::write(top.join(DOCS).join("LICENSE-THIRD-PARTY"), third_party_licences()?)?;
+
+    let unfinished = staging.path().join("tarball");
+    let mut tar = Command::new("tar");
+    tar.env_remove("TAR_OPTIONS").env_remove("GZIP").current_dir(staging.path()).args(TAR_FLAGS);
+    process::output(tar.arg("-cf").arg(&unfinished).arg(&name))?;
+    let tarball = target.join(name + ".tar.gz");
+    fs::rename(unfinished, &tarball)?;
+    Ok(tarball)
+}
+
+pub fn cargo() -> Command {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.current_dir(project_root());
+    cargo
+}
+
+fn build_tool(target: &Path) -> Result<PathBuf> {
+    let cargo_home = env::var_os("CARGO_HOME").map(PathBuf::from);
+    let cargo_home = cargo_home.or_else(|| Some(env::home_dir()?.join(".cargo"))).unwrap_or_default();
+    // Panic messages name source files.
+    let flags = [(project_root(), "."), (&cargo_home, "cargo")]
+        .map(|(folder, name)| format!("--remap-path-prefix={}={name}", folder.display()));
+    let mut cargo = cargo();
+    cargo.env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f")).env_remove("RUSTC_WORKSPACE_WRAPPER");
+    cargo.args(["build", "--locked", "--package=xtensa-fdpic", "--profile=dist", "--target-dir"]);
+    process::run(cargo.arg(target))?;
+    Ok(target.join("dist/xtensa-fdpic"))
+}
+
+fn copy_into(source: &Path, folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder)?;
+    process::output(Command::new("cp").arg("-RL").arg(source).arg(folder)).map(drop)
+}
+
+#[derive(Deserialize)]
+struct Metadata {
+    packages: Vec<Package>,
+}
+
+#[derive(Deserialize, PartialEq, Eq, PartialOrd, Ord)]
+struct Package {
+    name: String,
+    version: String,
+    license: Option<String>,
+    /// None for the project's own.
+    source: Option<String>,
+    manifest_path: PathBuf,
+}
+
+/// The notices of the crates that are compiled into the tool and the loader.
+fn third_party_licences() -> Result<String> {
+    let tree = "tree --locked -p xtensa-fdpic -p ldso --edges normal,no-proc-macro --prefix none";
+    let tree = process::output(cargo().args(tree.split(' ')))?;
+    let linked: BTreeSet<Vec<&str>> = tree.lines().map(|line| line.split(' ').take(2).collect()).collect();
+    let metadata = "metadata --locked --format-version 1 --filter-platform host-tuple";
+    let Metadata { mut packages } =
+        serde_json::from_str(&process::output(cargo().args(metadata.split(' ')))?)?;
+    packages.retain(|package| {
+        package.source.is_some() && linked.contains(&vec![&*package.name, &format!("v{}", package.version)])
+    });
+    packages.sort();
+
+    let mut text =
+        String::from("The tool and the loader hold code of Rust's standard library (MIT OR Apache-2.0)");
+    text += " and of these crates.\n";
+    for Package { name, version, license, manifest_path, .. } in &packages {
+        writeln!(text, "\n==== {name} {version}: {} ====", license.as_deref().unwrap_or("see below"))?;
+        for file in files_named(manifest_path.parent().context("a manifest has no folder")?, &LICENCE_NAMES)?
+        {
+            write!(text, "\n{}", String::from_utf8_lossy(&fs::read(file)?))?;
+        }
+    }
+    Ok(text)
+}
+
+fn files_named(folder: &Path, starts: &[&str]) -> Result<BTreeSet<PathBuf>> {
+    let mut files = BTreeSet::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let name = entry.file_name().to_string_lossy().to_uppercase();
+        if starts.iter().any(|start| name.starts_with(start)) && entry.path().is_file() {
+            files.insert(entry.path());
+        }
+    }
+    Ok(files)
+}
