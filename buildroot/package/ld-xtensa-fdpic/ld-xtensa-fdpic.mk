@@ -8,19 +8,18 @@
 # prebuilt files it uses. There is nothing to download.
 LD_XTENSA_FDPIC_PREFIX = $(abspath $(BR2_EXTERNAL_XTENSA_FDPIC_PATH)/../../..)
 LD_XTENSA_FDPIC_TOOL = $(LD_XTENSA_FDPIC_PREFIX)/bin/xtensa-fdpic
+# legal-info passes over a package that has no version and no site.
+LD_XTENSA_FDPIC_VERSION = custom
+LD_XTENSA_FDPIC_SITE = $(LD_XTENSA_FDPIC_PREFIX)/share/doc/xtensa-fdpic
+LD_XTENSA_FDPIC_SITE_METHOD = local
 LD_XTENSA_FDPIC_LICENSE = MIT or Apache-2.0
 LD_XTENSA_FDPIC_LICENSE_FILES = LICENSE-MIT LICENSE-APACHE LICENSE-THIRD-PARTY
 LD_XTENSA_FDPIC_INSTALL_STAGING = YES
 LD_XTENSA_FDPIC_INSTALL_TARGET = NO
 
-define LD_XTENSA_FDPIC_EXTRACT_CMDS
-	test -x $(LD_XTENSA_FDPIC_TOOL) || { \
-		echo "BR2_EXTERNAL must be share/xtensa-fdpic/buildroot of the unpacked tarball," \
-			"which 'cargo xtask dist' makes." >&2; \
-		exit 1; \
-	}
-	cp $(LD_XTENSA_FDPIC_PREFIX)/share/doc/xtensa-fdpic/LICENSE-* $(@D)
-endef
+ifeq ($(BR2_PACKAGE_LD_XTENSA_FDPIC)$(BR_BUILDING)$(wildcard $(LD_XTENSA_FDPIC_TOOL)),yy)
+$(error BR2_EXTERNAL must be share/xtensa-fdpic/buildroot of the unpacked tarball, which 'cargo xtask dist' makes)
+endif
 
 define LD_XTENSA_FDPIC_INSTALL_STAGING_CMDS
 	mkdir -p $(STAGING_DIR)/usr/include

@@ -57,9 +57,10 @@ struct Definition {
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let board = Board::new(Root::open(&options.root)?, &options.environment, output);
     let (program, ..) = board.locate_program(&options.program)?;
-    let (name, version) = match options.symbol.split_once('@') {
+    let symbol = options.symbol.trim();
+    let (name, version) = match symbol.split_once('@') {
         Some((name, version)) => (name, Some(version.trim_start_matches('@'))),
-        None => (options.symbol.as_str(), None),
+        None => (symbol, None),
     };
     let linked = board.start(&program, &Start::default());
     let bindings = linked.process.bindings();
@@ -76,7 +77,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         }
     });
     let report = Report {
-        symbol: options.symbol.clone(),
+        symbol: symbol.into(),
         search_order: linked.search_order().into_iter().map(path).collect(),
         definitions: definitions.collect(),
         problems: linked.problems(),

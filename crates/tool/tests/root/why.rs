@@ -56,6 +56,11 @@ fn the_loaders_own_symbols_are_found() {
 }
 
 #[test]
+fn a_name_from_a_crlf_file_is_found() {
+    assert_eq!(sample::root().json("why root app draw\r", 0)["symbol"], "draw");
+}
+
+#[test]
 fn an_undefined_symbol_is_status_1_and_a_missing_library_is_mentioned() {
     let folder = sample::root();
     assert_has(&folder.run("why root app blit", 1).out, "Nothing defines blit.");
