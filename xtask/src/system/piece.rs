@@ -1,6 +1,6 @@
 //! `cargo xtask path`: the pieces of the test system, for use outside xtask.
 
-use super::{binutils, board, busybox, cxx_toolchain, kernel_headers, sources, toolchain};
+use super::{binutils, board, busybox, cxx_toolchain, debugger, kernel_headers, sources, toolchain};
 use anyhow::Result;
 use clap::ValueEnum;
 use std::path::PathBuf;
@@ -27,6 +27,10 @@ pub enum Piece {
     CoreSource,
     UclibcSource,
     BusyboxSource,
+    /// The debugger for the host
+    Gdb,
+    /// The debug server for the guest
+    Gdbserver,
 }
 
 impl Piece {
@@ -45,6 +49,8 @@ impl Piece {
             Self::CoreSource => sources()?.core,
             Self::UclibcSource => sources()?.uclibc,
             Self::BusyboxSource => sources()?.busybox,
+            Self::Gdb => debugger::gdb()?,
+            Self::Gdbserver => debugger::gdbserver()?,
         })
     }
 }
