@@ -1,0 +1,29 @@
+"""The ABI's load map: where each segment of a module is."""
+
+from __future__ import annotations
+
+import struct
+from typing import NamedTuple
+
+from .target import read, word
+
+# The process's memory may be damaged.
+MAX_SEGMENTS = 64
+
+
+class Segment(NamedTuple):
+    address: int
+    link_address: int
+    size: int
+
+
+LoadMap = tuple[Segment, ...]
+
+
+def parse_load_map(data: bytes) -> LoadMap:
+    return tuple(Segment(*fields) for fields in struct.iter_unpack("<3I", data[4:]))
+
+
+def read_load_map(address: int) -> LoadMap:
+    count = min(word(address) >> 16, MAX_SEGMENTS)
+    return parse_load_map(read(address, 4 + 12 * count))
