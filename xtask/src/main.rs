@@ -3,6 +3,7 @@
 mod apt;
 mod bench;
 mod cache;
+mod debug;
 mod dist;
 mod example;
 mod guest;
@@ -28,6 +29,8 @@ enum Task {
     Build(loader::Options),
     /// Boot the guest on our loader: to a shell, or to run one command
     Run(run::Options),
+    /// Debug a program in the guest with gdb
+    Debug(debug::Options),
     /// Run the host and guest tests
     Test(test::Options),
     /// Measure our loader beside stock
@@ -51,6 +54,7 @@ fn perform(task: Task) -> Result<ExitCode> {
         Task::Dist => println!("{}", dist::build()?.display()),
         Task::Path { piece } => println!("{}", piece.path()?.display()),
         Task::Run(options) => return run::run(&options),
+        Task::Debug(options) => return debug::debug(&options),
         Task::Test(options) => return test::test(&options),
         Task::EditElf(options) => guest::edit::edit(&options)?,
     }

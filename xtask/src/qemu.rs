@@ -9,7 +9,7 @@
 
 use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, Read, Write};
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
 use std::process::{Child, ChildStdin, Command, ExitStatus, Output, Stdio};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -75,7 +75,8 @@ impl Machine {
     /// Boots `image`, which must outlive this call only. `qemu_flags` are added to QEMU's command line.
     pub fn boot(image: &Image, qemu_flags: &[&str]) -> Result<Self> {
         let mut qemu = qemu_command(image, qemu_flags, "")?;
-        Self::start(qemu.args(["-monitor", "none", "-serial", "stdio"]))
+        // In a group of its own, it outlives a Ctrl-C that is meant for a debugger.
+        Self::start(qemu.args(["-monitor", "none", "-serial", "stdio"]).process_group(0))
     }
 
     /// The host itself behind the same interface, for comparisons with glibc.

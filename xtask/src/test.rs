@@ -25,6 +25,7 @@ const SUITES: &[Suite] = &[
     Suite("relocate", Place::Guest, crate::tool::relocate::check),
     Suite("tool", Place::Guest, crate::tool::check),
     Suite("package", Place::Guest, crate::tool::package::check),
+    Suite("gdb", Place::Guest, crate::debug::sessions::run),
     Suite("example", Place::Guest, crate::example::test),
 ];
 

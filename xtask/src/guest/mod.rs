@@ -5,7 +5,7 @@ pub mod busybox;
 mod case;
 pub mod edit;
 pub mod field;
-mod pattern;
+pub mod pattern;
 pub mod runner;
 mod system;
 

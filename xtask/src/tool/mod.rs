@@ -1,6 +1,6 @@
 //! Guest tests of the host tool.
 
-mod fixture;
+pub mod fixture;
 pub mod pack;
 pub mod package;
 mod ram;
