@@ -16,7 +16,7 @@ use crate::process::{self, project_root};
 const DATA: &str = "share/xtensa-fdpic";
 const DOCS: &str = "share/doc/xtensa-fdpic";
 /// What is copied from the checkout, and into which folder.
-const SOURCES: [(&str, &str); 3] = [("include", "."), ("buildroot", DATA), ("docs", DOCS)];
+const SOURCES: [(&str, &str); 4] = [("include", "."), ("gdb", DATA), ("buildroot", DATA), ("docs", DOCS)];
 const LICENCE_NAMES: [&str; 3] = ["LICEN", "COPY", "NOTICE"];
 const TAR_FLAGS: [&str; 11] = [
     "--exclude=__pycache__",

@@ -21,13 +21,14 @@ const GUIDE: &str = "docs/tool.md";
 const GUIDES_STACK: u32 = 32 << 10;
 /// A reference root keeps libraries beside its programs.
 const REFERENCE_OPTIONS: &str = "--library-path '$ORIGIN'";
-const SHIPPED: [&str; 8] = [
+const SHIPPED: [&str; 9] = [
     "bin/xtensa-fdpic",
     "include/xtensa-fdpic/hotreload.h",
     "share/doc/xtensa-fdpic/LICENSE-APACHE",
     "share/doc/xtensa-fdpic/LICENSE-MIT",
     "share/doc/xtensa-fdpic/LICENSE-THIRD-PARTY",
     "share/xtensa-fdpic/buildroot/external.mk",
+    "share/xtensa-fdpic/gdb/xtensa_fdpic.py",
     "share/xtensa-fdpic/ld-xtensa-fdpic.so",
     "share/xtensa-fdpic/ld-xtensa-fdpic.so.debug",
 ];
