@@ -31,6 +31,8 @@ def thread_block(module: Module) -> int:
 
 def thread_variable(name: str) -> gdb.Value:
     """Looks in the module of the selected frame first, as a name in the source would."""
+    if not process.modules:
+        raise gdb.GdbError("No FDPIC process is being debugged.")
     here = process.module_at(gdb.selected_frame().pc())
     for module in ([here] if here else []) + process.modules:
         if module.file and name in module.file.thread_variables:

@@ -1,5 +1,6 @@
 //! `cargo xtask debug`: a program under gdbserver in the guest, and gdb on the host.
 
+mod command_tests;
 mod server;
 pub mod sessions;
 mod transcript;
@@ -22,6 +23,8 @@ use crate::system::debugger;
 use server::Server;
 
 const EXTENSION: &str = "gdb/xtensa_fdpic.py";
+/// 32 MiB. A traced process has its own copy of all its text, and libstdc++ would not fit on the usual board.
+const MORE_RAM: &[&str] = &["-m", "48M"];
 const EXIT_TIME: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
@@ -66,7 +69,7 @@ pub fn debug(options: &Options) -> Result<ExitCode> {
 
     let script = r#"exec gdbserver --once "$LISTEN" "$@""#;
     let arguments = [program.into()].into_iter().chain(options.arguments.iter().cloned()).collect();
-    let server = Server::start(image, script, arguments, io::stdout())?;
+    let server = Server::start(image, MORE_RAM, script, arguments, io::stdout())?;
     gdb.args(["-ex", &server.connect_command()]).args(options.batch.then_some("-batch"));
     gdb.args(options.ex.iter().flat_map(|command| ["-ex", command]));
     // Ctrl-C is for gdb, which stops the program with it.

@@ -37,6 +37,7 @@ impl Server {
     /// Runs a shell script that starts gdbserver on `$LISTEN`, and returns once that listens.
     pub fn start(
         image: Image,
+        qemu_flags: &'static [&str],
         script: &str,
         arguments: Vec<OsString>,
         output: impl Write + Send + 'static,
@@ -52,7 +53,7 @@ impl Server {
         let (keep_running, dropped) = mpsc::channel::<()>();
         // A machine dies with the thread that booted it, even in the middle of a job. So the job gets another.
         thread::spawn(move || {
-            let booted = boot(&image, free_port);
+            let booted = boot(&image, qemu_flags, free_port);
             drop(image);
             thread::spawn(move || {
                 let result = booted.and_then(|(mut machine, port)| {
@@ -88,11 +89,15 @@ pub(super) fn free_port() -> io::Result<u16> {
 }
 
 /// Another program can take a free port before QEMU does, so several are tried.
-pub(super) fn boot(image: &Image, mut next_port: impl FnMut() -> io::Result<u16>) -> Result<(Machine, u16)> {
+pub(super) fn boot(
+    image: &Image,
+    qemu_flags: &[&str],
+    mut next_port: impl FnMut() -> io::Result<u16>,
+) -> Result<(Machine, u16)> {
     for _ in 0..PORTS_TRIED {
         let port = next_port()?;
         let network = format!("user,model=open_eth,restrict=on,hostfwd=tcp:127.0.0.1:{port}-:{GUEST_PORT}");
-        match Machine::boot(image, &["-nic", &network]) {
+        match Machine::boot(image, &[qemu_flags, &["-nic", &network]].concat()) {
             Err(error) if format!("{error:#}").contains(PORT_IS_TAKEN) => {}
             result => return Ok((result?, port)),
         }

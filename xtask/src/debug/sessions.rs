@@ -1,8 +1,6 @@
 //! The `gdb` suite: each file in `tests/gdb` is a session with the real gdb, and what it must print.
 
-use std::env;
 use std::fs::{self, File};
-use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
@@ -13,12 +11,12 @@ use clap::ValueEnum;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::server::{self, Server};
+use super::server::Server;
 use super::transcript::{self, PROMPT};
-use super::{gdb_command, root_with_server};
+use super::{command_tests, gdb_command, root_with_server};
 use crate::cache::{self, Key};
 use crate::process::{self, project_root};
-use crate::root::{FileSystem, Loader, Root};
+use crate::root::{FileSystem, Loader};
 use crate::system::{self, debugger};
 use crate::test::Session;
 use crate::tool::fixture::Tool;
@@ -26,8 +24,6 @@ use crate::tool::fixture::Tool;
 const CONNECT: &str = "connect";
 const SECONDS_ALLOWED: &str = "600";
 const EXIT_TIME: Duration = Duration::from_secs(60);
-const COMMAND_TEST: &str = "gdb/xtask-debug";
-const PORT_TEST: &str = "gdb/taken-port";
 
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
@@ -72,17 +68,12 @@ pub fn run(session: &Session) -> Result<()> {
         tests.extend(read_tests(&file).with_context(|| file.display().to_string())?);
     }
     tests.retain(|test| session.wants(&test.name));
-    if session.wants(PORT_TEST) {
-        session.record(PORT_TEST, taken_port_is_avoided());
-    }
-    if tests.is_empty() && !session.wants(COMMAND_TEST) {
+    command_tests::run(session);
+    if tests.is_empty() {
         return Ok(());
     }
     debugger::build_both()?;
     let (ours, tool) = (session.loader()?, Tool::build()?);
-    if session.wants(COMMAND_TEST) {
-        session.record(COMMAND_TEST, command_serves_a_user_at_the_prompt());
-    }
     tests.par_iter().for_each(|test| {
         session.record(&test.name, test.play(if test.script.stock { &Loader::Stock } else { ours }, &tool));
     });
@@ -110,8 +101,8 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
 }
 
 /// Returns a folder with the guest's files in `root`, and files that only gdb sees in `host`.
-fn build_program(level: &str) -> Result<PathBuf> {
-    let (sources, prefix) = (project_root().join("tests/gdb/program"), system::toolchain()?.prefix);
+pub(super) fn build_program(level: &str) -> Result<PathBuf> {
+    let (sources, prefix) = (project_root().join("tests/gdb/program"), system::cxx_toolchain()?.prefix);
     let key = Key::new().text(&prefix).text(level).file("include/xtensa-fdpic/hotreload.h")?;
     // The debug information holds the sources' paths.
     let key = key.text(sources.as_os_str().as_encoded_bytes());
@@ -136,7 +127,7 @@ impl Test {
 
         let guest_log = folder.path().join("guest.log");
         let guest = format!("SERVER=\"gdbserver --once --no-startup-with-shell $LISTEN\"\n{}", script.guest);
-        let server = Server::start(image, &guest, Vec::new(), File::create(&guest_log)?)
+        let server = Server::start(image, &[], &guest, Vec::new(), File::create(&guest_log)?)
             .with_context(|| fs::read_to_string(&guest_log).unwrap_or_default())?;
 
         let mut batch = with_time_limit(gdb.get_program().as_ref());
@@ -159,7 +150,7 @@ impl Test {
     }
 }
 
-fn with_time_limit(program: &Path) -> Command {
+pub(super) fn with_time_limit(program: &Path) -> Command {
     let mut command = Command::new("timeout");
     command.args(["--foreground", "--signal=KILL", SECONDS_ALLOWED]).arg(program);
     command
@@ -173,39 +164,7 @@ fn all_output(command: &mut Command, folder: &Path) -> Result<(ExitStatus, Strin
     Ok((status, String::from_utf8_lossy(&fs::read(path)?).into_owned()))
 }
 
-fn succeeded(status: ExitStatus) -> Result<()> {
+pub(super) fn succeeded(status: ExitStatus) -> Result<()> {
     ensure!(status.success(), "gdb failed ({status})");
-    Ok(())
-}
-
-/// At its prompt, gdb runs the program from its event loop. In batch mode it does not.
-fn command_serves_a_user_at_the_prompt() -> Result<()> {
-    const TYPED: &str = "continue\nprint argv[1]\nbreak area\ncontinue\nstep\nbacktrace\ndelete\ncontinue\n";
-    const EXPECTED: &str = "*Breakpoint 1, main (argc=2, *\n*$1 = 0x* \"two words\"\n\
-                            *#0  scale (length=2) at *\n#1  0x* in area (*\n*exited normally*";
-    let (program, folder) = (build_program("O0")?, tempfile::tempdir()?);
-    let files = program.join("root");
-    fs::write(folder.path().join("typed"), TYPED)?;
-    let mut debug = with_time_limit(&env::current_exe()?);
-    debug.arg("debug").arg(files.join("app/main")).stdin(File::open(folder.path().join("typed"))?);
-    // The plug-in has only a side file, which must be found beside it.
-    fs::copy(files.join("lib/libplugin.so"), folder.path().join("libplugin.so"))?;
-    fs::copy(program.join("host/lib/libplugin.so.debug"), folder.path().join("libplugin.so.debug"))?;
-    for library in [files.join("lib/libshapes.so"), files.join("lib/libunits.so"), "libplugin.so".into()] {
-        debug.arg("--library").arg(library);
-    }
-    debug.args(["--ex", "set prompt", "--ex", "break main", "--", "two words"]);
-    let (status, printed) = all_output(&mut debug, folder.path())?;
-    let result = [EXPECTED, "*total 152"].iter().try_for_each(|lines| transcript::compare(lines, &printed));
-    result.and_then(|()| succeeded(status)).map_err(|error| anyhow!("{error}\n{printed}"))
-}
-
-fn taken_port_is_avoided() -> Result<()> {
-    let holder = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
-    let taken = holder.local_addr()?.port();
-    let mut first = Some(taken);
-    let image = Root::project()?.image(FileSystem::Romfs)?;
-    let (_machine, port) = server::boot(&image, || first.take().map_or_else(server::free_port, Ok))?;
-    ensure!(port != taken, "the guest was given a port that is in use");
     Ok(())
 }

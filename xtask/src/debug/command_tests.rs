@@ -1,0 +1,86 @@
+//! The part of the `gdb` suite that tests `cargo xtask debug` itself.
+
+use std::env;
+use std::fs::{self, File};
+use std::net::{Ipv4Addr, TcpListener};
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Result, anyhow, ensure};
+
+use super::sessions::{build_program, succeeded, with_time_limit};
+use super::{server, transcript};
+use crate::root::{FileSystem, Loader, Root};
+use crate::system::{self, debugger};
+use crate::test::Session;
+
+pub fn run(session: &Session) {
+    let test = |name: &str, check: fn() -> Result<()>| {
+        if session.wants(name) {
+            session.record(name, check());
+        }
+    };
+    test("gdb/xtask-debug/prompt", command_serves_a_user_at_the_prompt);
+    test("gdb/xtask-debug/c++", command_has_room_for_cxx);
+    test("gdb/xtask-debug/taken-port", taken_port_is_avoided);
+}
+
+/// At its prompt, gdb runs the program from its event loop. In batch mode it does not.
+fn command_serves_a_user_at_the_prompt() -> Result<()> {
+    const TYPED: &str = "continue\nprint argv[1]\nbreak area\ncontinue\nstep\nbacktrace\ndelete\ncontinue\n";
+    const EXPECTED: &str = "*Breakpoint 1, main (argc=2, *\n*$1 = 0x* \"two words\"\n\
+                            *#0  scale (length=2) at *\n#1  0x* in area (*\n*exited normally*";
+    let (program, folder) = (build_program("O0")?, tempfile::tempdir()?);
+    let files = program.join("root");
+    fs::write(folder.path().join("typed"), TYPED)?;
+    let mut debug = debug_command(&files.join("app/main"))?;
+    debug.current_dir(&folder).stdin(File::open(folder.path().join("typed"))?);
+    // The plug-in has only a side file, which must be found beside it.
+    fs::copy(files.join("lib/libplugin.so"), folder.path().join("libplugin.so"))?;
+    fs::copy(program.join("host/lib/libplugin.so.debug"), folder.path().join("libplugin.so.debug"))?;
+    for library in [files.join("lib/libshapes.so"), files.join("lib/libunits.so"), "libplugin.so".into()] {
+        debug.arg("--library").arg(library);
+    }
+    debug.args(["--ex", "set prompt", "--ex", "break main", "--", "two words"]);
+    expect(&mut debug, &[EXPECTED, "*total 152"])
+}
+
+fn command_has_room_for_cxx() -> Result<()> {
+    let mut debug = debug_command(&build_program("O0")?.join("host/throw"))?;
+    debug.arg("--batch");
+    debug.args(["catch throw", "continue", "backtrace", "continue"].iter().flat_map(|each| ["--ex", each]));
+    let expected = "*#0  0x* in __cxa_throw ()\n#1  0x* in fail () at *throw.cc:5\n*exited normally*";
+    expect(&mut debug, &[expected])
+}
+
+/// The guest's output and gdb's are mixed in no fixed order, so each has its own transcript.
+fn expect(command: &mut Command, transcripts: &[&str]) -> Result<()> {
+    let output = command.output()?;
+    let (printed, errors) =
+        (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+    let result = transcripts.iter().try_for_each(|lines| transcript::compare(lines, &printed));
+    let result =
+        result.and_then(|()| transcript::compare("", &errors)).and_then(|()| succeeded(output.status));
+    result.map_err(|error| anyhow!("{error}\n{printed}{errors}"))
+}
+
+/// `cargo xtask debug PROGRAM`. Its time limit must not be spent on building.
+fn debug_command(program: &Path) -> Result<Command> {
+    debugger::build_both()?;
+    Loader::ours()?;
+    Root::project()?;
+    system::board()?;
+    let mut debug = with_time_limit(&env::current_exe()?);
+    debug.arg("debug").arg(program).args(["--ex", "set width 0"]);
+    Ok(debug)
+}
+
+fn taken_port_is_avoided() -> Result<()> {
+    let holder = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
+    let taken = holder.local_addr()?.port();
+    let mut first = Some(taken);
+    let image = Root::project()?.image(FileSystem::Romfs)?;
+    let (_machine, port) = server::boot(&image, &[], || first.take().map_or_else(server::free_port, Ok))?;
+    ensure!(port != taken, "the guest was given a port that is in use");
+    Ok(())
+}
