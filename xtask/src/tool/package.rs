@@ -17,7 +17,7 @@ use crate::test::Session;
 use crate::{apt, cache, loader};
 
 /// The page whose commands are run, as they stand there.
-const GUIDE: &str = "docs/tool.md";
+const GUIDE: &str = "README.md";
 const GUIDES_STACK: u32 = 32 << 10;
 /// A reference root keeps libraries beside its programs.
 const REFERENCE_OPTIONS: &str = "--library-path '$ORIGIN'";
