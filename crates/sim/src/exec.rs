@@ -220,6 +220,8 @@ impl Process {
             &[&count, &arguments[..], &[0], &environment, &[0], auxiliary.as_flattened()].concat(),
         )?;
 
+        // Those that the kernel has made are not the loader's doing.
+        self.kernel.borrow_mut().repeated_mappings = 0;
         let state = data + data_size - STATE_SIZE;
         self.layout.set(Layout {
             state,

@@ -26,7 +26,7 @@ pub struct Counts {
     pub accesses: u64,
     /// Those on read-only mappings that a compiler is free to make narrow, which traps in flash.
     pub narrow_text_reads: u64,
-    /// Read-only mappings of pages that the process already had, which a board puts at the same address.
+    /// The loader's read-only mappings of pages that the process already had, which a board puts at one address.
     pub repeated_mappings: u64,
     /// The most contiguous bytes of RAM that were needed at once.
     pub largest_block: u32,
