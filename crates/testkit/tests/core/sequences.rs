@@ -80,6 +80,8 @@ impl Session {
                 running.dlclose(self.handles.remove(which.index(self.handles.len())).1).unwrap();
             }
             Step::Use(which) if !self.handles.is_empty() => {
+                // A shortage here would keep the definer for good; see `shortages`.
+                inject(0..0, 0..0);
                 running.call_target(running.data(&name(which.get(&self.handles).0), CALL)).unwrap();
             }
             Step::Reload(index, from_buffer) => drop(running.without_trace(|| match from_buffer {

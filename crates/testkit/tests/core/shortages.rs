@@ -218,3 +218,15 @@ fn deferred_calls_dlclose_and_exit_need_nothing() {
     running.linker().finalise();
     assert_eq!((running.take_calls().len(), running.names().len()), (3, 3));
 }
+
+#[test]
+fn a_first_call_without_memory_keeps_its_definer_for_good() {
+    let mut image = Image::library(PLUGIN);
+    let call = image.refer(R_XTENSA_FUNCDESC_VALUE, "base");
+    let running = board_with_plugin().add(PLUGIN, &image).start();
+    let handles = [running.dlopen(PLUGIN, LAZY).unwrap(), running.dlopen("libbase.so", GLOBAL).unwrap()];
+    running.inject(Injection { failing_allocations: 0..u64::MAX, ..Injection::default() });
+    let (entry, _) = running.call_target(running.data(PLUGIN, call)).unwrap();
+    handles.into_iter().for_each(|handle| _ = running.dlclose(handle).unwrap());
+    assert_eq!(running.owner(entry).as_deref(), Some("libbase.so"));
+}
