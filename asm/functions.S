@@ -97,5 +97,6 @@ end ldso_unexpected_call
 	unexpected _dl_run_fini_array
 	unexpected _dl_run_init_array
 	unexpected _dl_strdup
+	unexpected _dl_tls_get_addr_soft
 	unexpected _dl_unmap_cache
 	unexpected _dl_update_slotinfo

@@ -39,6 +39,10 @@ ldso_state:
 	variable \name, UNUSED_OFFSET
 	.endr
 
+/* These have 64 bits. Their upper half is the type in _dl_auxvt's AT_NULL entry, which is 0 too. */
+	variable _dl_load_adds, UNUSED_OFFSET, 8
+	variable _dl_load_subs, UNUSED_OFFSET, 8
+
 /* A libc with vDSO support makes the system call when these are null. Xtensa has no vDSO. */
 	.irp	name, _dl__vdso_clock_gettime, _dl__vdso_clock_gettime64, _dl__vdso_gettimeofday
 	variable \name, UNUSED_OFFSET

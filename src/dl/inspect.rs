@@ -25,7 +25,8 @@ record! {
 }
 
 record! {
-    /// uClibc-ng's `struct dl_phdr_info`.
+    /// uClibc-ng's `struct dl_phdr_info`, without the optional members. A size that covered those would turn on a
+    /// cache in libgcc's unwinder, which is safe only if callbacks take turns.
     pub struct PhdrInfo {
         load_map: u32,
         got: u32,

@@ -1,12 +1,13 @@
 #include "check.h"
 
 #include <link.h>
+#include <stddef.h>
 #include <sys/auxv.h>
 
 static int is_program(struct dl_phdr_info *info, size_t size, void *unused)
 {
     (void)unused;
-    CHECK(size >= sizeof *info);
+    CHECK(size >= offsetof(struct dl_phdr_info, dlpi_phnum) + sizeof info->dlpi_phnum);
     CHECK_EQUAL(info->dlpi_phdr, getauxval(AT_PHDR));
     CHECK_EQUAL(info->dlpi_phnum, getauxval(AT_PHNUM));
     return 42;
