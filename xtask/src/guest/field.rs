@@ -10,6 +10,10 @@ use crate::qemu::{Job, Machine};
 use crate::root::{FileSystem, Image};
 use crate::test::Session;
 
+/// The kernel frees closed files a timer tick late, and a case reads `MemFree` without waiting. This gives a tick
+/// 2.5 million instructions, about as on a board; left to a fast host, one holds enough files to look like a leak.
+const QEMU_FLAGS: [&str; 2] = ["-icount", "shift=4"];
+
 pub fn run(session: &Session) -> Result<()> {
     for system in [System::Reference, System::ReferenceOld] {
         let prefix = format!("field/{}", system.name());
@@ -45,7 +49,7 @@ fn run_root(session: &Session, system: System, prefix: &str) -> Result<()> {
 }
 
 fn run_case(image: &Image, job: &Job) -> Result<()> {
-    let output = Machine::boot(image, &[])?.run(job)?;
+    let output = Machine::boot(image, &QEMU_FLAGS)?.run(job)?;
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     ensure!(output.status.success() && text.contains("CASE-OK"), "{}\n{text}", output.status);
     Ok(())
