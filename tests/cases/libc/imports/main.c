@@ -17,7 +17,6 @@ static const char *const imports[] = {
 int main(void)
 {
     for (size_t i = 0; i < sizeof imports / sizeof *imports; i++)
-        if (!dlsym(RTLD_DEFAULT, imports[i]))
-            FAIL("%s", dlerror());
+        must_find(RTLD_DEFAULT, imports[i]);
     return passed();
 }
