@@ -1,13 +1,16 @@
 #include "check.h"
 
 #include <link.h>
-#include <stddef.h>
 #include <sys/auxv.h>
 
 static int is_program(struct dl_phdr_info *info, size_t size, void *unused)
 {
     (void)unused;
-    CHECK(size >= offsetof(struct dl_phdr_info, dlpi_phnum) + sizeof info->dlpi_phnum);
+#if defined __UCLIBC__ && __UCLIBC_SUBLEVEL__ >= 58
+    CHECK(size >= 20); /* The structure without its optional members. */
+#else
+    CHECK(size >= sizeof *info);
+#endif
     CHECK_EQUAL(info->dlpi_phdr, getauxval(AT_PHDR));
     CHECK_EQUAL(info->dlpi_phnum, getauxval(AT_PHNUM));
     return 42;
