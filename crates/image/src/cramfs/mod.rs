@@ -1,0 +1,36 @@
+//! cramfs, with the uncompressed blocks that let text run in place. Debian's tools cannot read or write those.
+
+mod read;
+mod write;
+
+pub use read::read;
+pub use write::write;
+
+use crate::word_at;
+
+const MAGIC: u32 = 0x28cd_3d45;
+const PAGE: usize = 4096;
+/// An image may leave this much room for a boot sector.
+const PADDING: usize = 512;
+const CHECKSUM: usize = 32;
+const ROOT_INODE: usize = 64;
+const INODE_SIZE: usize = 12;
+
+const HAS_SIZE_AND_CHECKSUM: u32 = 0x1;
+const SORTED_FOLDERS: u32 = 0x2;
+const EXTENDED_BLOCK_POINTERS: u32 = 0x800;
+
+const BLOCK_UNCOMPRESSED: u32 = 1 << 31;
+/// The pointer is to the block's start, in words, rather than to its end.
+const BLOCK_DIRECT: u32 = 1 << 30;
+
+pub(crate) fn superblock_offset(image: &[u8]) -> Option<usize> {
+    [0, PADDING].into_iter().find(|offset| word_at(image, *offset) == Some(MAGIC))
+}
+
+/// Of an image from its superblock on, with the checksum's own place counted as zero.
+fn checksum(image: &[u8]) -> u32 {
+    let mut crc = flate2::Crc::new();
+    [&image[..CHECKSUM], &[0; 4], &image[CHECKSUM + 4..]].into_iter().for_each(|part| crc.update(part));
+    crc.sum()
+}

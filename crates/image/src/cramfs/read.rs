@@ -1,0 +1,124 @@
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+use flate2::{Decompress, FlushDecompress, Status};
+
+use super::*;
+use crate::tree::{Budget, FILE, FOLDER, KIND_MASK, LINK};
+use crate::{Content, Node, Storage};
+
+/// Bytes after the image's own end are ignored. An error completes "the file ...".
+pub fn read(bytes: &[u8]) -> Result<Node> {
+    let start = superblock_offset(bytes).context("is not a cramfs image")?;
+    let least = start + ROOT_INODE + INODE_SIZE;
+    let field = |offset| word_at(bytes, start + offset).unwrap_or_default();
+    let is_checked = field(8) & HAS_SIZE_AND_CHECKSUM != 0;
+    let size = if is_checked { field(4) as usize } else { bytes.len() }.max(least);
+    ensure!(size <= bytes.len(), "is cut short: it has {} bytes and needs {size}", bytes.len());
+    let image = &bytes[..size];
+    ensure!(!is_checked || checksum(&image[start..]) == field(CHECKSUM), "is damaged: bad checksum");
+
+    let mut reader = Reader {
+        image,
+        budget: Budget::default(),
+        folders: HashSet::new(),
+        files: HashMap::new(),
+        inflater: Decompress::new(true),
+    };
+    let root = reader.node(start + ROOT_INODE, 0)?;
+    ensure!(matches!(root.content, Content::Folder(_)), "is damaged: its root is not a folder");
+    Ok(root)
+}
+
+struct Reader<'a> {
+    image: &'a [u8],
+    budget: Budget,
+    folders: HashSet<usize>,
+    /// By offset and size.
+    files: HashMap<(usize, usize), (Arc<[u8]>, Storage)>,
+    inflater: Decompress,
+}
+
+impl<'a> Reader<'a> {
+    fn bytes(&self, start: usize, end: usize) -> Result<&'a [u8]> {
+        self.image.get(start..end).context("is damaged: it points past its own end")
+    }
+
+    fn word(&self, offset: usize) -> Result<u32> {
+        Ok(word_at(self.bytes(offset, offset + 4)?, 0).unwrap_or_default())
+    }
+
+    fn node(&mut self, inode: usize, depth: usize) -> Result<Node> {
+        let (first, second) = (self.word(inode)?, self.word(inode + 4)?);
+        let (mode, size) = (first & 0xffff, (second & 0xff_ffff) as usize);
+        let offset = (self.word(inode + 8)? >> 6) as usize * 4;
+        let content = match mode & KIND_MASK {
+            FOLDER => Content::Folder(self.folder(offset, size, depth)?),
+            FILE => self.file(offset, size).map(|(bytes, storage)| Content::File(bytes, storage))?,
+            LINK if size < PAGE => Content::Link(self.blocks(offset, size)?.0),
+            LINK => bail!("is damaged: it has a link of {size} bytes"),
+            _ => Content::Special(size as u32),
+        };
+        Ok(Node { mode, user: first >> 16, group: second >> 24, content })
+    }
+
+    fn folder(&mut self, start: usize, size: usize, depth: usize) -> Result<BTreeMap<Vec<u8>, Node>> {
+        ensure!(size == 0 || self.folders.insert(start), "is damaged: it has a loop of folders");
+        let (mut children, mut inode) = (BTreeMap::new(), start);
+        while inode < start + size {
+            let end = inode + INODE_SIZE + (self.word(inode + 8)? & 63) as usize * 4;
+            let padded = self.bytes(inode + INODE_SIZE, end)?;
+            let name = &padded[..padded.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
+            self.budget.add_entry(name, depth)?;
+            let twin = children.insert(name.to_vec(), self.node(inode, depth + 1)?);
+            ensure!(twin.is_none(), "is damaged: a folder has two entries named \"{}\"", name.escape_ascii());
+            inode = end;
+        }
+        Ok(children)
+    }
+
+    fn file(&mut self, table: usize, size: usize) -> Result<(Arc<[u8]>, Storage)> {
+        if let Some(known) = self.files.get(&(table, size)).filter(|_| size != 0).cloned() {
+            // Names with different modes are unpacked as copies.
+            self.budget.add_bytes(size)?;
+            return Ok(known);
+        }
+        let (bytes, storage) = self.blocks(table, size)?;
+        Ok(self.files.entry((table, size)).insert_entry((bytes.into(), storage)).get().clone())
+    }
+
+    fn blocks(&mut self, table: usize, size: usize) -> Result<(Vec<u8>, Storage)> {
+        self.budget.add_bytes(size)?;
+        let (mut contents, mut storage) = (vec![0; size], Storage::Compressed);
+        let mut end = table + 4 * size.div_ceil(PAGE);
+        for (index, block) in contents.chunks_mut(PAGE).enumerate() {
+            let pointer = self.word(table + 4 * index)?;
+            let place = (pointer & !(BLOCK_DIRECT | BLOCK_UNCOMPRESSED)) as usize;
+            let (is_direct, is_plain) = (pointer & BLOCK_DIRECT != 0, pointer & BLOCK_UNCOMPRESSED != 0);
+            let start;
+            (start, end) = match (is_direct, is_plain) {
+                (false, _) => (end, place),
+                (true, true) => (place * 4, place * 4 + block.len()),
+                (true, false) => (place * 4 + 2, place * 4 + 2 + (self.word(place * 4)? & 0xffff) as usize),
+            };
+            if is_direct && is_plain {
+                storage = Storage::InPlace;
+            }
+            match self.bytes(start, end)? {
+                // A hole.
+                [] => {}
+                stored if is_plain => block.iter_mut().zip(stored).for_each(|(to, from)| *to = *from),
+                stored => self.inflate(stored, block)?,
+            }
+        }
+        Ok((contents, storage))
+    }
+
+    fn inflate(&mut self, stored: &[u8], block: &mut [u8]) -> Result<()> {
+        self.inflater.reset(true);
+        let status = self.inflater.decompress(stored, block, FlushDecompress::Finish);
+        ensure!(matches!(status, Ok(Status::StreamEnd)), "is damaged: a block does not decompress");
+        Ok(())
+    }
+}

@@ -1,0 +1,187 @@
+//! The image has all inodes first, then all that is compressed, and last the pages that run in place. So only one
+//! gap is lost to alignment.
+
+use std::collections::{HashMap, VecDeque};
+use std::ops::Range;
+
+use anyhow::{Context, Result, ensure};
+use flate2::{Compress, Compression, FlushCompress};
+use object::LittleEndian;
+use object::elf::{FileHeader32, PF_W, PT_LOAD};
+use object::read::elf::{FileHeader, ProgramHeader};
+
+use super::*;
+use crate::{Content, Node, Storage};
+
+const LONGEST_NAME: usize = 252;
+const LARGEST_FILE: usize = (1 << 24) - 1;
+/// An inode has 26 bits for an offset in words.
+const LARGEST_IMAGE: usize = 1 << 28;
+
+/// The same tree always gives the same bytes.
+pub fn write(root: &Node) -> Result<Vec<u8>> {
+    let mut writer = Writer {
+        image: vec![0; ROOT_INODE + INODE_SIZE],
+        pages: Vec::new(),
+        blocks: 0,
+        deflater: Compress::new(Compression::best(), true),
+    };
+    let entries = writer.add_inodes(root)?;
+    let mut tables = HashMap::new();
+    for entry in &entries {
+        let (bytes, storage): (&[u8], _) = match &entry.node.content {
+            Content::File(bytes, storage) => (bytes, *storage),
+            Content::Link(target) => (target, Storage::Compressed),
+            Content::Folder(_) | Content::Special(_) => continue,
+        };
+        ensure!(bytes.len() <= LARGEST_FILE, "{} is too large for cramfs", entry.path);
+        // The kernel takes inodes with the same blocks for one file, and so with one owner and mode.
+        let identity = (bytes.as_ptr(), entry.node.mode, entry.node.user, entry.node.group);
+        let table = match tables.get(&identity) {
+            _ if bytes.is_empty() => 0,
+            Some(table) => *table,
+            None => writer.add_blocks(bytes, storage).inspect(|table| _ = tables.insert(identity, *table))?,
+        };
+        writer.fill_inode(entry, bytes.len(), table)?;
+    }
+    writer.finish(entries.len())
+}
+
+struct Entry<'a> {
+    node: &'a Node,
+    path: String,
+    inode: usize,
+    name_words: usize,
+}
+
+/// A block that runs in place.
+struct Page<'a> {
+    bytes: &'a [u8],
+    pointer: usize,
+    /// Linux reads a full last block as empty if its pointer is direct, so that one gives its end instead.
+    gives_its_end: bool,
+}
+
+struct Writer<'a> {
+    image: Vec<u8>,
+    pages: Vec<Page<'a>>,
+    blocks: usize,
+    deflater: Compress,
+}
+
+impl<'a> Writer<'a> {
+    fn put(&mut self, offset: usize, words: &[u32]) {
+        for (place, word) in self.image[offset..].chunks_exact_mut(4).zip(words) {
+            place.copy_from_slice(&word.to_le_bytes());
+        }
+    }
+
+    fn align(&mut self, alignment: usize) -> usize {
+        self.image.resize(self.image.len().next_multiple_of(alignment), 0);
+        self.image.len()
+    }
+
+    fn fill_inode(&mut self, entry: &Entry, size: usize, offset: usize) -> Result<()> {
+        let Node { mode, user, group, .. } = *entry.node;
+        ensure!(user <= 0xffff && group <= 0xff, "cramfs cannot hold {}'s owner, {user}:{group}", entry.path);
+        ensure!(size <= LARGEST_FILE, "{} is too large for cramfs", entry.path);
+        let words =
+            [mode | user << 16, size as u32 | group << 24, (entry.name_words | (offset / 4) << 6) as u32];
+        self.put(entry.inode, &words);
+        Ok(())
+    }
+
+    /// Those of files and links are left to be filled.
+    fn add_inodes(&mut self, root: &'a Node) -> Result<Vec<Entry<'a>>> {
+        let mut pending =
+            VecDeque::from([Entry { node: root, path: String::new(), inode: ROOT_INODE, name_words: 0 }]);
+        let mut entries = Vec::new();
+        while let Some(entry) = pending.pop_front() {
+            if let Content::Folder(children) = &entry.node.content {
+                let start = self.image.len();
+                for (name, node) in children {
+                    let path = format!("{}/{}", entry.path, String::from_utf8_lossy(name));
+                    ensure!(name.len() <= LONGEST_NAME, "{path}: the name is too long for cramfs");
+                    pending.push_back(Entry {
+                        node,
+                        path,
+                        inode: self.image.len(),
+                        name_words: name.len().div_ceil(4),
+                    });
+                    self.image.extend([0; INODE_SIZE].iter().chain(name));
+                    self.align(4);
+                }
+                self.fill_inode(
+                    &entry,
+                    self.image.len() - start,
+                    if children.is_empty() { 0 } else { start },
+                )?;
+            } else if let Content::Special(device) = entry.node.content {
+                self.fill_inode(&entry, device as usize, 0)?;
+            }
+            entries.push(entry);
+        }
+        Ok(entries)
+    }
+
+    /// Returns where the table of block pointers is.
+    fn add_blocks(&mut self, bytes: &'a [u8], storage: Storage) -> Result<usize> {
+        let (table, count) = (self.image.len(), bytes.len().div_ceil(PAGE));
+        self.image.resize(table + 4 * count, 0);
+        self.blocks += count;
+        let text = if storage == Storage::InPlace { read_only_pages(bytes) } else { Vec::new() };
+        let is_text = |index: usize| text.iter().any(|pages| pages.contains(&index));
+        for (index, block) in bytes.chunks(PAGE).enumerate() {
+            let pointer = table + 4 * index;
+            let is_full_and_last = (index + 1) * PAGE == bytes.len();
+            if is_text(index) && (!is_full_and_last || index.checked_sub(1).is_some_and(is_text)) {
+                self.pages.push(Page { bytes: block, pointer, gives_its_end: is_full_and_last });
+                continue;
+            }
+            let mut packed = Vec::with_capacity(2 * PAGE);
+            self.deflater.reset();
+            self.deflater
+                .compress_vec(block, &mut packed, FlushCompress::Finish)
+                .context("cannot compress")?;
+            if text.is_empty() {
+                self.image.extend(packed);
+                self.put(pointer, &[self.image.len() as u32]);
+            } else {
+                let start = self.align(4);
+                self.image.extend((packed.len() as u16).to_le_bytes().into_iter().chain(packed));
+                self.put(pointer, &[BLOCK_DIRECT | (start / 4) as u32]);
+            }
+        }
+        self.align(4);
+        Ok(table)
+    }
+
+    fn finish(mut self, files: usize) -> Result<Vec<u8>> {
+        for page in std::mem::take(&mut self.pages) {
+            let start = self.align(PAGE) as u32;
+            self.image.extend(page.bytes);
+            let place = if page.gives_its_end { start + PAGE as u32 } else { BLOCK_DIRECT | (start / 4) };
+            self.put(page.pointer, &[BLOCK_UNCOMPRESSED | place]);
+        }
+        let size = self.align(PAGE);
+        ensure!(size <= LARGEST_IMAGE, "{} MiB are too many for cramfs", size >> 20);
+        self.put(0, &[MAGIC, size as u32, HAS_SIZE_AND_CHECKSUM | SORTED_FOLDERS | EXTENDED_BLOCK_POINTERS]);
+        self.image[16..32].copy_from_slice(b"Compressed ROMFS");
+        self.put(CHECKSUM + 8, &[self.blocks as u32, files as u32]);
+        self.image[48..58].copy_from_slice(b"Compressed");
+        self.put(CHECKSUM, &[checksum(&self.image)]);
+        Ok(self.image)
+    }
+}
+
+/// None unless the file is ELF.
+fn read_only_pages(file: &[u8]) -> Vec<Range<usize>> {
+    let headers =
+        FileHeader32::<LittleEndian>::parse(file).and_then(|elf| elf.program_headers(LittleEndian, file));
+    let is_read_only = |header: &&object::elf::ProgramHeader32<_>| {
+        header.p_type(LittleEndian) == PT_LOAD && header.p_flags(LittleEndian) & PF_W == 0
+    };
+    let ranges =
+        headers.unwrap_or_default().iter().filter(is_read_only).map(|header| header.file_range(LittleEndian));
+    ranges.map(|(start, size)| start as usize / PAGE..((start + size) as usize).div_ceil(PAGE)).collect()
+}

@@ -1,0 +1,88 @@
+//! Takes a tree to a folder on the host, and back.
+//!
+//! A folder cannot keep all of a tree: not its owners and devices unless we are root, and never how a file is stored.
+//! So [`gather`] is given the original again.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ffi::OsStr;
+use std::fs::{self, Permissions};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+
+use crate::tree::KIND_MASK;
+use crate::{Content, Node, Storage};
+
+/// Fills an empty folder, which others should not be able to enter: set-user-ID bits are kept.
+pub fn unpack(root: &Node, folder: &Path) -> Result<()> {
+    unpack_node(root, folder, &mut HashMap::new())
+}
+
+type Identity = (*const u8, u32, u32, u32);
+
+fn unpack_node(node: &Node, path: &Path, written: &mut HashMap<Identity, PathBuf>) -> Result<()> {
+    let permit = |more: u32| fs::set_permissions(path, Permissions::from_mode(node.mode & !KIND_MASK | more));
+    let made = match &node.content {
+        Content::Folder(_) => fs::create_dir_all(path).and_then(|()| permit(0o700)),
+        Content::File(bytes, _) => {
+            let identity = (bytes.as_ptr(), node.mode, node.user, node.group);
+            match written.entry(identity).or_insert_with(|| path.into()) {
+                first if first != path && !bytes.is_empty() => fs::hard_link(first, path),
+                _ => fs::write(path, bytes).and_then(|()| permit(0o600)),
+            }
+        }
+        Content::Link(target) => symlink(OsStr::from_bytes(target), path),
+        Content::Special(_) => Ok(()),
+    };
+    made.with_context(|| format!("cannot write {}", path.display()))?;
+    let Content::Folder(children) = &node.content else { return Ok(()) };
+    children
+        .iter()
+        .try_for_each(|(name, child)| unpack_node(child, &path.join(OsStr::from_bytes(name)), written))
+}
+
+/// Reads a folder. What `original` has too keeps that owner, mode and storage; the rest is root's, and runs in place.
+pub fn gather(folder: &Path, original: Option<&Node>) -> Result<Node> {
+    gather_node(folder, original, &mut HashMap::new())
+}
+
+fn gather_node(path: &Path, original: Option<&Node>, read: &mut HashMap<u64, Arc<[u8]>>) -> Result<Node> {
+    let unreadable = || format!("cannot read {}", path.display());
+    let status = path.symlink_metadata().with_context(unreadable)?;
+    let original = original.filter(|node| node.mode & KIND_MASK == status.mode() & KIND_MASK);
+    let old_content = original.map(|node| &node.content);
+    let content = if status.is_dir() {
+        let mut children = BTreeMap::new();
+        if let Some(Content::Folder(old)) = old_content {
+            let special = old.iter().filter(|(_, node)| matches!(node.content, Content::Special(_)));
+            children.extend(special.map(|(name, node)| (name.clone(), node.clone())));
+        }
+        for entry in fs::read_dir(path).with_context(unreadable)? {
+            let entry = entry.with_context(unreadable)?;
+            let name = entry.file_name().into_vec();
+            let child = gather_node(&entry.path(), original.and_then(|node| node.child(&name)), read)?;
+            children.insert(name, child);
+        }
+        Content::Folder(children)
+    } else if status.is_symlink() {
+        Content::Link(fs::read_link(path).with_context(unreadable)?.into_os_string().into_vec())
+    } else if status.is_file() {
+        let bytes = match read.get(&status.ino()) {
+            Some(bytes) => bytes.clone(),
+            None => fs::read(path).with_context(unreadable)?.into(),
+        };
+        read.insert(status.ino(), bytes.clone());
+        Content::File(
+            bytes,
+            if let Some(Content::File(_, storage)) = old_content { *storage } else { Storage::InPlace },
+        )
+    } else {
+        Content::Special(status.rdev() as u32)
+    };
+    let (mode, user, group) =
+        original.map_or((status.mode(), 0, 0), |node| (node.mode, node.user, node.group));
+    Ok(Node { mode, user, group, content })
+}
