@@ -7,7 +7,7 @@ use crate::abi::Exports;
 use crate::dl::Module;
 use crate::report::Trace;
 use crate::support::{Buffer, Heap, Lock, chain, flags_word, record};
-use crate::tls::Thread;
+use crate::tls::{Thread, owner};
 use crate::{Object, Platform, Str, limits};
 
 const BUFFER_HEADER: u32 = 16;
@@ -35,6 +35,7 @@ bitflags! {
         /// The loader was run as a command, and opened the program itself.
         const COMMAND = 1 << 8;
         const PROGRAM_IDENTIFIED = 1 << 9;
+        const BUSES_KNOWN = 1 << 10;
     }
 }
 flags_word!(Mode);
@@ -95,6 +96,8 @@ record! {
         pub(crate) index: u32,
         pub(crate) index_entries: u32,
         pub(crate) lookups: u32,
+        /// See [`Linker::code_distance`].
+        pub(crate) bus_distance: u32,
         /// The lowest address of the stack, if it was painted to measure its use.
         pub(crate) painted_stack: u32,
         pub(crate) stack_top: u32,
@@ -214,7 +217,7 @@ impl<P: Platform> Linker<P> {
 
     #[inline(never)]
     fn lock_atomically(self) {
-        if !self.state_lock().acquire() {
+        if !self.state_lock().acquire(owner(self.platform)) {
             self.heap().set_interruptions(self.heap().interruptions() + 1);
         }
     }
@@ -243,7 +246,7 @@ impl<P: Platform> Linker<P> {
     #[inline(never)]
     fn add_load_lock(self) -> bool {
         self.unlock();
-        let is_outermost = self.load_lock().acquire();
+        let is_outermost = self.load_lock().acquire(owner(self.platform));
         self.lock();
         is_outermost
     }

@@ -152,6 +152,25 @@ pub trait Platform: Copy {
     /// Maps whole pages, which may be dirty.
     fn map_pages(self, size: u32) -> SysResult<u32>;
     fn unmap(self, address: u32, size: u32);
+    /// As [`Platform::unmap`], but says whether the kernel took the memory back.
+    fn try_unmap(self, address: u32, size: u32) -> bool {
+        self.unmap(address, size);
+        true
+    }
+    /// Maps a copy of a file that can be written, and is not marked as code.
+    fn map_file_copy(self, file: u32, offset: u32, size: u32) -> SysResult<u32> {
+        self.map_file(file, offset, size, Mapping::TextCopy)
+    }
+    /// Maps whole pages that are marked as code, only to see at which address the kernel gives them.
+    fn map_code_pages(self, size: u32) -> SysResult<u32> {
+        self.map_pages(size)
+    }
+    /// Whether the kernel knows a mapping of this process by exactly this page-aligned address and size.
+    fn has_mapping(self, _address: u32, _size: u32) -> bool {
+        true
+    }
+    /// Reads a word of each cache line in a range, whoever owns it, and so evicts what the cache held.
+    fn sweep(self, _address: u32, _size: u32) {}
     /// The lowest address of the first thread's stack, and an address below the caller's frame.
     fn unused_stack(self) -> (u32, u32);
 
@@ -164,6 +183,10 @@ pub trait Platform: Copy {
     fn block_signals(self) -> [u32; 2];
     fn restore_signals(self, mask: [u32; 2]);
     fn process_id(self) -> u32;
+    /// Returns false if there is no such process. Signal 0 only asks.
+    fn send_signal(self, _process: u32, _signal: u32) -> bool {
+        true
+    }
     /// Never blocks; `None` if the kernel has nothing to give.
     fn random_word(self) -> Option<u32>;
 

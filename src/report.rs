@@ -109,6 +109,7 @@ impl<P: Platform> Linker<P> {
         self.lock();
         self.fail(self.loader().path(), Text::UnexpectedCall, name.address(), 0);
         self.report_fatal();
+        self.doom_other_threads();
     }
 }
 

@@ -1,6 +1,6 @@
 //! `dlerror`: each thread has its own message.
 
-use crate::tls::Thread;
+use crate::tls::Caller;
 use crate::{Linker, Platform, Result};
 
 impl<P: Platform> Linker<P> {
@@ -22,32 +22,30 @@ impl<P: Platform> Linker<P> {
         if !self.has_error() || self.is_interrupted() {
             return;
         }
-        let (thread, message) = (Thread::current(self.platform), self.error().finish());
-        self.free_error(thread);
-        thread.details().set_error(Some(self.duplicate(message, self.error().length()).unwrap_or(message)));
-        thread.details().set_error_is_new(true);
+        let (caller, message) = (Caller::current(self.platform), self.error().finish());
+        self.free_error(caller);
+        caller.set_error(Some(self.duplicate(message, self.error().length()).unwrap_or(message)));
+        caller.set_error_is_new(true);
         self.forget_error();
     }
 
     #[inline(never)]
-    pub(crate) fn free_error(self, thread: Thread<P>) {
-        if let Some(message) =
-            thread.details().error().filter(|message| message.address() != self.error().bytes())
-        {
+    pub(crate) fn free_error(self, caller: Caller<P>) {
+        if let Some(message) = caller.error().filter(|message| message.address() != self.error().bytes()) {
             self.free_string(message);
         }
-        thread.details().set_error(None);
-        thread.details().set_error_is_new(false);
+        caller.set_error(None);
+        caller.set_error_is_new(false);
     }
 
     pub fn dlerror(self) -> u32 {
-        let thread = Thread::current(self.platform);
-        if !thread.details().error_is_new() && thread.details().error().is_some() {
+        let caller = Caller::current(self.platform);
+        if !caller.error_is_new() && caller.error().is_some() {
             self.lock();
-            self.free_error(thread);
+            self.free_error(caller);
             self.unlock();
         }
-        thread.details().set_error_is_new(false);
-        thread.details().error().map_or(0, |message| message.address())
+        caller.set_error_is_new(false);
+        caller.error().map_or(0, |message| message.address())
     }
 }

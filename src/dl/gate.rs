@@ -6,7 +6,7 @@
 
 use super::Module;
 use crate::Platform;
-use crate::tls::Thread;
+use crate::tls::{Caller, owner};
 
 const DRAINING: u32 = 1;
 const SHUT: u32 = 2;
@@ -15,12 +15,12 @@ const CALLER: u32 = 4;
 impl<P: Platform> Module<P> {
     /// `hotreload_enter`.
     pub fn enter(self) {
-        let thread = Thread::current(self.platform).details();
+        let thread = Caller::current(self.platform);
         let barred_by = if thread.bracket_depth() == 0 { DRAINING | SHUT } else { SHUT };
         thread.set_bracket_depth(thread.bracket_depth() + 1);
         loop {
             let gate = self.gate();
-            if gate & barred_by != 0 && !self.writer().is_mine() {
+            if gate & barred_by != 0 && !self.writer().is_held_by(owner(self.platform)) {
                 self.platform.wait(self.gate_cell().address, gate);
             } else if self.change_gate(gate, gate + CALLER) {
                 return;
@@ -30,7 +30,7 @@ impl<P: Platform> Module<P> {
 
     /// `hotreload_leave`. One without its `enter` does nothing.
     pub fn leave(self) {
-        let thread = Thread::current(self.platform).details();
+        let thread = Caller::current(self.platform);
         while let gate @ CALLER.. = self.gate()
             && thread.bracket_depth() != 0
         {

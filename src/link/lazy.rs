@@ -81,6 +81,7 @@ impl<P: Platform> Linker<P> {
         if target.is_none() {
             self.report_fatal();
             self.report_missing_functions(entry);
+            self.doom_other_threads();
         }
         self.unlock();
         self.platform.restore_signals(mask);

@@ -2,7 +2,7 @@
 
 use crate::linker::Mode;
 use crate::platform::{Errno, Mapping};
-use crate::support::File;
+use crate::support::{File, give_back};
 use crate::{Linker, Platform, Result, Str, Text, limits};
 
 const SIGNATURE: [u32; 3] =
@@ -82,7 +82,7 @@ impl<P: Platform> Linker<P> {
     #[inline(never)]
     fn unmap_cache(self) {
         if self.cache() != 0 {
-            self.platform.unmap(self.cache(), self.cache_size());
+            give_back(self.platform, self.cache(), self.cache_size());
             self.set_cache(0);
         }
     }

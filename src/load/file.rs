@@ -221,7 +221,7 @@ impl<P: Platform> Object<P> {
     fn share_slack(self) {
         for segment in self.segments() {
             if segment.is_on_heap() && segment.start() % PAGE + segment.size() > PAGE {
-                self.linker().heap().adopt_slack(segment.start(), segment.size());
+                self.linker().heap().adopt_slack(self.heap_block(segment), segment.size());
             }
         }
     }
@@ -281,6 +281,10 @@ impl<P: Platform> Linker<P> {
         let Ok(length @ 2..) = self.platform.current_folder(scratch.bytes(), limits::PATH_LENGTH) else {
             return Some(given);
         };
+        // Outside the process's root, the kernel answers "(unreachable)".
+        if !Str::at(self.platform, scratch.bytes()).begins(b'/') {
+            return Some(given);
+        }
         scratch.cleared().set_length(if length == 2 { 0 } else { length - 1 });
         scratch.push(b'/');
         scratch.push_str(given.after(Text::Here).unwrap_or(given));

@@ -10,7 +10,7 @@ use super::Segment;
 use crate::elf::Header;
 use crate::elf::constants::SHF_ALLOC;
 use crate::platform::{Errno, Mapping, PAGE};
-use crate::support::{File, round_up};
+use crate::support::{File, give_back, round_up};
 use crate::{Failed, Object, Platform, Result, Text, limits};
 
 const SECTION_HEADER_SIZE: u32 = 40;
@@ -52,40 +52,59 @@ impl<P: Platform> Mapper<'_, P> {
         if is_constant(segment) && may_share && self.map_run(segment, Mapping::Data)? {
             return Ok(true);
         }
-        // Only a mapping with PROT_EXEC makes the kernel flush the caches for code in RAM.
+        if segment.is_code() && segment.is_writable() && self.distance_for(segment)? != 0 {
+            return Err(self.object.fail(Text::WritableCode));
+        }
         Ok((segment.is_code() || is_constant(segment)) && self.map_run(segment, Mapping::TextCopy)?)
+    }
+
+    /// How far from where a copy of the segment is written it will be used.
+    #[inline(never)]
+    fn distance_for(&self, segment: Segment<P>) -> Result<u32> {
+        let distance = if segment.is_code() { self.object.linker().code_distance() } else { Ok(0) };
+        distance.map_err(|_| self.object.fail_with(Text::NoMemory, PAGE, 0))
     }
 
     /// Maps `first` together with the constant segments that continue it.
     #[inline(never)]
     fn map_run(&mut self, first: Segment<P>, mut how: Mapping) -> Result<bool> {
         let (object, platform) = (self.object, self.object.platform);
-        let (mut last, mut has_code) = (first, first.is_code());
+        // `code` is one of the run that is, if any is.
+        let (mut last, mut code) = (first, first);
         while !self.is_program && last.following().address() != object.segments_end() && is_continued(last) {
             last = last.following();
-            has_code |= last.is_code();
+            code = if last.is_code() { last } else { code };
         }
-        if has_code && how == Mapping::Data {
+        if code.is_code() && how == Mapping::Data {
             how = Mapping::Text;
         }
 
         let lead = first.offset() % PAGE;
         let size = lead.saturating_add(last.offset() - first.offset() + last.size());
-        let mapping = match platform.map_file(self.file.descriptor, first.offset() - lead, size, how) {
-            Ok(mapping) => mapping,
+        let distance = if how == Mapping::TextCopy { self.distance_for(code)? } else { 0 };
+        // With one bus, only a mapping with PROT_EXEC makes the kernel flush the core's caches. With two that does
+        // nothing, and would stop the kernel that has `fork` from forking.
+        let mapped = match how == Mapping::TextCopy && (distance != 0 || !code.is_code()) {
+            true => platform.map_file_copy(self.file.descriptor, first.offset() - lead, size),
+            false => platform.map_file(self.file.descriptor, first.offset() - lead, size, how),
+        };
+        let given = match mapped {
+            Ok(given) => given,
             // No mapping on this file system, or a clash with one that another process has.
             Err(Errno::INVALID | Errno::NO_DEVICE) => return Ok(false),
             Err(Errno::NO_MEMORY) => return Err(object.fail_with(Text::NoMemory, size, 0)),
             Err(errno) => return Err(object.fail_with(Text::CannotMap, errno.0, 0)),
         };
-        let start_of = |segment: Segment<P>| mapping + lead + (segment.offset() - first.offset());
+        let mapping = if how == Mapping::Text { object.linker().receive_code(given, size) } else { given };
+        let start_of =
+            |segment: Segment<P>| given.wrapping_add(distance) + lead + (segment.offset() - first.offset());
         let run =
             || object.segments().filter(|each| (first.address()..=last.address()).contains(&each.address()));
         for segment in run() {
             let displacement = start_of(segment).wrapping_sub(segment.link_address());
             let is_aligned = |alignment: u32| displacement & (alignment - 1) == 0;
             if !is_aligned(segment.alignment()) && !is_aligned(self.needed_alignment(segment)) {
-                platform.unmap(mapping, size);
+                give_back(platform, mapping, size);
                 return Ok(false);
             }
         }
@@ -94,10 +113,10 @@ impl<P: Platform> Mapper<'_, P> {
         for segment in run() {
             segment.set_start(start_of(segment));
         }
-        if how != Mapping::TextCopy {
-            self.unshared_page = first.offset() / PAGE + (size - 1) / PAGE + 1;
+        match how {
+            Mapping::TextCopy => self.finish(first, mapping + lead),
+            _ => self.unshared_page = first.offset() / PAGE + (size - 1) / PAGE + 1,
         }
-        clear_tail(first);
         Ok(true)
     }
 
@@ -110,14 +129,27 @@ impl<P: Platform> Mapper<'_, P> {
         if !fills_its_pages || alignment > PAGE {
             alignment = self.needed_alignment(segment);
         }
-        let start = self.object.linker().heap().take(size, alignment, link_address);
-        segment.set_start(start.ok_or_else(|| self.object.fail_with(Text::NoMemory, size, 0))?.get());
+        let distance = self.distance_for(segment)?;
+        let block = self.object.linker().heap().take(size, alignment, link_address.wrapping_sub(distance));
+        let block = block.ok_or_else(|| self.object.fail_with(Text::NoMemory, size, 0))?.get();
+        segment.set_start(block.wrapping_add(distance));
         segment.set_is_on_heap(true);
         self.file
-            .read(segment.start(), segment.stored(), segment.offset())
+            .read(block, segment.stored(), segment.offset())
             .map_err(|errno| self.object.unreadable(errno))?;
-        clear_tail(segment);
+        self.finish(segment, block);
         Ok(())
+    }
+
+    /// Clears what the file does not hold, through the address at which the segment can be written.
+    #[inline(never)]
+    fn finish(&self, segment: Segment<P>, in_ram: u32) {
+        if segment.stored() != segment.size() {
+            segment.platform.clear(in_ram + segment.stored(), segment.size() - segment.stored());
+        }
+        if in_ram != segment.start() {
+            self.object.linker().flush_caches(in_ram);
+        }
     }
 
     /// The largest alignment of a section in the segment. `p_align` is a page whatever the contents are, but
@@ -171,14 +203,13 @@ fn is_continued<P: Platform>(segment: Segment<P>) -> bool {
             || next.offset() - segment.offset() == next.link_address() - segment.link_address())
 }
 
-#[inline(never)]
-fn clear_tail<P: Platform>(segment: Segment<P>) {
-    if segment.stored() != segment.size() {
-        segment.platform.clear(segment.start() + segment.stored(), segment.size() - segment.stored());
-    }
-}
-
 impl<P: Platform> Object<P> {
+    /// The heap's block for a segment that was read into it.
+    #[inline(never)]
+    pub(super) fn heap_block(self, segment: Segment<P>) -> u32 {
+        segment.start().wrapping_sub(if segment.is_code() { self.linker().bus_distance() } else { 0 })
+    }
+
     #[cold]
     #[inline(never)]
     pub(super) fn unreadable(self, errno: Errno) -> Failed {

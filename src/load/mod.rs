@@ -1,5 +1,6 @@
 //! From a name to an object in memory, and back.
 
+mod buses;
 mod cache;
 mod dependencies;
 mod file;

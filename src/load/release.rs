@@ -2,6 +2,7 @@
 
 use crate::abi::LoadMap;
 use crate::elf::PROGRAM_HEADER_SIZE;
+use crate::support::give_back;
 use crate::{Object, Platform, State};
 
 impl<P: Platform> Object<P> {
@@ -32,9 +33,9 @@ impl<P: Platform> Object<P> {
         }
         for segment in self.segments() {
             if segment.is_on_heap() {
-                self.free(segment.start(), segment.size());
+                self.free(self.heap_block(segment), segment.size());
             } else if segment.mapping_size() != 0 {
-                self.platform.unmap(segment.mapping(), segment.mapping_size());
+                give_back(self.platform, segment.mapping(), segment.mapping_size());
             }
         }
         if self.first_segment() != 0 {

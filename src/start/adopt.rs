@@ -1,9 +1,10 @@
 //! Objects for the two files that the kernel has mapped: the loader and the program.
 
 use crate::abi::LoadMap;
+use crate::elf::constants::AT_ENTRY;
 use crate::elf::{HEADER_SIZE, Header, Places};
 use crate::platform::PAGE;
-use crate::support::{fits, round_up};
+use crate::support::{fits, give_back, round_up};
 use crate::{Linker, Object, Platform, Result, Segment, Str, Text};
 
 impl<P: Platform> Linker<P> {
@@ -28,16 +29,32 @@ impl<P: Platform> Linker<P> {
         let map = LoadMap { platform: self.platform, address: load_map };
         let places = program.read_mapped_headers(map)?;
         for (index, segment) in (0..).zip(program.segments()) {
+            // The first was received before its headers were read.
+            let may_be_unseen = segment.is_code() && (index != 0 || segment.is_writable());
+            if may_be_unseen && self.receive_segment(map, index) && segment.is_writable() {
+                return Err(program.fail(Text::WritableCode));
+            }
             if segment.is_writable() && segment.size() != 0 {
                 program.settle(segment)?;
                 map.entry(index).set_start(segment.start());
             }
         }
         program.read_dynamic(&places)?;
+        if !program.has_code_at(self.auxiliary(AT_ENTRY)) {
+            return Err(program.damaged(Text::FileHeader));
+        }
         self.loader().set_path(program.interpreter(&places)?);
         self.set_program(program);
         self.append_to_chain(program);
         Ok(())
+    }
+
+    /// Readies a segment that the kernel has mapped. Returns whether it is RAM on the instruction bus.
+    #[inline(never)]
+    pub(super) fn receive_segment(self, map: LoadMap<P>, index: u32) -> bool {
+        let (entry, lead) = (map.entry(index), map.entry(index).link_address() % PAGE);
+        let address = entry.start().wrapping_sub(lead);
+        self.receive_code(address, lead.wrapping_add(entry.size())) != address
     }
 
     #[inline(never)]
@@ -86,7 +103,7 @@ impl<P: Platform> Object<P> {
         let moved = heap.take(size, segment.alignment(), segment.link_address());
         segment.set_start(moved.ok_or_else(|| self.fail_with(Text::NoMemory, size, 0))?.get());
         self.platform.copy(segment.start(), start, size);
-        self.platform.unmap(start & !(PAGE - 1), start % PAGE + size);
+        give_back(self.platform, start & !(PAGE - 1), start % PAGE + size);
         Ok(())
     }
 }

@@ -55,6 +55,8 @@ pub fn start<P: Platform>(platform: P, boot: &Boot) -> Outcome {
     let linker = Linker::in_state(platform, boot.state);
     linker.prepare();
     linker.read_stack(boot.stack);
+    linker.receive_segment(LoadMap { platform, address: boot.program_map }, 0);
+    linker.mend_executed_path();
     linker.launch(boot).unwrap_or_else(|Failed| {
         if linker.has_error() {
             linker.report_fatal();

@@ -2,9 +2,13 @@
 
 use crate::abi::AUXV_TYPES;
 use crate::elf::constants::*;
+use crate::platform::PAGE;
 use crate::report::STANDARD_ERROR;
 use crate::support::Cell;
 use crate::{Linker, Platform, Str, Text};
+
+/// The kernel's MAX_ARG_STRLEN.
+const LONGEST_STRING: u32 = 32 * PAGE;
 
 impl<P: Platform> Linker<P> {
     /// Finds the vectors. It is called again whenever they have been edited.
@@ -31,6 +35,22 @@ impl<P: Platform> Linker<P> {
         self.set_program_name(name.unwrap_or_else(|| Str::constant(platform, Text::UnnamedProgram)));
         if self.trace_file() == 0 {
             self.set_trace_file(STANDARD_ERROR);
+        }
+    }
+
+    /// Before Linux 6.9, `AT_EXECFN` without an MMU is an offset into the kernel's own copy of the strings. The path
+    /// is on the stack all the same, after the last of them and at that offset in its page.
+    #[inline(never)]
+    pub(super) fn mend_executed_path(self) {
+        let (given, variables_end) = (self.auxiliary(AT_EXECFN), self.exports().auxv_start() - 4);
+        let last = if variables_end == self.environment() { variables_end - 8 } else { variables_end - 4 };
+        let last = Cell::<P, Option<Str<P>>>::at(self.platform, last).get();
+        if given != 0 && last.is_none_or(|last| given.wrapping_sub(last.address()) > LONGEST_STRING) {
+            let found = last.map(|last| last.address() + last.len() + 1);
+            self.set_auxiliary(
+                AT_EXECFN,
+                found.filter(|found| (found ^ given).is_multiple_of(PAGE)).unwrap_or(0),
+            );
         }
     }
 

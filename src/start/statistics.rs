@@ -15,10 +15,13 @@ impl<P: Platform> Linker<P> {
             return;
         }
         let (mut address, end) = self.platform.unused_stack();
-        self.set_painted_stack(if address < end { address } else { 0 });
         // The kernel puts the program's path highest of all, just under a page boundary.
         let path = self.auxiliary(AT_EXECFN).max(self.stack());
         self.set_stack_top(round_up(path + Str::at(self.platform, path).len(), PAGE));
+        if address >= end || !self.platform.has_mapping(address, self.stack_top().wrapping_sub(address)) {
+            return;
+        }
+        self.set_painted_stack(address);
         while address < end {
             self.platform.store(address, PAINT);
             address += 4;

@@ -6,9 +6,9 @@
 
 use core::num::NonZeroU32;
 
-use super::{Cell, record, round_up};
-use crate::Platform;
+use super::{Cell, Str, record, round_up, write_all};
 use crate::platform::{Event, PAGE};
+use crate::{Platform, Text};
 
 const GRAIN: u32 = 8;
 
@@ -26,6 +26,15 @@ record! {
     pub struct FreeBlock {
         next: Option<FreeBlock<P>>,
         end: u32,
+    }
+}
+
+/// Unmaps, and warns if that fails in RAM. The kernel can lose its record of unaligned flash, which costs nothing.
+#[inline(never)]
+pub fn give_back<P: Platform>(platform: P, address: u32, size: u32) {
+    if !platform.try_unmap(address, size) && address.is_multiple_of(PAGE) {
+        let warning = Str::constant(platform, Text::CannotUnmap);
+        let _ = write_all(platform, 2, warning.address(), warning.len());
     }
 }
 
@@ -92,7 +101,7 @@ impl<P: Platform> Heap<P> {
     #[inline(never)]
     fn unmap(self, address: u32, size: u32) {
         if size != 0 {
-            self.platform.unmap(address, size);
+            give_back(self.platform, address, size);
             self.set_mapped(self.mapped() - size);
         }
     }

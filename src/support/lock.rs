@@ -4,8 +4,31 @@ use crate::Platform;
 
 const WAITERS: u32 = 1;
 
-/// The word holds its owner's thread pointer, so taking the lock and naming the owner are one step, which a
-/// signal handler cannot come between.
+/// Who takes a lock: a thread pointer, or where threads share theirs, a process ID.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Owner(u32);
+
+impl Owner {
+    const IS_PROCESS: u32 = 2;
+
+    #[inline(always)]
+    pub fn thread(pointer: u32) -> Self {
+        Self(pointer)
+    }
+
+    #[inline(always)]
+    pub fn process(id: u32) -> Self {
+        Self(id << 2 | Self::IS_PROCESS)
+    }
+
+    /// At `exit`, LinuxThreads kills the other threads wherever they are.
+    fn is_dead(self, platform: impl Platform) -> bool {
+        self.0 & Self::IS_PROCESS != 0 && !platform.send_signal(self.0 >> 2, 0)
+    }
+}
+
+/// The word holds its owner, so taking the lock and naming the owner are one step, which a signal handler cannot
+/// come between.
 #[derive(Clone, Copy)]
 pub struct Lock<P> {
     platform: P,
@@ -18,26 +41,30 @@ impl<P: Platform> Lock<P> {
         Self { platform, address }
     }
 
-    pub fn is_mine(self) -> bool {
-        self.platform.load(self.address) & !WAITERS == self.platform.thread_pointer()
+    pub fn is_held_by(self, me: Owner) -> bool {
+        self.platform.load(self.address) & !WAITERS == me.0
     }
 
-    /// Returns false if this thread already held the lock; only a true is paired with [`Lock::release`].
+    /// Returns false if `me` already held the lock; only a true is paired with [`Lock::release`].
     #[inline(always)]
-    pub fn acquire(self) -> bool {
-        self.platform.compare_exchange(self.address, 0, self.platform.thread_pointer()) == 0 || self.contend()
+    pub fn acquire(self, me: Owner) -> bool {
+        self.platform.compare_exchange(self.address, 0, me.0) == 0 || self.contend(me)
     }
 
     #[cold]
     #[inline(never)]
-    fn contend(self) -> bool {
-        while !self.is_mine() {
-            let owner = self.platform.compare_exchange(self.address, 0, self.platform.thread_pointer());
+    fn contend(self, me: Owner) -> bool {
+        while !self.is_held_by(me) {
+            let owner = self.platform.compare_exchange(self.address, 0, me.0);
             if owner == 0 {
                 return true;
+            } else if Owner(owner & !WAITERS).is_dead(self.platform) {
+                self.platform.compare_exchange(self.address, owner, 0);
+                self.platform.wake_all(self.address);
+            } else {
+                self.platform.compare_exchange(self.address, owner, owner | WAITERS);
+                self.platform.wait(self.address, owner | WAITERS);
             }
-            self.platform.compare_exchange(self.address, owner, owner | WAITERS);
-            self.platform.wait(self.address, owner | WAITERS);
         }
         false
     }

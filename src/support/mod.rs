@@ -9,8 +9,8 @@ mod string;
 
 pub use buffer::Buffer;
 pub use file::{File, write_all};
-pub use heap::Heap;
-pub use lock::Lock;
+pub use heap::{Heap, give_back};
+pub use lock::{Lock, Owner};
 pub use record::{Array, Cell, Word, chain};
 pub(crate) use record::{flags_word, record};
 pub use string::Str;

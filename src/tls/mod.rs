@@ -5,9 +5,11 @@
 //! each [`Thread`] instead. Blocks are made when the object or the thread is, so an access never fails, locks
 //! or allocates.
 
+mod caller;
 mod layout;
 mod slots;
 mod thread;
 
+pub(crate) use caller::{Caller, owner};
 pub(crate) use slots::SlotsLayout;
 pub(crate) use thread::{Thread, ThreadLayout};

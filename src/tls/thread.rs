@@ -1,10 +1,11 @@
 //! The loader's record of each thread, made and freed when libc asks.
 
 use super::SlotsLayout;
+use super::caller::{Caller, CallerLayout};
 use crate::elf::constants::STT_TLS;
 use crate::platform::Errno;
 use crate::support::{chain, fits, record, round_up};
-use crate::{Linker, Platform, Result, State, Str, Text, limits};
+use crate::{Linker, Platform, Result, State, Text, limits};
 
 /// Room below the first thread's TCB for a threaded libc that does not say how much it needs.
 const UNSTATED_PTHREAD_SIZE: u32 = 2048;
@@ -15,6 +16,7 @@ record! {
     areas {
         first_slots[size_of::<SlotsLayout>()],
         details_area[size_of::<DetailsLayout>()],
+        caller_area[size_of::<CallerLayout>()],
     }
 }
 
@@ -22,11 +24,6 @@ record! {
     pub struct Details {
         next: Option<Thread<P>>,
         pointer: u32,
-        /// The message that `dlerror` last returned, or will return next.
-        pub(crate) error: Option<Str<P>>,
-        pub(crate) error_is_new: bool,
-        /// How many hot-reload brackets the thread is inside.
-        pub(crate) bracket_depth: u32,
     }
 }
 
@@ -37,7 +34,12 @@ impl<P: Platform> Thread<P> {
     }
 
     #[inline(always)]
-    pub(crate) fn details(self) -> Details<P> {
+    pub(crate) fn caller(self) -> Caller<P> {
+        Caller::at(self.platform, self.caller_area())
+    }
+
+    #[inline(always)]
+    fn details(self) -> Details<P> {
         Details::at(self.platform, self.details_area())
     }
 
@@ -64,7 +66,20 @@ impl<P: Platform> Linker<P> {
             self.heap().take(below + size, alignment, below.wrapping_neg()).ok_or_else(no_memory)?.get();
         self.platform.clear(block, below);
         self.platform.set_thread_pointer(block + below);
-        if self.add_thread(block + below) { Ok(()) } else { Err(no_memory()) }
+        if !self.add_thread(block + below) {
+            return Err(no_memory());
+        }
+        if below == 0 && self.has_linux_threads() {
+            self.set_only_thread(0);
+            Thread::current(self.platform).caller().set_process(self.platform.process_id());
+        }
+        Ok(())
+    }
+
+    /// Whether libc makes threads without thread-local storage, as LinuxThreads does.
+    #[inline(never)]
+    pub fn has_linux_threads(self) -> bool {
+        self.libc().is_some_and(|libc| libc.tls_size() == 0) && self.find_global(Text::CreateThread).is_some()
     }
 
     fn pthread_size(self) -> Result<u32> {
@@ -101,8 +116,7 @@ impl<P: Platform> Linker<P> {
 
     #[inline(never)]
     fn reset_thread(self, thread: Thread<P>) -> bool {
-        self.free_error(thread);
-        thread.details().set_bracket_depth(0);
+        self.reset_caller(thread.caller());
         self.objects().all(|object| object.tls_module() == 0 || thread.provide(object))
     }
 
@@ -113,7 +127,7 @@ impl<P: Platform> Linker<P> {
             thread.withdraw(object);
         }
         thread.trim_slots(self, 0);
-        self.free_error(thread);
+        self.free_error(thread.caller());
         self.threads_cell().unlink(thread, |each| each.details().next_cell());
         self.heap().free(thread.address(), Thread::<P>::SIZE);
     }

@@ -166,17 +166,41 @@ impl Platform for Linux {
         map(size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_UNINITIALIZED, u32::MAX, 0)
     }
 
+    fn map_file_copy(self, file: u32, offset: u32, size: u32) -> SysResult<u32> {
+        map(size, PROT_READ | PROT_WRITE, MAP_PRIVATE, file, offset / PAGE)
+    }
+
+    fn map_code_pages(self, size: u32) -> SysResult<u32> {
+        map(size, PROT_READ | PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS | MAP_UNINITIALIZED, u32::MAX, 0)
+    }
+
+    fn unmap(self, address: u32, size: u32) {
+        self.try_unmap(address, size);
+    }
+
     /// Mappings are whole pages long, so in flash that is not page-aligned one can cover the start of the next.
     /// The kernel then refuses to unmap the second, unless the range begins before the first. It removes only
     /// the mapping that ends where the range does.
     #[inline(never)]
-    fn unmap(self, address: u32, size: u32) {
+    fn try_unmap(self, address: u32, size: u32) -> bool {
         let mut lead = 0;
-        while checked(syscall(__NR_munmap, address - lead, size + lead, 0)) == Err(Errno::INVALID)
-            && lead < LONGEST_OVERLAPPING_RUN
-        {
-            lead += PAGE;
+        loop {
+            match checked(syscall(__NR_munmap, address - lead, size + lead, 0)) {
+                Err(Errno::INVALID) if lead < LONGEST_OVERLAPPING_RUN => lead += PAGE,
+                result => return result.is_ok(),
+            }
         }
+    }
+
+    /// Without an MMU, a remapping to the same size only looks the mapping up.
+    #[inline(never)]
+    fn has_mapping(self, address: u32, size: u32) -> bool {
+        checked(long_syscall(__NR_mremap, [address, size, size, 0, 0, 0])) != Err(Errno::INVALID)
+    }
+
+    #[inline(always)]
+    fn sweep(self, address: u32, size: u32) {
+        machine::sweep(address, size);
     }
 
     /// Without an MMU, the kernel puts an empty brk area at the bottom of the stack.
@@ -214,6 +238,11 @@ impl Platform for Linux {
     #[inline(never)]
     fn process_id(self) -> u32 {
         syscall(__NR_getpid, 0, 0, 0)
+    }
+
+    #[inline(never)]
+    fn send_signal(self, process: u32, signal: u32) -> bool {
+        checked(syscall(__NR_kill, process, signal, 0)) != Err(Errno(ESRCH))
     }
 
     /// GRND_INSECURE answers even before the pool is ready; kernels before 5.6 refuse it.

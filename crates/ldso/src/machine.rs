@@ -100,6 +100,19 @@ pub fn clear(mut address: u32, size: u32) {
     }
 }
 
+/// `size` is a multiple of 128. The shortest cache line of the ESP32-S3 has 16 bytes.
+#[inline(never)]
+pub fn sweep(mut address: u32, size: u32) {
+    let end = address + size;
+    macro_rules! read {
+        ($($offset:literal)*) => { $(load_whole(address + $offset);)* };
+    }
+    while address != end {
+        read!(0 16 32 48 64 80 96 112);
+        address += 128;
+    }
+}
+
 #[inline(always)]
 pub fn compare_exchange(address: u32, old: u32, new: u32) -> u32 {
     let word = unsafe { AtomicU32::from_ptr(pointer(address)) };

@@ -22,8 +22,10 @@ numbers! {
     __NR_mmap2 = 80,
     __NR_munmap = 81,
     __NR_brk = 83,
+    __NR_mremap = 88,
     __NR_exit_group = 119,
     __NR_getpid = 120,
+    __NR_kill = 123,
     __NR_fstatfs = 185,
     __NR_futex = 191,
     __NR_rt_sigprocmask = 227,
@@ -45,6 +47,7 @@ numbers! {
 
     PROT_READ = 1,
     PROT_WRITE = 2,
+    PROT_EXEC = 4,
     MAP_PRIVATE = 2,
     MAP_ANONYMOUS = 0x800,
     MAP_UNINITIALIZED = 0x400_0000,
@@ -54,6 +57,7 @@ numbers! {
     SIG_SETMASK = 2,
     GRND_NONBLOCK = 1,
     GRND_INSECURE = 4,
+    ESRCH = 3,
     ENOSYS = 38,
 
     STAT64_SIZE = 96,

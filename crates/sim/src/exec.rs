@@ -8,6 +8,7 @@ use xtensa_fdpic_core::elf::constants::*;
 use xtensa_fdpic_core::platform::{Errno, Mapping, PAGE};
 use xtensa_fdpic_core::{Boot, Outcome};
 
+use crate::kernel::Kernel;
 use crate::process::Layout;
 use crate::{Node, Process, stand_in_loader};
 
@@ -271,7 +272,8 @@ impl Process {
         let (mut kernel, mut memory) = (self.kernel.borrow_mut(), self.memory.borrow_mut());
         let offset = header.offset - lead;
         if header.flags & PF_W == 0 && header.stored == header.size {
-            match kernel.map_file(&mut memory, &file.node, offset, size, Mapping::Text) {
+            let map = if header.flags & PF_X == 0 { Kernel::map_file } else { Kernel::map_code };
+            match map(&mut kernel, &mut memory, &file.node, offset, size, Mapping::Text) {
                 Ok(address) => return Ok(address + lead),
                 Err(Errno::NO_MEMORY) => return Err(ExecError::NoMemory),
                 Err(_) => require(file.stored(offset, size).len() == size as usize, "is cut short")?,
@@ -279,7 +281,7 @@ impl Process {
         }
         let address = kernel.map_data_at_exec(&mut memory, size).map_err(|_| ExecError::NoMemory)?;
         memory.write(address + lead, file.stored(header.offset, header.stored));
-        Ok(address + lead)
+        Ok(address + lead + if header.flags & PF_X == 0 { 0 } else { memory.code_distance })
     }
 }
 

@@ -247,8 +247,28 @@ impl Kernel {
         }
         self.repeated_mappings += u64::from(overlapped.is_some());
         let skew = if self.config.text_mapping == TextMapping::InPlaceUnaligned { ROMFS_SKEW } else { 0 };
-        let address = memory.map_file(self.config.text_is_above_data, contents, offset..end, skew);
+        let is_in_ram = memory.code_distance != 0 && self.config.text_mapping == TextMapping::SharedCopy;
+        let address =
+            memory.map_file(self.config.text_is_above_data && !is_in_ram, contents, offset..end, skew);
         Ok(self.add_region(address, size, Region::ReadOnly { inode: node.inode, pages }))
+    }
+
+    /// As `map_file`, for a mapping that is marked as code: with two buses, a copy is given where it is fetched.
+    pub fn map_code(
+        &mut self,
+        memory: &mut Memory,
+        node: &Node,
+        offset: u32,
+        size: u32,
+        how: Mapping,
+    ) -> SysResult<u32> {
+        let is_in_ram = how == Mapping::TextCopy || self.config.text_mapping == TextMapping::SharedCopy;
+        let address = self.map_file(memory, node, offset, size, how)?;
+        Ok(address + if is_in_ram { memory.code_distance } else { 0 })
+    }
+
+    pub fn has_mapping(&self, address: u32, size: u32) -> bool {
+        self.regions.get(&address).is_some_and(|(length, _)| length.div_ceil(PAGE) == size.div_ceil(PAGE))
     }
 
     /// A private copy that the heap may share out, though the kernel only unmaps it whole.

@@ -27,6 +27,15 @@ struct Page {
     valid: Range<usize>,
     /// Bytes that belong to the heap and to no block, if there are any.
     unowned: Option<Box<[bool; PAGE_BYTES]>>,
+    /// What the instruction bus has yet to go through before it shows a page of RAM as it is.
+    staleness: Staleness,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Staleness {
+    InDataCache,
+    InCodeCache,
+    Fresh,
 }
 
 #[derive(Default)]
@@ -40,6 +49,8 @@ pub struct Memory {
     halves: [Half; 2],
     /// While the heap works on its free list, it may touch what no block owns.
     pub heap_depth: u32,
+    /// With two buses, how far above the lower half's RAM the instruction bus shows it; else 0.
+    pub code_distance: u32,
 }
 
 /// Splits a range at page boundaries, into (address, offset in the range, length).
@@ -61,10 +72,12 @@ fn position(address: u32) -> (usize, usize) {
 impl Memory {
     /// Finds room with a free page on each side.
     fn reserve(&mut self, is_high: bool, size: u32) -> u32 {
+        let pages =
+            if is_high || self.code_distance == 0 { PAGES_IN_HALF } else { self.code_distance / PAGE };
         let half = &mut self.halves[usize::from(is_high)];
         let count = size.div_ceil(PAGE) as usize + 2;
         loop {
-            if half.cursor + count > (PAGES_IN_HALF - 2 * MARGIN) as usize {
+            if half.cursor + count > (pages - 2 * MARGIN) as usize {
                 half.cursor = 0;
             }
             let end = half.cursor + count;
@@ -94,17 +107,46 @@ impl Memory {
     }
 
     #[inline]
-    fn page(&self, address: u32) -> &Page {
+    fn find_page(&self, address: u32) -> Option<&Page> {
         let (half, index) = position(address);
-        match self.halves[half].pages.get(index) {
-            Some(Some(page)) => page,
-            _ => panic!("violation: {address:#x} is not mapped"),
-        }
+        self.halves[half].pages.get(index)?.as_ref()
+    }
+
+    fn on_code_bus(&self, address: u32) -> Option<&Page> {
+        let in_ram = address.checked_sub(self.code_distance).filter(|in_ram| *in_ram < self.code_distance)?;
+        let page = self.find_page(in_ram)?;
+        assert!(
+            page.staleness == Staleness::Fresh,
+            "violation: {address:#x} is read before the caches are flushed"
+        );
+        Some(page)
+    }
+
+    #[inline]
+    fn page(&self, address: u32) -> &Page {
+        let page = self.find_page(address).or_else(|| self.on_code_bus(address));
+        page.unwrap_or_else(|| panic!("violation: {address:#x} is not mapped"))
     }
 
     pub fn is_mapped(&self, address: u32) -> bool {
-        let (half, index) = position(address);
-        self.halves[half].pages.get(index).is_some_and(Option::is_some)
+        self.find_page(address).or_else(|| self.on_code_bus(address)).is_some()
+    }
+
+    /// Whether code could be fetched from there.
+    pub fn is_executable(&self, address: u32) -> bool {
+        self.is_mapped(address) && address >= self.code_distance
+    }
+
+    /// Reading a range evicts all that one bus's cache holds. Some of the range must be the process's own.
+    pub fn sweep(&mut self, address: u32, size: u32) {
+        let (from, to, in_ram) = match address.checked_sub(self.code_distance) {
+            None => (Staleness::InDataCache, Staleness::InCodeCache, address),
+            Some(in_ram) => (Staleness::InCodeCache, Staleness::Fresh, in_ram),
+        };
+        let is_own = pieces(in_ram, size).any(|(at, ..)| self.find_page(at).is_some());
+        assert!(is_own && self.code_distance != 0, "violation: sweeping {size} bytes at {address:#x}");
+        let pages = self.halves[0].pages.iter_mut().flatten();
+        pages.filter(|page| page.staleness == from).for_each(|page| page.staleness = to);
     }
 
     /// Maps `size` dirty bytes.
@@ -112,7 +154,8 @@ impl Memory {
         let address = self.reserve(is_high, size);
         for (at, _, length) in pieces(address, size) {
             let backing = Backing::Ram(Box::new([DIRT; PAGE_BYTES]));
-            *self.slot(at) = Some(Page { backing, valid: 0..length, unowned: None });
+            *self.slot(at) =
+                Some(Page { backing, valid: 0..length, unowned: None, staleness: Staleness::InDataCache });
         }
         address
     }
@@ -125,7 +168,12 @@ impl Memory {
             let lead = (at % PAGE) as usize;
             let offset = part.start as isize + done as isize - lead as isize;
             let backing = Backing::File { contents: contents.clone(), offset };
-            *self.slot(at) = Some(Page { backing, valid: lead..lead + length, unowned: None });
+            *self.slot(at) = Some(Page {
+                backing,
+                valid: lead..lead + length,
+                unowned: None,
+                staleness: Staleness::InDataCache,
+            });
         }
         address
     }
@@ -162,7 +210,7 @@ impl Memory {
     }
 
     pub fn is_read_only(&self, address: u32) -> bool {
-        matches!(self.page(address).backing, Backing::File { .. })
+        self.find_page(address).is_none_or(|page| matches!(page.backing, Backing::File { .. }))
     }
 
     #[inline]

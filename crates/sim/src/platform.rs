@@ -5,7 +5,7 @@ use std::num::NonZeroU32;
 use xtensa_fdpic_core::Platform;
 use xtensa_fdpic_core::platform::{Errno, Event, FileInfo, Mapping, Routine, SysResult};
 
-use crate::kernel::Description;
+use crate::kernel::{Description, Kernel};
 use crate::{Call, Process};
 
 const DEVICE: u32 = 0x1f00;
@@ -190,7 +190,25 @@ impl Platform for &Process {
         let mut kernel = self.kernel.borrow_mut();
         kernel.enter(Errno::NO_MEMORY)?;
         let node = kernel.description(file)?.node()?;
-        kernel.map_file(&mut self.memory.borrow_mut(), &node, offset, size, how)
+        let map = if how == Mapping::Data { Kernel::map_file } else { Kernel::map_code };
+        map(&mut kernel, &mut self.memory.borrow_mut(), &node, offset, size, how)
+    }
+
+    fn map_file_copy(self, file: u32, offset: u32, size: u32) -> SysResult<u32> {
+        self.map_file(file, offset, size, Mapping::TextCopy)
+            .map(|address| address - self.memory.borrow().code_distance)
+    }
+
+    fn map_code_pages(self, size: u32) -> SysResult<u32> {
+        self.map_pages(size).map(|address| address + self.memory.borrow().code_distance)
+    }
+
+    fn has_mapping(self, address: u32, size: u32) -> bool {
+        self.kernel.borrow().has_mapping(address, size)
+    }
+
+    fn sweep(self, address: u32, size: u32) {
+        self.memory.borrow_mut().sweep(address, size);
     }
 
     fn map_pages(self, size: u32) -> SysResult<u32> {
@@ -248,7 +266,10 @@ impl Platform for &Process {
     }
 
     fn call(self, first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
-        assert!(self.is_mapped(entry), "violation: a call to {entry:#x}, which is not mapped");
+        assert!(
+            self.memory.borrow().is_executable(entry),
+            "violation: a call to {entry:#x}, which is not mapped as code"
+        );
         let call = Call { entry, got, arguments: [first, second, third] };
         self.log.borrow_mut().calls.push(call);
         let hook = self.call_hook.borrow().clone();

@@ -98,6 +98,14 @@ impl Process {
         }
     }
 
+    /// Gives the chip two buses, as the ESP32-S3 has. Code in RAM is then fetched this far above where it is written,
+    /// and only after the caches have been flushed. Call it before [`Process::exec`].
+    pub fn split_buses(&self, distance: u32) {
+        assert!((1 << 28..=1 << 30).contains(&distance), "RAM and its other view must fit in the lower half");
+        self.configure(|config| config.text_is_above_data = true);
+        self.memory.borrow_mut().code_distance = distance;
+    }
+
     /// Only after [`Process::exec`] has reached the loader.
     pub fn linker(&self) -> Linker<&Self> {
         Linker::in_state(self, self.layout.get().state)

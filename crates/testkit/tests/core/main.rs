@@ -1,5 +1,6 @@
 //! The core, driven through the simulated process. docs/fuzzing.md says what each file covers.
 
+mod buses;
 mod bytes;
 mod configuration;
 mod damaged_files;

@@ -150,13 +150,14 @@ proptest! {
     #![proptest_config(crate::seeded(128))]
 
     #[test]
-    fn end_with_nothing_held(libraries in vec(library(), LIBRARIES), steps in vec(step(), 0..40)) {
+    fn end_with_nothing_held(libraries in vec(library(), LIBRARIES), steps in vec(step(), 0..40), has_two_buses: bool) {
         let board = Board::default();
         let files = Vec::from_iter(libraries.iter().enumerate().map(|(index, each)| image(index, each).build()));
         for (index, file) in files.iter().enumerate() {
             board.add_bytes(&name(index), &file[..]).add_bytes(&format!("/opt/version{index}"), &file[..]);
         }
-        let running = board.start();
+        let split = |process: &Process| has_two_buses.then(|| process.split_buses(0x3580_0000)).unwrap_or(());
+        let running = board.try_exec(&Exec::new(PROGRAM), split).unwrap();
         let before = running.holdings();
         let (module, slot) = running.hotreload_register(&["shared"]).unwrap();
         let (handles, threads, live) = Default::default();

@@ -7,7 +7,7 @@ use crate::{PLUGIN, board_with_plugin};
 
 /// Calls `attempt` with each failure, once alone and once with all after it failing too, until one lies beyond
 /// what the attempt needs. `attempt` returns the counts and whether it was refused. Returns the refusals.
-fn each_failure(mut attempt: impl FnMut(Injection) -> (Counts, bool)) -> usize {
+pub fn each_failure(mut attempt: impl FnMut(Injection) -> (Counts, bool)) -> usize {
     let mut refusals = 0;
     for (is_syscall, length) in [(false, 1), (false, 1 << 32), (true, 1), (true, 1 << 32)] {
         for index in 0.. {

@@ -31,6 +31,8 @@ pub enum Topic {
     OtherLoader,
     UnusedDependency,
     UnusedLibrary,
+    /// It links, but cannot work as meant on an ESP32-S3 or with this libc.
+    Unfit,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]

@@ -1,0 +1,73 @@
+//! A chip with two buses. The simulator panics at a store on the instruction bus, at a read there before the caches
+//! are flushed, and at an unmapping by an address that the kernel does not know.
+
+use xtensa_fdpic_core::dl::Source;
+use xtensa_fdpic_testkit::*;
+
+use crate::bytes::{Bytes, DATA, P_FLAGS};
+use crate::shortages::each_failure;
+use crate::{PLUGIN, board_with_plugin};
+
+const DISTANCES: [u32; 3] = [0x4000_0000, 0x3580_0000, 0x2a53_0000];
+
+fn start(board: &Board, distance: u32) -> Running {
+    board.try_exec(&Exec::new(PROGRAM), |process| process.split_buses(distance)).unwrap()
+}
+
+#[test]
+fn code_in_ram_runs_and_is_given_back_at_any_distance() {
+    for distance in DISTANCES {
+        for mapping in [TextMapping::InPlace, TextMapping::SharedCopy, TextMapping::Refused] {
+            let mut board = board_with_plugin();
+            (board.config.text_mapping, board.config.is_read_only_mount) = (mapping, false);
+            let running = start(&board, distance);
+            let before = running.holdings();
+            running.dlclose(running.dlopen(PLUGIN, NOW).unwrap()).unwrap();
+            let (module, slot) = running.hotreload_register(&["plugin"]).unwrap();
+            running.hotreload_path(module, PLUGIN).unwrap();
+            let entry = running.word(running.word(slot));
+            assert!(
+                (distance..2 * distance).contains(&entry),
+                "{entry:#x} is not RAM on the instruction bus"
+            );
+            running.hotreload(module, Source::Unregister).unwrap();
+            assert_eq!(running.holdings(), before);
+        }
+    }
+}
+
+#[test]
+fn nothing_stays_when_the_distance_has_to_be_found_during_a_shortage() {
+    let mut board = board_with_plugin();
+    board.config.is_read_only_mount = false;
+    for is_reload in [false, true] {
+        let refusals = each_failure(|injection| {
+            let running = start(&board, DISTANCES[2]);
+            running.configure(|config| config.text_mapping = TextMapping::SharedCopy);
+            let (module, _) = running.hotreload_register(&["plugin"]).unwrap();
+            running.inject(injection);
+            let load = || {
+                if is_reload { running.hotreload_path(module, PLUGIN) } else { running.dlopen(PLUGIN, NOW) }
+            };
+            let was_refused = running.without_trace(load).is_err();
+            (running.counts(), was_refused)
+        });
+        assert!(refusals > 20, "{refusals}");
+    }
+}
+
+#[test]
+fn writable_code_is_refused_by_name_in_a_library_and_in_a_program() {
+    const CAUSE: &str =
+        "has a segment that is both writable and executable, which a chip with two buses cannot give";
+    let with_writable_code = |image: &Image| Bytes::of(image).with_header(DATA, P_FLAGS, PF_W | PF_X).0;
+    let board = board_with_plugin();
+    board.add_bytes(PLUGIN, with_writable_code(&samples::plugin()));
+    board.start().dlopen(PLUGIN, NOW).unwrap();
+    let running = start(&board, DISTANCES[0]);
+    assert_eq!(running.without_trace(|| running.dlopen(PLUGIN, NOW)), Err(format!("/lib/{PLUGIN}: {CAUSE}")));
+
+    board.add_bytes(PROGRAM, with_writable_code(&Image::program().needs(LIBC))).start();
+    let refused = board.try_exec(&Exec::new(PROGRAM), |process| process.split_buses(DISTANCES[0]));
+    assert_eq!(refused.unwrap().errors(), format!("{PROGRAM}: {PROGRAM}: {CAUSE}\n"));
+}
