@@ -22,7 +22,7 @@ impl<P: Platform> Linker<P> {
         if !self.has_error() || self.is_interrupted() {
             return;
         }
-        let (caller, message) = (Caller::current(self.platform), self.error().finish());
+        let (caller, message) = (self.caller(), self.error().finish());
         self.free_error(caller);
         caller.set_error(Some(self.duplicate(message, self.error().length()).unwrap_or(message)));
         caller.set_error_is_new(true);

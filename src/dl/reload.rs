@@ -7,7 +7,7 @@ use crate::elf::constants::{STT_FUNC, STT_TLS};
 use crate::elf::{Query, Wanted};
 use crate::load::{Purpose, Request};
 use crate::support::{Array, File, Lock, chain, record, write_all};
-use crate::tls::{Caller, owner};
+use crate::tls::owner;
 use crate::{Failed, Linker, Object, Platform, Result, Str, Text, limits};
 
 record! {
@@ -159,7 +159,7 @@ impl<P: Platform> Linker<P> {
     fn claim(self, address: u32, caller: u32) -> Result<Module<P>> {
         let module = chain(self.modules_cell(), Module::next_cell).find(|module| module.address() == address);
         let module = module.ok_or_else(|| self.refuse(Text::BadModule))?;
-        if Caller::current(self.platform).bracket_depth() != 0
+        if self.caller().bracket_depth() != 0
             || module.current().is_some_and(|current| current.has_code_at(caller))
             || module.writer().is_held_by(owner(self.platform))
             || self.is_interrupted()

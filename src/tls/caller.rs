@@ -32,44 +32,65 @@ pub fn owner<P: Platform>(platform: P) -> Owner {
 }
 
 impl<P: Platform> Caller<P> {
+    /// For code that does not hold the state lock; see [`Linker::caller`].
     #[inline(always)]
     pub(crate) fn current(platform: P) -> Self {
         let first = Thread::current(platform).caller();
-        if first.process() == 0 { first } else { first.find_or_add() }
+        if first.process() == 0 { first } else { first.find().unwrap_or_else(|| first.add_unlocked()) }
     }
 
-    /// Without memory for a record of its own, a thread shares the first one's.
+    #[inline(never)]
+    fn find(self) -> Option<Self> {
+        let me = self.platform.process_id();
+        if self.process() == me { Some(self) } else { self.others().find(|other| other.process() == me) }
+    }
+
+    #[inline(always)]
+    fn others(self) -> impl Iterator<Item = Self> {
+        chain(self.next_cell(), Self::next_cell)
+    }
+
     #[cold]
     #[inline(never)]
-    fn find_or_add(self) -> Self {
-        let (linker, me) = (Linker::of_this_thread(self.platform), self.platform.process_id());
-        let others = || chain(self.next_cell(), Self::next_cell);
-        if self.process() == me {
-            return self;
-        } else if let Some(own) = others().find(|other| other.process() == me) {
-            return own;
-        }
-        let mask = self.platform.block_signals();
+    fn add_unlocked(self) -> Self {
+        let (linker, mask) = (Linker::of_this_thread(self.platform), self.platform.block_signals());
         linker.lock();
-        let unused = others().find(|other| !self.platform.send_signal(other.process(), 0));
-        let own = unused.filter(|_| !linker.is_interrupted()).or_else(|| {
-            let added = Self::at(self.platform, linker.heap().take(Self::SIZE, 8, 0)?.get());
-            self.platform.clear(added.address(), Self::SIZE);
-            added.set_next(self.next());
-            self.set_next(Some(added));
-            Some(added)
-        });
-        if let Some(own) = own {
-            linker.reset_caller(own);
-            own.set_process(me);
-        }
+        let own = linker.caller();
         linker.unlock();
         self.platform.restore_signals(mask);
-        own.unwrap_or(self)
+        own
     }
 }
 
 impl<P: Platform> Linker<P> {
+    /// The current thread's record, with the state lock held. Without memory for one, it shares the first thread's.
+    #[inline(never)]
+    pub(crate) fn caller(self) -> Caller<P> {
+        let first = Thread::current(self.platform).caller();
+        if first.process() == 0 {
+            first
+        } else {
+            first.find().or_else(|| self.add_caller(first)).unwrap_or(first)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn add_caller(self, first: Caller<P>) -> Option<Caller<P>> {
+        let has_ended =
+            |other: &Caller<P>| !self.is_interrupted() && !self.platform.send_signal(other.process(), 0);
+        let own = first.others().find(has_ended).or_else(|| {
+            let added = Caller::at(self.platform, self.heap().take(Caller::<P>::SIZE, 8, 0)?.get());
+            self.platform.clear(added.address(), Caller::<P>::SIZE);
+            added.set_next(first.next());
+            first.set_next(Some(added));
+            Some(added)
+        })?;
+        self.reset_caller(own);
+        own.set_process(self.platform.process_id());
+        Some(own)
+    }
+
     #[inline(never)]
     pub(super) fn reset_caller(self, caller: Caller<P>) {
         self.free_error(caller);
