@@ -8,6 +8,9 @@ void serve_jobs(void);
 /* Copies the root to a new ramfs and makes that the root. */
 void move_root_to_ramfs(void);
 
+/* Copies /etc to a new jffs2 on the second MTD device, and mounts that there. */
+void move_etc_to_jffs2(void);
+
 /* Empties the guest's page cache and inode caches. */
 void drop_caches(void);
 

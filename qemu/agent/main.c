@@ -1,7 +1,8 @@
-/* usage: agent [ramfs] [shell]
+/* usage: agent [ramfs | jffs2] [shell]
+ *        agent [console]
  *
  * As process 1, mounts the usual file systems and then gives the console to a shell or to the job protocol.
- * As any other process it only serves jobs, which is how cases run on the host's glibc. */
+ * As any other process it only serves jobs: on the console for a user's own init, or else for the host's glibc. */
 #define _GNU_SOURCE
 #include "agent.h"
 
@@ -11,11 +12,16 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/klog.h>
 #include <sys/mount.h>
 #include <sys/reboot.h>
 #include <sys/wait.h>
 #include <termios.h>
 #include <unistd.h>
+
+enum { SET_CONSOLE_LEVEL = 8 };
+
+static bool is_in_guest;
 
 void die(const char *what)
 {
@@ -26,7 +32,7 @@ void die(const char *what)
 
 void drop_caches(void)
 {
-    if (getpid() != 1)
+    if (!is_in_guest)
         return;
     int control = open("/proc/sys/vm/drop_caches", O_WRONLY);
     if (control < 0 || write(control, "3", 1) != 1)
@@ -86,15 +92,24 @@ static void run_shell(void)
 int main(int argc, char **argv)
 {
     (void)argc;
+    is_in_guest = getpid() == 1 || has_word(argv, "console");
     if (getpid() != 1) {
         /* Jobs must not see the files that our caller left open. */
         for (int file = 3; file < 256; file++)
             close(file);
+        if (is_in_guest) {
+            /* The kernel now speaks only when it dies, and what it last said ends its line. */
+            klogctl(SET_CONSOLE_LEVEL, NULL, 1);
+            puts("");
+            make_console_raw();
+        }
         serve_jobs();
         return 0;
     }
     if (has_word(argv, "ramfs"))
         move_root_to_ramfs();
+    if (has_word(argv, "jffs2"))
+        move_etc_to_jffs2();
     mount_at("/proc", "proc");
     mount_at("/tmp", "ramfs");
     drop_caches();

@@ -1,8 +1,9 @@
 //! `cargo xtask example`: a program in the guest whose plug-in is rebuilt on the host and swapped in.
 
+use crate::board::Board;
 use crate::process::{self, project_root};
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, Loader, Root};
+use crate::root::{Loader, Root};
 use crate::system;
 use crate::test::Session;
 use anyhow::{Context, Result, ensure};
@@ -21,6 +22,9 @@ pub struct Options {
     /// The plug-in's source, which is watched for changes
     #[arg(long, value_name = "FILE", default_value = "examples/hot-reload/plugin.c")]
     plugin: PathBuf,
+    /// The board to emulate
+    #[arg(long, value_enum, default_value_t)]
+    board: Board,
 }
 
 fn compile(source: &Path, kind: &str, output: &Path) -> Result<()> {
@@ -38,7 +42,7 @@ pub fn example(options: &Options) -> Result<()> {
     let program = tempfile::NamedTempFile::new()?.into_temp_path();
     compile(&project_root().join(FOLDER).join("main.c"), "-pie", &program)?;
     root.add(&program, "/example")?;
-    let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &[])?;
+    let mut machine = Machine::boot(&root.usual_image(options.board)?.strict(), &[])?;
     drop((root, program));
 
     eprintln!("Edit {} and save it. Stop with Ctrl-C.", options.plugin.display());
@@ -75,7 +79,8 @@ pub fn test(session: &Session) -> Result<()> {
     const NAME: &str = "example/hot-reload";
     if session.wants(NAME) {
         session.loader()?;
-        session.record(NAME, edit_while_it_runs());
+        system::prepare(session.board)?;
+        session.record(NAME, edit_while_it_runs(session.board));
     }
     Ok(())
 }
@@ -89,13 +94,13 @@ impl Drop for Running {
 }
 
 /// Does what a user would: starts the command, edits the plug-in, breaks it, and reads what comes.
-fn edit_while_it_runs() -> Result<()> {
+fn edit_while_it_runs(board: Board) -> Result<()> {
     const PATIENCE_IN_TICKS: usize = 120;
     let folder = tempfile::tempdir()?;
     let (plugin, original) =
         (folder.path().join("plugin.c"), fs::read_to_string(project_root().join(FOLDER).join("plugin.c"))?);
     let mut command = Command::new(std::env::current_exe()?);
-    command.arg("example").arg("--plugin").arg(&plugin);
+    command.args(["example", "--board", board.name()]).arg("--plugin").arg(&plugin);
     fs::write(&plugin, &original)?;
     let mut running = Running(command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?);
     let output = BufReader::new(running.0.stdout.take().context("no output")?);

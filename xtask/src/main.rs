@@ -2,6 +2,7 @@
 
 mod apt;
 mod bench;
+mod board;
 mod cache;
 mod debug;
 mod dist;
@@ -10,6 +11,7 @@ mod guest;
 mod loader;
 mod process;
 mod qemu;
+mod release;
 mod root;
 mod run;
 mod system;
@@ -40,7 +42,12 @@ enum Task {
     /// Make the release tarball, and print where it is
     Dist,
     /// Print where a piece of the test system is, building it if need be
-    Path { piece: system::piece::Piece },
+    Path {
+        piece: system::piece::Piece,
+        /// Whose kernel, device tree or emulator
+        #[arg(long, value_enum, default_value_t)]
+        board: board::Board,
+    },
     /// Rewrite a test file's relocations
     #[command(hide = true)]
     EditElf(guest::edit::Options),
@@ -52,7 +59,7 @@ fn perform(task: Task) -> Result<ExitCode> {
         Task::Bench(options) => bench::bench(&options)?,
         Task::Example(options) => example::example(&options)?,
         Task::Dist => println!("{}", dist::build()?.display()),
-        Task::Path { piece } => println!("{}", piece.path()?.display()),
+        Task::Path { piece, board } => println!("{}", piece.path(board)?.display()),
         Task::Run(options) => return run::run(&options),
         Task::Debug(options) => return debug::debug(&options),
         Task::Test(options) => return test::test(&options),

@@ -1,7 +1,7 @@
 //! A guest's root file system: staged in a temporary folder, then made into a flash image.
 
-mod cramfs;
 mod image;
+mod users;
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -12,15 +12,17 @@ use anyhow::{Context, Result, bail, ensure};
 use tempfile::TempDir;
 use walkdir::WalkDir;
 
+use crate::board::{Board, FileSystem};
 use crate::cache::{self, Key};
 use crate::process::{self, project_root};
 use crate::system::{self, Toolchain};
 use crate::{apt, loader};
-pub use image::{FileSystem, Image};
+pub use image::Image;
+pub use users::UsersImage;
 
 /// The PT_INTERP of every uClibc-ng program.
 pub const INTERPRETER: &str = "/lib/ld-uClibc.so.0";
-const AGENT: &str = "/sbin/xtask-agent";
+pub const AGENT: &str = "/sbin/xtask-agent";
 const MAX_LINKS: usize = 40;
 
 #[derive(Clone)]
@@ -172,19 +174,27 @@ impl Root {
         Ok(place)
     }
 
+    fn add_agent(&mut self) -> Result<()> {
+        self.add(&agent(&system::toolchain()?.prefix)?, AGENT)
+    }
+
     /// Adds the agent and the mount points, and makes the image.
-    pub fn image(&mut self, file_system: FileSystem) -> Result<Image> {
-        self.add(&agent(&system::toolchain()?.prefix)?, AGENT)?;
-        for mount_point in ["/dev", "/proc", "/tmp"] {
+    pub fn image(&mut self, board: Board, file_system: FileSystem) -> Result<Image> {
+        self.add_agent()?;
+        for mount_point in ["/dev", "/etc", "/proc", "/tmp"] {
             fs::create_dir_all(self.host_path(mount_point)?)?;
         }
-        Image::make(self.folder.path(), file_system)
+        Image::make(self.folder.path(), board, file_system)
+    }
+
+    pub fn usual_image(&mut self, board: Board) -> Result<Image> {
+        self.image(board, board.usual_file_system())
     }
 }
 
 /// Builds the agent with the compiler `{prefix}gcc`.
 pub fn agent(prefix: &str) -> Result<PathBuf> {
-    const SOURCES: [&str; 3] = ["qemu/agent/main.c", "qemu/agent/jobs.c", "qemu/agent/ramfs.c"];
+    const SOURCES: [&str; 3] = ["qemu/agent/main.c", "qemu/agent/jobs.c", "qemu/agent/copy.c"];
     const FLAGS: &str = "-Os -s -Wall -Wextra -static -no-pie -Wl,-z,stack-size=65536";
     let key = Key::new().text(prefix).text(FLAGS).files(&SOURCES)?.file("qemu/agent/agent.h")?;
     let folder = cache::step("agent", &key, |job| {

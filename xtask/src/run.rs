@@ -4,16 +4,15 @@ use std::ffi::OsString;
 use std::fs;
 use std::io::{self, IsTerminal};
 use std::os::unix::process::ExitStatusExt;
-use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::thread;
 
 use anyhow::{Context, Result, ensure};
 use walkdir::WalkDir;
 
+use crate::board::{Board, Choice};
 use crate::qemu::{self, Job, Machine};
-use crate::root::{FileSystem, Image, Loader, Root};
+use crate::root::{Image, Loader, Root, UsersImage};
 use crate::system;
 
 #[derive(clap::Args)]
@@ -27,9 +26,14 @@ pub struct Options {
     /// Boot a copy of this folder, or this tar archive, in place of the project's root
     #[arg(long, value_name = "DIR")]
     root: Option<PathBuf>,
-    /// How the board holds its root
-    #[arg(long, value_enum, default_value = "romfs")]
-    file_system: FileSystem,
+    /// Boot a copy of your own ESP32-S3 image: a flash dump, or the folder that has its parts
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["root", "file_system"])]
+    image: Option<PathBuf>,
+    #[command(flatten)]
+    choice: Choice,
+    /// On the ESP32-S3, fetch new code in RAM stale until the caches have been flushed
+    #[arg(long)]
+    strict: bool,
     /// Run this in place of a shell, and exit with its status
     #[arg(last = true)]
     command: Vec<OsString>,
@@ -43,15 +47,27 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         fs::metadata(path).with_context(|| format!("cannot read {}", path.display()))?;
     }
 
-    // Side by side, so that no core idles while a cold build unpacks or configures.
-    let image = thread::scope(|scope| {
-        let kernel = scope.spawn(system::board);
-        let image = root_image(options, &additions)?;
-        kernel.join().unwrap_or_else(|panic| resume_unwind(panic)).map(|_| image)
-    })?;
+    let users_image = options.image.as_deref().map(UsersImage::open).transpose()?;
+    let can_be_strict = options.choice.board.has_two_buses() && !options.choice.file_system().runs_from_ram();
+    ensure!(
+        !options.strict || can_be_strict || users_image.is_some(),
+        "--strict needs --image, or --board esp32s3 with a root that runs from flash"
+    );
 
-    if options.command.is_empty() && io::stdin().is_terminal() {
-        eprintln!("Leave with `exit`, or with Ctrl-A x.");
+    let is_interactive = options.command.is_empty() && io::stdin().is_terminal();
+    let (board, image) = match users_image {
+        Some(own) => system::side_by_side(
+            || system::emulator(Board::Esp32s3).map(drop),
+            || changed_image(own, options, &additions, is_interactive),
+        ),
+        None => {
+            system::side_by_side(|| system::prepare(options.choice.board), || root_image(options, &additions))
+        }
+    };
+    let image = board.and(image).map(|image| if options.strict { image.strict() } else { image })?;
+
+    if is_interactive {
+        eprintln!("Leave with {}Ctrl-A x.", if options.image.is_some() { "" } else { "`exit`, or with " });
         return qemu::shell(&image, &[]).map(|()| ExitCode::SUCCESS);
     }
     let job = if options.command.is_empty() { Job::new(["sh"]) } else { Job::new(&options.command) };
@@ -64,7 +80,6 @@ pub fn run(options: &Options) -> Result<ExitCode> {
 }
 
 fn root_image(options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<Image> {
-    let loader = if options.stock { Loader::Stock } else { Loader::ours()? };
     let mut root = match &options.root {
         Some(archive) if archive.is_file() => Root::from_archive(archive)?,
         Some(folder) => Root::from_folder(folder)?,
@@ -73,11 +88,23 @@ fn root_image(options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<Ima
     if options.root.is_none() && additions.iter().any(|(source, _)| needs_cxx_library(source)) {
         root.add_cxx_library()?;
     }
-    root.use_loader(&loader)?;
-    for (source, destination) in additions {
-        root.add(source, destination)?;
-    }
-    root.image(options.file_system)
+    furnish(&mut root, options, additions)?;
+    root.image(options.choice.board, options.choice.file_system())
+}
+
+fn changed_image(
+    mut own: UsersImage,
+    options: &Options,
+    additions: &[(PathBuf, PathBuf)],
+    is_interactive: bool,
+) -> Result<Image> {
+    furnish(&mut own.root, options, additions)?;
+    if is_interactive { own.image() } else { own.image_with_agent() }
+}
+
+fn furnish(root: &mut Root, options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<()> {
+    root.use_loader(&if options.stock { Loader::Stock } else { Loader::ours()? })?;
+    additions.iter().try_for_each(|(source, destination)| root.add(source, destination))
 }
 
 fn parse_addition(addition: &str) -> Result<(PathBuf, PathBuf)> {

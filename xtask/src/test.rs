@@ -1,11 +1,14 @@
 //! `cargo xtask test`: every suite, and the count of results.
 
+use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock};
+use std::time::Instant;
 
 use anyhow::{Result, anyhow};
 
+use crate::board::Board;
 use crate::guest;
 use crate::process::project_root;
 use crate::root::Loader;
@@ -17,28 +20,38 @@ struct Suite(&'static str, Place, fn(&Session) -> Result<()>);
 const SUITES: &[Suite] = &[
     Suite("host", Place::Host, cargo_tests),
     Suite("glibc", Place::Host, guest::cases_on_glibc),
-    Suite("guest", Place::Guest, guest::cases_in_guest),
-    Suite("runner", Place::Guest, guest::runner::check),
-    Suite("busybox", Place::Guest, guest::busybox::compare),
-    Suite("field", Place::Guest, guest::field::run),
-    Suite("pack", Place::Guest, crate::tool::pack::check),
-    Suite("relocate", Place::Guest, crate::tool::relocate::check),
-    Suite("tool", Place::Guest, crate::tool::check),
-    Suite("package", Place::Guest, crate::tool::package::check),
-    Suite("gdb", Place::Guest, crate::debug::sessions::run),
-    Suite("example", Place::Guest, crate::example::test),
+    Suite("guest", Place::EachBoard, guest::cases_in_guest),
+    Suite("runner", Place::EachBoard, guest::runner::check),
+    Suite("busybox", Place::EachBoard, guest::busybox::compare),
+    Suite("field", Place::EachBoard, guest::field::run),
+    Suite("likeness", Place::Only(Board::Esp32s3), guest::likeness::check),
+    Suite("image", Place::Only(Board::Esp32s3), guest::images::check),
+    Suite("pack", Place::Only(Board::Dc233c), crate::tool::pack::check),
+    Suite("relocate", Place::Only(Board::Dc233c), crate::tool::relocate::check),
+    Suite("tool", Place::Only(Board::Dc233c), crate::tool::check),
+    Suite("package", Place::Only(Board::Dc233c), crate::tool::package::check),
+    Suite("gdb", Place::EachBoard, crate::debug::sessions::run),
+    Suite("example", Place::EachBoard, crate::example::test),
 ];
+const USUAL_BOARDS: [Board; 2] = [Board::Dc233c, Board::Esp32s3];
 
 #[derive(PartialEq)]
 enum Place {
     Host,
-    Guest,
+    EachBoard,
+    Only(Board),
 }
 
 #[derive(clap::Args)]
 pub struct Options {
     /// Run only tests whose name contains this; a suite's name, alone or before a slash, picks that suite
     filter: Option<String>,
+    /// Run only the tests of this board [default: dc233c, then esp32s3]
+    #[arg(long, value_enum, conflicts_with_all = ["host_only", "glibc"])]
+    board: Option<Board>,
+    /// Also test on each ESP32-S3 image in this folder: a flash dump, or a folder of parts
+    #[arg(long, value_name = "DIR", env = "XTENSA_FDPIC_IMAGES")]
+    images: Option<PathBuf>,
     /// Run only the guest cases, under uClibc-ng's own loader
     #[arg(long)]
     stock: bool,
@@ -65,13 +78,24 @@ impl Options {
         if self.stock || self.glibc {
             return (self.stock && *name == "guest") || (self.glibc && *name == "glibc");
         }
-        if *place == Place::Host { !self.guest_only } else { !self.host_only }
+        if *place == Place::Host { !self.guest_only && self.board.is_none() } else { !self.host_only }
+    }
+
+    /// The boards to run a suite on. One on the host is given a board too, and has no use for it.
+    fn boards(&self, place: &Place) -> Vec<Board> {
+        let boards = self.board.map_or(USUAL_BOARDS.into(), |board| vec![board]).into_iter();
+        match place {
+            Place::Host => vec![Board::default()],
+            Place::EachBoard => boards.collect(),
+            Place::Only(only) => boards.filter(|board| board == only).collect(),
+        }
     }
 }
 
 /// What a suite is given. It can be shared between threads.
 pub struct Session<'a> {
     options: &'a Options,
+    pub board: Board,
     loader: OnceLock<Result<Loader, String>>,
     passed: AtomicUsize,
     skipped: AtomicUsize,
@@ -87,6 +111,10 @@ impl Session<'_> {
         self.options.verbose
     }
 
+    pub fn images(&self) -> Option<&Path> {
+        self.options.images.as_deref()
+    }
+
     /// The loader under test: ours, built on first use, unless `--stock` was given.
     pub fn loader(&self) -> Result<&Loader> {
         let build = || if self.options.stock { Ok(Loader::Stock) } else { Loader::ours() };
@@ -94,7 +122,12 @@ impl Session<'_> {
         loader.as_ref().map_err(|error| anyhow!("{error}"))
     }
 
+    fn title(&self, test: &str) -> String {
+        if self.board == Board::default() { test.into() } else { format!("{test} on {}", self.board.name()) }
+    }
+
     pub fn record(&self, test: &str, result: Result<()>) {
+        let test = self.title(test);
         match result {
             Ok(()) => {
                 self.passed.fetch_add(1, Ordering::Relaxed);
@@ -104,38 +137,60 @@ impl Session<'_> {
             }
             Err(error) => {
                 println!("FAIL {test}\n     {}", format!("{error:#}").replace('\n', "\n     "));
-                self.failed.lock().unwrap().push(test.into());
+                self.failed.lock().unwrap().push(test);
             }
+        }
+    }
+
+    /// Runs and records a test, if it is wanted.
+    pub fn test(&self, test: &str, check: impl FnOnce() -> Result<()>) {
+        if self.wants(test) {
+            self.record(test, check());
         }
     }
 
     pub fn skip(&self, test: &str, reason: &str) {
         self.skipped.fetch_add(1, Ordering::Relaxed);
-        println!("skip {test}: {reason}");
+        println!("skip {}: {reason}", self.title(test));
     }
 
     fn counts(&self) -> [usize; 3] {
         let failed = self.failed.lock().unwrap().len();
         [self.passed.load(Ordering::Relaxed), failed, self.skipped.load(Ordering::Relaxed)]
     }
+
+    fn run(&self, Suite(name, _, run): &Suite) {
+        let (before, started) = (self.counts(), Instant::now());
+        if let Err(error) = run(self) {
+            self.record(name, Err(error));
+        }
+        let [passed, failed, skipped] = [0, 1, 2].map(|kind| self.counts()[kind] - before[kind]);
+        if passed + failed + skipped > 0 {
+            let seconds = started.elapsed().as_secs();
+            println!(
+                "{}: passed {passed}, failed {failed}, skipped {skipped}, in {seconds} s",
+                self.title(name)
+            );
+        }
+    }
 }
 
 pub fn test(options: &Options) -> Result<ExitCode> {
-    let session = Session {
+    let mut session = Session {
         options,
+        board: Board::default(),
         loader: OnceLock::new(),
         passed: AtomicUsize::new(0),
         skipped: AtomicUsize::new(0),
         failed: Mutex::default(),
     };
-    for Suite(name, _, run) in SUITES.iter().filter(|suite| options.includes(suite)) {
-        let before = session.counts();
-        if let Err(error) = run(&session) {
-            session.record(name, Err(error));
-        }
-        let [passed, failed, skipped] = [0, 1, 2].map(|kind| session.counts()[kind] - before[kind]);
-        if passed + failed + skipped > 0 {
-            println!("{name}: passed {passed}, failed {failed}, skipped {skipped}");
+    if options.filter.is_none() && SUITES.iter().all(|suite| options.includes(suite)) {
+        crate::system::build_all();
+    }
+    for suite in SUITES.iter().filter(|suite| options.includes(suite)) {
+        for board in options.boards(&suite.1) {
+            session.board = board;
+            session.run(suite);
         }
     }
     if session.counts() == [0; 3] {

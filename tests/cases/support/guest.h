@@ -7,7 +7,11 @@
 #include <fcntl.h>
 #include <link.h>
 
-#define FLASH_START 0xf8000000u
+/* Where each board has its flash. */
+static inline int is_in_flash(uintptr_t address)
+{
+    return address >= 0xf8000000u || address - 0x42000000u < 0x01000000u;
+}
 
 /* The ABI's layouts, written out so that no libc header is trusted. */
 struct descriptor {
@@ -64,6 +68,28 @@ static inline long free_ram(void)
     CHECK(read(file, text, sizeof text - 1) > 0);
     close(file);
     return atol(strstr(text, "MemFree:") + strlen("MemFree:"));
+}
+
+/* Overwrites a file in place, as cat does. */
+static inline void copy_file(const char *from, const char *to)
+{
+    int source = open(from, O_RDONLY), target = open(to, O_WRONLY | O_CREAT | O_TRUNC, 0755);
+    CHECK(source >= 0 && target >= 0);
+    char block[512];
+    for (ssize_t size; (size = read(source, block, sizeof block)) > 0;)
+        CHECK_EQUAL(write(target, block, size), size);
+    close(source);
+    close(target);
+}
+
+/* Allows for what the kernel keeps in its own caches. A preemptible one frees some things only every five seconds. */
+static inline void check_ram_is_back(long free_before)
+{
+    long lost;
+    for (int waits = 0; (lost = free_before - free_ram()) >= 96; waits++) {
+        if (waits == 150)
+            FAIL("%ld KiB were lost", lost);
+    }
 }
 
 /* The exact size of this process's mappings. */

@@ -1,14 +1,17 @@
 //! `cargo xtask bench`: our loader, stock and a static build, in one run. docs/performance.md has the method.
 
+mod image;
 mod programs;
 mod trace;
 
+use crate::board::Board;
 use crate::guest::System;
 use crate::loader;
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, INTERPRETER, Image, Loader, Root};
+use crate::root::{INTERPRETER, Image, Loader, Root};
 use anyhow::{Context, Result, bail, ensure};
 use rayon::prelude::*;
+use std::path::PathBuf;
 use std::time::Duration;
 use trace::Text;
 
@@ -17,6 +20,12 @@ pub struct Options {
     /// Measure the programs of the reference root, which users' linker made, in place of the project's
     #[arg(long)]
     reference: bool,
+    /// The board to emulate
+    #[arg(long, value_enum, default_value_t)]
+    board: Board,
+    /// Measure the commands of your own ESP32-S3 image: a flash dump, or the folder that has its parts
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["reference", "profile"])]
+    image: Option<PathBuf>,
     /// Print the loader's instructions by function for this command, such as /bench/hello or '/bench/calls dlsym'
     #[arg(long, value_name = "COMMAND")]
     profile: Option<String>,
@@ -52,7 +61,7 @@ const COMPARED: [Work; 16] = [
     ("Start, shell script", "/bench/measure time /bin/sh -c 'for i in 1 2 3; do x=$((i * 2)); done'", None),
 ];
 const TRACED: [(&str, &str); 2] = [("empty program", "/bench/hello"), ("BusyBox `true`", "/bin/true")];
-/// 16 of the largest processes need more than the board's usual RAM.
+/// 16 of the largest processes need more than the dc233c's usual RAM. The ESP32-S3 cannot have more.
 const QEMU_FLAGS: [&str; 4] = ["-icount", "shift=0", "-m", "48M"];
 const GROWING: [&str; 3] = ["libraries", "symbols", "relocations"];
 
@@ -63,7 +72,7 @@ struct Contender {
 }
 
 impl Contender {
-    fn new(system: System, loader: &Loader) -> Result<Self> {
+    fn new(board: Board, system: System, loader: &Loader) -> Result<Self> {
         let mut root = system.root()?;
         root.use_loader(loader)?;
         // The reference root has its own start-up programs, which stay.
@@ -75,25 +84,26 @@ impl Contender {
                 root.add(&entry.path(), destination)?;
             }
         }
-        let image = root.image(FileSystem::Romfs)?;
+        let image = root.usual_image(board)?;
         Ok(Self { root, image })
     }
 
     /// Each measurement has a boot to itself, so that none inherits another's leaks or caches.
     fn measure(&self, command: &str) -> Result<f64> {
-        let output = Machine::boot(&self.image, &QEMU_FLAGS)?.run(&job(command)?)?;
-        ensure!(
-            output.status.success(),
-            "`{command}` failed ({}): {}",
-            output.status,
-            String::from_utf8_lossy(&output.stderr)
-        );
-        Ok(String::from_utf8(output.stdout)?.trim().parse()?)
+        Ok(numbers(&mut Machine::boot(&self.image, &QEMU_FLAGS)?, command)?[0])
     }
 
     fn text(&self) -> Result<Text> {
         Text::find(&self.root.host_path(INTERPRETER)?, &self.image)
     }
+}
+
+/// What a command prints: one number or more.
+fn numbers(machine: &mut Machine, command: &str) -> Result<Vec<f64>> {
+    let output = machine.run(&job(command)?)?;
+    let errors = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success(), "`{command}` failed ({}): {errors}", output.status);
+    Ok(String::from_utf8(output.stdout)?.trim().split(' ').map(str::parse).collect::<Result<_, _>>()?)
 }
 
 /// Only the variables before the command are set.
@@ -105,15 +115,19 @@ fn job(command: &str) -> Result<Job> {
 }
 
 pub fn bench(options: &Options) -> Result<()> {
+    if let Some(path) = &options.image {
+        return image::bench(path);
+    }
+    crate::system::prepare(options.board)?;
     let system = if options.reference { System::Reference } else { System::Project };
     if let Some(reason) = system.why_absent() {
         bail!("{reason}");
     }
-    let ours = Contender::new(system, &Loader::ours()?)?;
+    let ours = Contender::new(options.board, system, &Loader::ours()?)?;
     if let Some(command) = &options.profile {
         return print_profile(&ours, command);
     }
-    let stock = Contender::new(system, &Loader::Stock)?;
+    let stock = Contender::new(options.board, system, &Loader::Stock)?;
     print_comparison(&stock, &ours)?;
     print_growth(&stock, &ours)
 }
@@ -152,7 +166,8 @@ fn print_comparison(stock: &Contender, ours: &Contender) -> Result<()> {
 /// Every call is bound at once, which is the harder case. The empty program's cost is taken off.
 fn print_growth(stock: &Contender, ours: &Contender) -> Result<()> {
     println!("\n| Ten times the | Measure | Stock | Growth | Ours | Growth |\n|---|---|--:|--:|--:|--:|");
-    for (title, measure, argument) in [("Instructions", "time", ""), ("Bytes", "ram", "wait")] {
+    let ram = if ours.image.board.has_two_buses() { "ram-few" } else { "ram" };
+    for (title, measure, argument) in [("Instructions", "time", ""), ("Bytes", ram, "wait")] {
         let cost = |contender: &Contender, folder: &str, program: &str| {
             contender.measure(&format!("LD_BIND_NOW=1 LD_LIBRARY_PATH={folder} /bench/measure {measure} {folder}/{program} {argument}"))
         };

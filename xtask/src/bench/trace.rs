@@ -8,8 +8,6 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
-const FLASH_START: u32 = 0xf800_0000;
-
 /// The loader's text, and where it lies in the flash of `image`.
 pub struct Text {
     bytes: Vec<u8>,
@@ -77,7 +75,7 @@ impl Text {
                 self.narrow_load_at(offset).context("QEMU logged another instruction")?;
             let (_, value) =
                 state.split_once(&format!(" A{register:02}=")).context("QEMU logged no registers")?;
-            count += usize::from(word(value)?.wrapping_add(displacement) >= FLASH_START);
+            count += usize::from(word(value)?.wrapping_add(displacement) >= image.board.flash_start());
         }
         Ok(count)
     }

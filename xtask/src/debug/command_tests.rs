@@ -10,30 +10,26 @@ use anyhow::{Result, anyhow, ensure};
 
 use super::sessions::{build_program, succeeded, with_time_limit};
 use super::{server, transcript};
-use crate::root::{FileSystem, Loader, Root};
+use crate::board::Board;
+use crate::root::{Loader, Root};
 use crate::system::{self, debugger};
 use crate::test::Session;
 
 pub fn run(session: &Session) {
-    let test = |name: &str, check: fn() -> Result<()>| {
-        if session.wants(name) {
-            session.record(name, check());
-        }
-    };
-    test("gdb/xtask-debug/prompt", command_serves_a_user_at_the_prompt);
-    test("gdb/xtask-debug/c++", command_has_room_for_cxx);
-    test("gdb/xtask-debug/taken-port", taken_port_is_avoided);
+    session.test("gdb/xtask-debug/prompt", || command_serves_a_user_at_the_prompt(session.board));
+    session.test("gdb/xtask-debug/c++", || command_has_room_for_cxx(session.board));
+    session.test("gdb/xtask-debug/taken-port", || taken_port_is_avoided(session.board));
 }
 
 /// At its prompt, gdb runs the program from its event loop. In batch mode it does not.
-fn command_serves_a_user_at_the_prompt() -> Result<()> {
+fn command_serves_a_user_at_the_prompt(board: Board) -> Result<()> {
     const TYPED: &str = "continue\nprint argv[1]\nbreak area\ncontinue\nstep\nbacktrace\ndelete\ncontinue\n";
     const EXPECTED: &str = "*Breakpoint 1, main (argc=2, *\n*$1 = 0x* \"two words\"\n\
                             *#0  scale (length=2) at *\n#1  0x* in area (*\n*exited normally*";
     let (program, folder) = (build_program("O0")?, tempfile::tempdir()?);
     let files = program.join("root");
     fs::write(folder.path().join("typed"), TYPED)?;
-    let mut debug = debug_command(&files.join("app/main"))?;
+    let mut debug = debug_command(board, &files.join("app/main"))?;
     debug.current_dir(&folder).stdin(File::open(folder.path().join("typed"))?);
     // The plug-in has only a side file, which must be found beside it.
     fs::copy(files.join("lib/libplugin.so"), folder.path().join("libplugin.so"))?;
@@ -45,8 +41,8 @@ fn command_serves_a_user_at_the_prompt() -> Result<()> {
     expect(&mut debug, &[EXPECTED, "*total 152"])
 }
 
-fn command_has_room_for_cxx() -> Result<()> {
-    let mut debug = debug_command(&build_program("O0")?.join("host/throw"))?;
+fn command_has_room_for_cxx(board: Board) -> Result<()> {
+    let mut debug = debug_command(board, &build_program("O0")?.join("host/throw"))?;
     debug.arg("--batch");
     debug.args(["catch throw", "continue", "backtrace", "continue"].iter().flat_map(|each| ["--ex", each]));
     let expected = "*#0  0x* in __cxa_throw ()\n#1  0x* in fail () at *throw.cc:5\n*exited normally*";
@@ -65,21 +61,21 @@ fn expect(command: &mut Command, transcripts: &[&str]) -> Result<()> {
 }
 
 /// `cargo xtask debug PROGRAM`. Its time limit must not be spent on building.
-fn debug_command(program: &Path) -> Result<Command> {
+fn debug_command(board: Board, program: &Path) -> Result<Command> {
     debugger::build_both()?;
     Loader::ours()?;
     Root::project()?;
-    system::board()?;
+    system::prepare(board)?;
     let mut debug = with_time_limit(&env::current_exe()?);
-    debug.arg("debug").arg(program).args(["--ex", "set width 0"]);
+    debug.arg("debug").arg(program).args(["--board", board.name(), "--ex", "set width 0"]);
     Ok(debug)
 }
 
-fn taken_port_is_avoided() -> Result<()> {
+fn taken_port_is_avoided(board: Board) -> Result<()> {
     let holder = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     let taken = holder.local_addr()?.port();
     let mut first = Some(taken);
-    let image = Root::project()?.image(FileSystem::Romfs)?;
+    let image = Root::project()?.usual_image(board)?;
     let (_machine, port) = server::boot(&image, &[], || first.take().map_or_else(server::free_port, Ok))?;
     ensure!(port != taken, "the guest was given a port that is in use");
     Ok(())

@@ -17,13 +17,14 @@ use object::LittleEndian;
 use object::elf::{EM_XTENSA, FileHeader32};
 use object::read::elf::FileHeader;
 
+use crate::board::{Board, FileSystem};
 use crate::process::project_root;
-use crate::root::{FileSystem, Loader, Root};
+use crate::root::{Loader, Root};
 use crate::system::debugger;
 use server::Server;
 
 const EXTENSION: &str = "gdb/xtensa_fdpic.py";
-/// 32 MiB. A traced process has its own copy of all its text, and libstdc++ would not fit on the usual board.
+/// 32 MiB, on the dc233c. A traced process has its own copy of all its text, and libstdc++ would not fit on the usual board.
 const MORE_RAM: &[&str] = &["-m", "48M"];
 const EXIT_TIME: Duration = Duration::from_secs(10);
 
@@ -37,9 +38,12 @@ pub struct Options {
     /// Keep uClibc-ng's own loader
     #[arg(long)]
     stock: bool,
-    /// How the board holds its root
-    #[arg(long, value_enum, default_value = "romfs")]
-    file_system: FileSystem,
+    /// The board to emulate
+    #[arg(long, value_enum, default_value_t)]
+    board: Board,
+    /// How the board holds its root [default: romfs on dc233c, compressed on esp32s3]
+    #[arg(long, value_enum)]
+    file_system: Option<FileSystem>,
     /// Run this gdb command once connected
     #[arg(long, value_name = "COMMAND")]
     ex: Vec<String>,
@@ -64,7 +68,9 @@ pub fn debug(options: &Options) -> Result<ExitCode> {
     for (file, place) in files().zip(libraries.iter().chain([&program])) {
         root.add(file, place)?;
     }
-    let image = root.image(options.file_system)?;
+    // The ESP32-S3's kernels leave a traced process's text in flash, where no breakpoint can be written.
+    let usual = if options.board.has_two_buses() { FileSystem::Compressed } else { FileSystem::Romfs };
+    let image = root.image(options.board, options.file_system.unwrap_or(usual))?;
     let mut gdb = gdb_command(&root, &loader, files())?;
 
     let script = r#"exec gdbserver --once "$LISTEN" "$@""#;

@@ -42,8 +42,7 @@ impl Server {
         arguments: Vec<OsString>,
         output: impl Write + Send + 'static,
     ) -> Result<Self> {
-        // Building the kernel must not count towards START_TIME.
-        system::board()?;
+        system::prepare(image.board)?;
         let script = format!("ifconfig eth0 {GUEST_ADDRESS} || exit\nexec 2>&1\n{script}");
         let mut job = Job { timeout: None, ..Job::new(["sh", "-c", &script, "sh"]) };
         job.arguments.extend(arguments);

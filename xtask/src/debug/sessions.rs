@@ -14,9 +14,10 @@ use serde::Deserialize;
 use super::server::Server;
 use super::transcript::{self, PROMPT};
 use super::{command_tests, gdb_command, root_with_server};
+use crate::board::{Board, FileSystem};
 use crate::cache::{self, Key};
 use crate::process::{self, project_root};
-use crate::root::{FileSystem, Loader};
+use crate::root::Loader;
 use crate::system::{self, debugger};
 use crate::test::Session;
 use crate::tool::fixture::Tool;
@@ -67,7 +68,7 @@ pub fn run(session: &Session) -> Result<()> {
     for file in files_in(&project_root().join("tests/gdb"))? {
         tests.extend(read_tests(&file).with_context(|| file.display().to_string())?);
     }
-    tests.retain(|test| session.wants(&test.name));
+    tests.retain(|test| session.board == Board::Dc233c && session.wants(&test.name));
     command_tests::run(session);
     if tests.is_empty() {
         return Ok(());
@@ -121,7 +122,7 @@ impl Test {
         for arguments in &script.pack {
             process::output(tool.command("pack").args(arguments.split(' ')).current_dir(&folder))?;
         }
-        let image = root.image(self.file_system)?;
+        let image = root.image(Board::Dc233c, self.file_system)?;
         root.add(&program.join("host"), "/")?;
         let gdb = gdb_command(&root, loader, [].iter())?;
 

@@ -4,8 +4,9 @@ use anyhow::{Result, ensure};
 
 use super::System;
 use super::build::support_folder;
+use crate::board::Board;
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, Loader};
+use crate::root::Loader;
 use crate::test::Session;
 
 pub fn compare(session: &Session) -> Result<()> {
@@ -14,23 +15,23 @@ pub fn compare(session: &Session) -> Result<()> {
         match system.why_absent() {
             _ if !session.wants(&test) => {}
             Some(reason) => session.skip(&test, &reason),
-            None => session.record(&test, compare_on(system, session.loader()?)),
+            None => session.record(&test, compare_on(session.board, system, session.loader()?)),
         }
     }
     Ok(())
 }
 
-fn compare_on(system: System, loader: &Loader) -> Result<()> {
-    let (stock, ours) = (tour(system, &Loader::Stock)?, tour(system, loader)?);
+fn compare_on(board: Board, system: System, loader: &Loader) -> Result<()> {
+    let (stock, ours) = (tour(board, system, &Loader::Stock)?, tour(board, system, loader)?);
     ensure!(ours == stock, "stock printed:\n{stock}\nours printed:\n{ours}");
     Ok(())
 }
 
-fn tour(system: System, loader: &Loader) -> Result<String> {
+fn tour(board: Board, system: System, loader: &Loader) -> Result<String> {
     let mut root = system.root()?;
     root.use_loader(loader)?;
     root.add(&support_folder().join("busybox-tour.sh"), "/tour.sh")?;
-    let output = Machine::boot(&root.image(FileSystem::Romfs)?, &[])?.run(&Job::new(["sh", "/tour.sh"]))?;
+    let output = Machine::boot(&root.usual_image(board)?, &[])?.run(&Job::new(["sh", "/tour.sh"]))?;
     let (text, errors) = (String::from_utf8(output.stdout)?, String::from_utf8_lossy(&output.stderr));
     let is_complete = output.status.success() && errors.is_empty() && text.ends_with("the end\n");
     ensure!(is_complete, "the script did not finish cleanly ({}):\n{text}{errors}", output.status);

@@ -10,9 +10,9 @@ use serde::Deserialize;
 use walkdir::WalkDir;
 
 use super::{System, pattern};
+use crate::board::{Board, FileSystem};
 use crate::process::project_root;
 use crate::qemu::{Job, Machine};
-use crate::root::FileSystem;
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -35,7 +35,12 @@ pub struct Case {
     pub build: String,
     pub install: BTreeMap<PathBuf, PathBuf>,
     pub systems: Vec<System>,
+    /// Empty for the board's usual one.
     pub file_systems: Vec<FileSystem>,
+    /// Empty for any.
+    pub boards: Vec<Board>,
+    /// Whether it also runs on users' images.
+    pub on_images: bool,
     pub portable: bool,
     pub own_boot: bool,
     pub stock: Expectation,
@@ -52,7 +57,9 @@ impl Default for Case {
             build: "program main main.c".into(),
             install: BTreeMap::new(),
             systems: vec![System::Project],
-            file_systems: vec![FileSystem::Romfs],
+            file_systems: Vec::new(),
+            boards: Vec::new(),
+            on_images: false,
             portable: true,
             own_boot: false,
             stock: Expectation::Passes,
@@ -85,6 +92,10 @@ impl Case {
         !self.own_boot && self.install.is_empty()
     }
 
+    pub fn guest_folder(&self, level: &str) -> PathBuf {
+        Path::new("/cases").join(&self.name).join(level)
+    }
+
     pub fn load_all() -> Result<Vec<Self>> {
         let mut cases = Vec::new();
         for entry in WalkDir::new(cases_folder()).min_depth(2).max_depth(2).sort_by_file_name() {
@@ -98,7 +109,7 @@ impl Case {
 
     fn load(folder: &Path) -> Result<Self> {
         let case: Self = toml::from_str(&fs::read_to_string(folder.join("case.toml"))?)?;
-        let is_empty = case.runs.is_empty() || case.systems.is_empty() || case.file_systems.is_empty();
+        let is_empty = case.runs.is_empty() || case.systems.is_empty();
         ensure!(!is_empty, "the case would never run");
         Ok(Self {
             name: folder.strip_prefix(cases_folder())?.to_string_lossy().into_owned(),

@@ -4,10 +4,11 @@
 use std::fs;
 
 use anyhow::{Result, bail, ensure};
+use rayon::prelude::*;
 
 use super::System;
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, Image};
+use crate::root::Image;
 use crate::test::Session;
 
 /// The kernel frees closed files a timer tick late, and a case reads `MemFree` without waiting. This gives a tick
@@ -42,8 +43,9 @@ fn run_root(session: &Session, system: System, prefix: &str) -> Result<()> {
     tests.retain(|(test, _)| session.wants(test));
     if !tests.is_empty() {
         root.use_loader(session.loader()?)?;
-        let image = root.image(FileSystem::Romfs)?;
-        tests.iter().for_each(|(test, job)| session.record(test, run_case(&image, job)));
+        let image = root.usual_image(session.board)?.strict();
+        crate::system::prepare(session.board)?;
+        tests.par_iter().for_each(|(test, job)| session.record(test, run_case(&image, job)));
     }
     Ok(())
 }

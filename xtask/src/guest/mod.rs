@@ -5,6 +5,8 @@ pub mod busybox;
 mod case;
 pub mod edit;
 pub mod field;
+pub mod images;
+pub mod likeness;
 pub mod pattern;
 pub mod runner;
 mod system;
@@ -17,8 +19,9 @@ use indicatif::{ParallelProgressIterator, ProgressBar};
 use rayon::prelude::*;
 use walkdir::WalkDir;
 
+use crate::board::{Board, FileSystem};
 use crate::qemu::Machine;
-use crate::root::{FileSystem, INTERPRETER, Image, Loader};
+use crate::root::{INTERPRETER, Image, Loader};
 use crate::test::Session;
 use build::Compiler;
 use case::{Case, Expectation};
@@ -34,6 +37,7 @@ struct Test<'a> {
     case: &'a Case,
     level: &'static str,
     system: System,
+    board: Board,
     file_system: FileSystem,
     expectation: Expectation,
 }
@@ -43,7 +47,7 @@ type Built<'a> = (&'a Test<'a>, PathBuf);
 
 impl Test<'_> {
     fn guest_folder(&self) -> PathBuf {
-        Path::new("/cases").join(&self.case.name).join(self.level)
+        self.case.guest_folder(self.level)
     }
 
     fn record(&self, session: &Session, result: Result<()>) {
@@ -69,6 +73,7 @@ pub fn cases_on_glibc(session: &Session) -> Result<()> {
             case,
             level,
             system: System::Project,
+            board: Board::default(),
             file_system: FileSystem::Romfs,
             expectation: Expectation::Passes,
         }));
@@ -83,8 +88,11 @@ pub fn cases_on_glibc(session: &Session) -> Result<()> {
 
 pub fn cases_in_guest(session: &Session) -> Result<()> {
     let cases = Case::load_all()?;
-    let mut tests: Vec<Test> =
-        cases.iter().flat_map(guest_tests).filter(|test| session.wants(&test.name)).collect();
+    let mut tests: Vec<Test> = cases
+        .iter()
+        .flat_map(|case| guest_tests(case, session))
+        .filter(|test| session.wants(&test.name))
+        .collect();
     if tests.is_empty() {
         return Ok(());
     }
@@ -104,21 +112,35 @@ pub fn cases_in_guest(session: &Session) -> Result<()> {
         return Ok(());
     }
     // Built here, once, and not by several threads that wait for each other.
-    System::Project.root()?.image(FileSystem::Romfs)?;
-    crate::system::board()?;
+    System::Project.root()?.usual_image(session.board)?;
+    crate::system::prepare(session.board)?;
     batches(built).par_iter().for_each(|batch| run_batch(session, batch, loader));
     Ok(())
 }
 
-fn guest_tests(case: &Case) -> Vec<Test<'_>> {
+fn guest_tests<'a>(case: &'a Case, session: &Session) -> Vec<Test<'a>> {
+    // A case that names the ESP32-S3's other kernels runs on them in that board's turn.
+    let is_in_turn =
+        |board: &Board| *board == session.board || board.has_two_buses() && session.board == Board::Esp32s3;
+    let mut boards: Vec<Board> = case.boards.iter().copied().filter(is_in_turn).collect();
+    if case.boards.is_empty() {
+        boards.push(session.board);
+    }
+    let usual = [session.board.usual_file_system()];
+    let file_systems = if case.file_systems.is_empty() { &usual[..] } else { &case.file_systems };
     let mut tests = Vec::new();
-    for &system in &case.systems {
-        for &file_system in &case.file_systems {
+    for (&board, &system) in
+        boards.iter().flat_map(|board| case.systems.iter().map(move |system| (board, system)))
+    {
+        for &file_system in file_systems {
             let mut name = format!("guest/{}", case.name);
+            if board != session.board {
+                name += &format!("/{}", board.name());
+            }
             if case.systems != [System::Project] {
                 name += &format!("/{}", system.name());
             }
-            if case.file_systems != [FileSystem::Romfs] {
+            if !case.file_systems.is_empty() {
                 name += &format!("/{file_system:?}").to_lowercase();
             }
             let expectation = Expectation::Passes;
@@ -127,6 +149,7 @@ fn guest_tests(case: &Case) -> Vec<Test<'_>> {
                 case,
                 level,
                 system,
+                board,
                 file_system,
                 expectation,
             };
@@ -170,7 +193,7 @@ fn batches(built: Vec<Built>) -> Vec<Vec<Built>> {
         let size = size_in_image(&folder);
         let room = if test.file_system == FileSystem::Ramfs { 1 << 20 } else { 4 << 20 };
         let can_share = |other: &Test| {
-            (other.system, other.file_system) == (test.system, test.file_system)
+            (other.system, other.board, other.file_system) == (test.system, test.board, test.file_system)
                 && other.case.can_share_a_boot()
                 && test.case.can_share_a_boot()
         };
@@ -203,7 +226,9 @@ fn batch_image(batch: &[Built], loader: &Loader) -> Result<Image> {
             root.add(&folder.join(source), destination)?;
         }
     }
-    root.image(first.file_system)
+    let image = root.image(first.board, first.file_system)?;
+    // Stock flushes no cache.
+    Ok(if matches!(loader, Loader::Stock) { image } else { image.strict() })
 }
 
 fn run_batch(session: &Session, batch: &[Built], loader: &Loader) {

@@ -7,8 +7,9 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
 
+use crate::board::{Board, FileSystem};
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, Root};
+use crate::root::Root;
 use crate::test::Session;
 
 type Check = fn(&mut Machine) -> Result<()>;
@@ -17,26 +18,26 @@ pub fn check(session: &Session) -> Result<()> {
     let checks: [(&str, Check); 3] =
         [("runner/exact-bytes", exact_bytes), ("runner/hang", hang), ("runner/kernel-panic", kernel_panic)];
     for (test, check) in checks.into_iter().filter(|(test, _)| session.wants(test)) {
-        let mut machine = Machine::boot(&Root::project()?.image(FileSystem::Romfs)?, &[])?;
+        let mut machine = Machine::boot(&Root::project()?.usual_image(session.board)?, &[])?;
         session.record(test, check(&mut machine));
     }
     for &file_system in FileSystem::value_variants() {
         let test = format!("runner/files-intact/{file_system:?}").to_lowercase();
         if session.wants(&test) {
-            session.record(&test, files_intact(file_system));
+            session.record(&test, files_intact(session.board, file_system));
         }
     }
     Ok(())
 }
 
-fn files_intact(file_system: FileSystem) -> Result<()> {
+fn files_intact(board: Board, file_system: FileSystem) -> Result<()> {
     const SIZES: [usize; 6] = [0, 1, 4095, 4096, 4097, 8192];
     let contents = |size| (1..=251).cycle().take(size).collect::<Vec<u8>>();
     let mut root = Root::project()?;
     for size in SIZES {
         fs::write(root.host_path(size.to_string())?, contents(size))?;
     }
-    let mut machine = Machine::boot(&root.image(file_system)?, &[])?;
+    let mut machine = Machine::boot(&root.image(board, file_system)?, &[])?;
     for size in SIZES {
         machine.drop_caches()?;
         let output = machine.run(&Job::new(["cat", &size.to_string()]))?;

@@ -16,6 +16,8 @@ pub enum System {
     Ssp,
     /// libc alone, built without threads.
     Nothreads,
+    /// libc alone, built with LinuxThreads.
+    Linuxthreads,
     /// A root made by the linker that users have. It lies outside the project, and may be absent.
     Reference,
     /// The same, with the older relocation numbers.
@@ -28,6 +30,7 @@ impl System {
             Self::Project => "project",
             Self::Ssp => "ssp",
             Self::Nothreads => "nothreads",
+            Self::Linuxthreads => "linuxthreads",
             Self::Reference => "reference",
             Self::ReferenceOld => "reference-old",
         }
@@ -51,7 +54,7 @@ impl System {
 
     pub fn toolchain(self) -> Result<Toolchain> {
         match self {
-            Self::Ssp | Self::Nothreads => system::libc_variant(self.name()),
+            Self::Ssp | Self::Nothreads | Self::Linuxthreads => system::libc_variant(self.name()),
             _ => system::toolchain(),
         }
     }

@@ -3,9 +3,11 @@
 //! ```ignore
 //! let mut root = Root::project()?;
 //! root.use_loader(&Loader::ours()?)?;
-//! let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &["-icount", "shift=0"])?;
+//! let mut machine = Machine::boot(&root.usual_image(Board::Dc233c)?, &["-icount", "shift=0"])?;
 //! let output = machine.run(&Job::new(["uname", "-a"]))?;
 //! ```
+
+mod command;
 
 use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, Read, Write};
@@ -18,8 +20,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 
+use crate::process;
 use crate::root::{self, Image};
-use crate::{apt, process, system};
+use command::qemu_command;
 
 const BOOT_TIME: Duration = Duration::from_secs(60);
 /// Below PIPE_BUF, and in hexadecimal below what the guest's terminal buffers.
@@ -188,7 +191,7 @@ impl Machine {
             match event {
                 Some(Event::Line(line)) => match parse_message(&line) {
                     Some(message) => return Ok(message),
-                    None => self.console += &format!("\n{}", String::from_utf8_lossy(&line).trim_end()),
+                    None => self.note(&String::from_utf8_lossy(&line))?,
                 },
                 Some(Event::Input(number, chunk)) if number == self.jobs_started => {
                     self.send(if chunk.is_empty() { "close" } else { "input" }, &chunk)?;
@@ -198,6 +201,12 @@ impl Machine {
                 None => return Err(self.failure("timed out")),
             }
         }
+    }
+
+    /// A user's kernel stays as it is after a panic, where ours ends the machine.
+    fn note(&mut self, line: &str) -> Result<()> {
+        self.console += &format!("\n{}", line.trim_end());
+        if line.contains("end Kernel panic") { Err(self.failure("kernel panic")) } else { Ok(()) }
     }
 
     fn failure(&self, what: &str) -> anyhow::Error {
@@ -226,25 +235,21 @@ pub fn shell(image: &Image, qemu_flags: &[&str]) -> Result<()> {
     process::run(qemu_command(image, qemu_flags, "shell")?.args(["-serial", "mon:stdio"]))
 }
 
-fn qemu_command(image: &Image, flags: &[&str], agent_argument: &str) -> Result<Command> {
-    apt::ensure(&["qemu-system-misc"])?;
-    let board = system::board()?;
-    let has_network = flags.contains(&"-nic");
-    let flash = image.path().to_string_lossy().replace(',', ",,");
-    // At this log level the kernel speaks only when it dies.
-    let kernel_line =
-        format!("console=ttyS0 loglevel=1 panic=-1 {} {agent_argument}", image.kernel_arguments());
-
-    let mut qemu = Command::new("setpriv");
-    qemu.args(["--pdeathsig", "TERM", "qemu-system-xtensa"]);
-    qemu.args(["-M", "lx200", "-cpu", "dc233c", "-m", image.memory_end(), "-display", "none", "-no-reboot"]);
-    qemu.arg("-kernel").arg(board.kernel).args(["-append", &kernel_line]);
-    qemu.arg("-dtb").arg(if has_network { board.network_dtb } else { board.dtb });
-    qemu.args(["-drive", &format!("if=pflash,format=raw,readonly=on,file={flash}")]).args(flags);
-    if !has_network {
-        qemu.args(["-nic", "none"]);
+/// Boots `image`, and returns what its console has printed once that ends with `prompt`.
+pub fn console_until(image: &Image, prompt: &str) -> Result<String> {
+    let mut qemu = qemu_command(image, &["-monitor", "none", "-serial", "stdio"], "")?;
+    let mut child = qemu.stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?;
+    let console = BufReader::new(child.stdout.take().context("the machine has no output")?);
+    let (sender, bytes) = mpsc::channel();
+    thread::spawn(move || console.bytes().map_while(Result::ok).try_for_each(|byte| sender.send(byte)));
+    let (deadline, mut seen) = (Instant::now() + BOOT_TIME, Vec::new());
+    while !seen.ends_with(prompt.as_bytes()) && Instant::now() < deadline {
+        let Ok(byte) = bytes.recv_timeout(deadline.saturating_duration_since(Instant::now())) else { break };
+        seen.push(byte);
     }
-    Ok(qemu)
+    child.kill().and_then(|()| child.wait())?;
+    let seen = String::from_utf8_lossy(&seen).replace('\r', "");
+    if seen.ends_with(prompt) { Ok(seen) } else { bail!("{prompt:?} never came:\n{seen}") }
 }
 
 #[cfg(test)]

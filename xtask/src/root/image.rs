@@ -1,4 +1,4 @@
-//! Flash images, in each of the ways that a board can hold its root.
+//! Flash images, ready to boot.
 
 use std::fs;
 use std::path::Path;
@@ -6,73 +6,74 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 use tempfile::TempPath;
+use xtensa_fdpic_image::flash::{Flash, Partition};
+use xtensa_fdpic_image::{cramfs, folder};
 
-use super::{AGENT, cramfs};
-use crate::{apt, process};
+use crate::board::{Board, FileSystem};
+use crate::{apt, process, system};
 
-const FLASH_SIZE: u64 = 16 << 20;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, serde::Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum FileSystem {
-    /// In place from flash, each file on a page boundary
-    Romfs,
-    /// In place from flash, files only 16-aligned
-    Romfs16,
-    /// In place from flash; keeps setuid bits, and root owns every file
-    Cramfs,
-    /// Compressed cramfs: no in-place support, so text is copied to RAM
-    Compressed,
-    /// Copied to RAM at boot and run in place there; writable
-    Ramfs,
-}
+pub const FLASH_SIZE: usize = 16 << 20;
+/// Where qemu/esp32s3 has the kernel linked, and looks for the root.
+const KERNEL_OFFSET: usize = 0x1_0000;
+const ROOT_OFFSET: usize = 0x30_0000;
 
 /// A flash image in a temporary file.
 pub struct Image {
     file: TempPath,
-    file_system: FileSystem,
+    pub board: Board,
+    /// `None` for a user's image, which has its own kernel.
+    pub file_system: Option<FileSystem>,
+    /// Whether new code in RAM is fetched stale until the ESP32-S3's caches have been flushed.
+    pub is_strict: bool,
 }
 
 impl Image {
-    pub(super) fn make(folder: &Path, file_system: FileSystem) -> Result<Self> {
-        let file = tempfile::Builder::new().prefix("xtask-image-").tempfile()?.into_temp_path();
+    pub(super) fn make(folder: &Path, board: Board, file_system: FileSystem) -> Result<Self> {
+        let file = temporary_file()?;
         match file_system {
             FileSystem::Romfs => make_romfs(folder, &file, &["-A", "4096,*"])?,
             FileSystem::Romfs16 | FileSystem::Ramfs => make_romfs(folder, &file, &[])?,
-            FileSystem::Cramfs => fs::write(&file, cramfs::in_place_image(folder)?)?,
+            FileSystem::Cramfs => fs::write(&file, cramfs::write(&folder::gather(folder, None)?)?)?,
             FileSystem::Compressed => {
                 process::output(Command::new("/sbin/mkfs.cramfs").arg(folder).arg(&file))?;
             }
         }
-        let size = fs::metadata(&file)?.len();
-        ensure!(
-            size <= FLASH_SIZE,
-            "the root takes {} KiB, and flash holds {} KiB",
-            size >> 10,
-            FLASH_SIZE >> 10
-        );
-        fs::File::options().write(true).open(&file)?.set_len(FLASH_SIZE)?;
-        Ok(Self { file, file_system })
+        let size = fs::metadata(&file)?.len() as usize;
+        let room = if board.has_two_buses() { FLASH_SIZE - ROOT_OFFSET } else { FLASH_SIZE };
+        ensure!(size <= room, "the root takes {} KiB, and flash holds {} KiB", size >> 10, room >> 10);
+        if board.has_two_buses() {
+            let kernel = Partition::new("linux", KERNEL_OFFSET, ROOT_OFFSET - KERNEL_OFFSET);
+            let mut flash = Flash::erased(vec![kernel, Partition::new("rootfs", ROOT_OFFSET, room)]);
+            flash.write("linux", &fs::read(system::kernel(board)?.file)?)?;
+            flash.write("rootfs", &fs::read(&file)?)?;
+            fs::write(&file, flash.bytes())?;
+        } else {
+            fs::File::options().write(true).open(&file)?.set_len(FLASH_SIZE as u64)?;
+        }
+        Ok(Self { file, board, file_system: Some(file_system), is_strict: false })
+    }
+
+    /// A user's own flash.
+    pub fn of_flash(flash: &Flash) -> Result<Self> {
+        let (file, bytes) = (temporary_file()?, flash.bytes());
+        fs::write(&file, &bytes[..bytes.len().min(FLASH_SIZE)])?;
+        Ok(Self { file, board: Board::Esp32s3, file_system: None, is_strict: false })
+    }
+
+    /// Makes the caches strict, if the board has any and its first program does not itself start from RAM.
+    pub fn strict(self) -> Self {
+        let is_strict =
+            self.board.has_two_buses() && !self.file_system.is_some_and(FileSystem::runs_from_ram);
+        Self { is_strict, ..self }
     }
 
     pub fn path(&self) -> &Path {
         &self.file
     }
+}
 
-    /// QEMU's `-m`. The kernel uses the RAM from 16 MiB up to there. A root that runs from RAM gets 4 MiB more.
-    pub fn memory_end(&self) -> &'static str {
-        if matches!(self.file_system, FileSystem::Compressed | FileSystem::Ramfs) { "28M" } else { "24M" }
-    }
-
-    /// The end of the kernel's command line. Words after it go to the agent.
-    pub fn kernel_arguments(&self) -> String {
-        let (kernel, agent) = match self.file_system {
-            FileSystem::Romfs | FileSystem::Romfs16 => ("rootfstype=romfs", ""),
-            FileSystem::Cramfs | FileSystem::Compressed => ("rootfstype=cramfs", ""),
-            FileSystem::Ramfs => ("rootfstype=romfs", "ramfs"),
-        };
-        format!("root=mtd0 {kernel} ro init={AGENT} -- {agent}")
-    }
+fn temporary_file() -> Result<TempPath> {
+    Ok(tempfile::Builder::new().prefix("xtask-image-").tempfile()?.into_temp_path())
 }
 
 fn make_romfs(folder: &Path, file: &Path, flags: &[&str]) -> Result<()> {

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 /// Side by side, so that no core idles while one of them unpacks or configures.
 pub fn build_both() -> Result<()> {
-    let (host, guest) = rayon::join(gdb, gdbserver);
+    let (host, guest) = super::side_by_side(gdb, gdbserver);
     host.and(guest).map(drop)
 }
 

@@ -6,6 +6,7 @@ mod linker_tests;
 pub mod piece;
 mod recipe;
 
+use crate::board::Board;
 use crate::cache::{self, Key};
 use crate::{apt, process::project_root};
 use anyhow::{Result, bail};
@@ -16,6 +17,7 @@ use std::process::Command;
 use std::thread;
 
 const TARGET: &str = "xtensa-dc233c-linux-uclibcfdpic";
+const LIBC_VARIANTS: [&str; 3] = ["ssp", "nothreads", "linuxthreads"];
 const KERNEL_SOURCE: &str = "linux-source-6.12";
 
 /// A cross compiler and the libraries that it links against.
@@ -33,8 +35,9 @@ impl Toolchain {
 }
 
 /// What QEMU boots.
-pub struct Board {
-    pub kernel: PathBuf,
+pub struct Kernel {
+    /// An ELF file for the dc233c, and what goes in flash for the ESP32-S3.
+    pub file: PathBuf,
     pub dtb: PathBuf,
     /// Use this in place of `dtb` when QEMU is given `-nic user,model=open_eth`.
     pub network_dtb: PathBuf,
@@ -68,18 +71,20 @@ pub fn cxx_toolchain() -> Result<Toolchain> {
     Ok(Toolchain::at(&recipe.step(&c_toolchain()?).step(&compiler()?).step(&cxx_compiler()?).build()?))
 }
 
-/// The C compiler with another build of uClibc-ng: `ssp` (stack protector and loader debugging) or `nothreads`.
+/// The C compiler with another build of uClibc-ng, from `toolchain/uclibc-NAME.config`.
 pub fn libc_variant(name: &str) -> Result<Toolchain> {
     let options = format!("toolchain/uclibc-{name}.config");
     if !project_root().join(&options).exists() {
         bail!("there is no libc variant {name}: {options} is missing");
     }
     let mut uclibc = source("uclibc")?;
-    let patch = project_root().join(format!("toolchain/uclibc-{name}.patch"));
-    if patch.exists() {
-        uclibc = patched(&format!("uclibc-{name}-source"), &uclibc, &patch)?;
+    // These builds have no thread-local storage.
+    if name != "ssp" {
+        let patch = project_root().join("toolchain/uclibc-nothreads.patch");
+        uclibc = patched("uclibc-nothreads-source", &uclibc, &patch)?;
     }
-    Ok(Toolchain::at(&libc_recipe(&format!("uclibc-{name}"), &uclibc)?.file(&options)?.build()?))
+    let recipe = libc_recipe(&format!("uclibc-{name}"), &uclibc)?.file("toolchain/uclibc-variant.config")?;
+    Ok(Toolchain::at(&recipe.file(&options)?.build()?))
 }
 
 /// The folder that holds `busybox`, and `busybox.links` with one applet's path a line.
@@ -88,16 +93,78 @@ pub fn busybox() -> Result<PathBuf> {
     recipe.step(&c_toolchain()?).step(&source("busybox")?).build()
 }
 
-pub fn board() -> Result<Board> {
-    let kernel = Recipe::new("kernel", "qemu/build-kernel")?
+pub fn kernel(board: Board) -> Result<Kernel> {
+    let (name, folder, file) = match board {
+        Board::Dc233c => ("kernel", "qemu/dc233c", "vmlinux"),
+        _ => ("esp32s3-kernel", "qemu/esp32s3", "xipImage"),
+    };
+    let mut recipe = Recipe::new(name, "qemu/build-kernel")?
         .needs(&[KERNEL_SOURCE, "gcc-xtensa-lx106", "flex", "bison", "bc"])
         .reads(&["qemu/kernel.config"])?
         .step(&plain_binutils()?)
+        .file(&format!("{folder}/kernel.config"))?;
+    if board.has_two_buses() {
+        recipe = recipe.file("qemu/esp32s3/linux-6.12-esp32s3.patch")?;
+    }
+    Ok(Kernel {
+        file: recipe.build()?.join(file),
+        dtb: device_tree(folder, "board.dts")?,
+        network_dtb: device_tree(folder, "network.dts")?,
+    })
+}
+
+/// The `qemu-system-xtensa` that has the board.
+pub fn emulator(board: Board) -> Result<PathBuf> {
+    if !board.has_two_buses() {
+        return apt::ensure(&["qemu-system-misc"]).map(|()| "qemu-system-xtensa".into());
+    }
+    // Its own libraries, which a cache restored on a new machine lacks.
+    apt::ensure(&["libglib2.0-0", "libpixman-1-0", "libfdt1", "libslirp0"])?;
+    let folder = Recipe::new("qemu", "qemu/esp32s3/build-emulator")?
+        .needs(&[
+            "ninja-build",
+            "meson",
+            "pkg-config",
+            "libglib2.0-dev",
+            "libpixman-1-dev",
+            "libfdt-dev",
+            "libslirp-dev",
+        ])
+        .reads(&["toolchain/get-source"])?
+        .file("qemu/esp32s3/qemu-7.2-esp32s3.patch")?
         .build()?;
-    Ok(Board {
-        kernel: kernel.join("vmlinux"),
-        dtb: device_tree("qemu/board.dts")?,
-        network_dtb: device_tree("qemu/network.dts")?,
+    Ok(folder.join("qemu-system-xtensa"))
+}
+
+/// Builds all that a board needs to boot, so that no time limit is spent on it.
+pub fn prepare(board: Board) -> Result<()> {
+    let (kernel, emulator) = side_by_side(|| kernel(board), || emulator(board));
+    kernel.and(emulator).map(drop)
+}
+
+/// Builds every piece in two lanes, so that a cold cache keeps both cores busy. A failure is left for the test that
+/// needs the piece to report.
+pub fn build_all() {
+    let userland = || {
+        busybox()?;
+        let variants = || LIBC_VARIANTS.into_iter().try_for_each(|name| libc_variant(name).map(drop));
+        let (server, variants) = side_by_side(debugger::gdbserver, variants);
+        server.and(variants)
+    };
+    let machines = || {
+        [Board::Dc233c, Board::Esp32s3]
+            .into_iter()
+            .try_for_each(|board| kernel(board).and_then(|_| emulator(board)).map(drop))?;
+        debugger::gdb()
+    };
+    drop(side_by_side(userland, machines));
+}
+
+/// So that no core idles while one build unpacks or configures. Unlike rayon's threads, these may wait for a lock.
+pub fn side_by_side<A: Send, B>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B) -> (A, B) {
+    thread::scope(|scope| {
+        let (first, second) = (scope.spawn(first), second());
+        (first.join().unwrap_or_else(|panic| resume_unwind(panic)), second)
     })
 }
 
@@ -157,13 +224,8 @@ fn kernel_headers_step() -> Result<PathBuf> {
 }
 
 fn libc_recipe(name: &str, uclibc: &Path) -> Result<Recipe> {
-    // Side by side, so that no core idles while one of them unpacks or configures.
-    let (compiler, others) = thread::scope(|scope| {
-        let compiler = scope.spawn(compiler);
-        let others = [fdpic_binutils(), kernel_headers_step()];
-        (compiler.join().unwrap_or_else(|panic| resume_unwind(panic)), others)
-    });
-    let [binutils, headers] = others;
+    let (compiler, [binutils, headers]) =
+        side_by_side(compiler, || [fdpic_binutils(), kernel_headers_step()]);
     Recipe::new(name, "toolchain/build-libc")?
         .reads(&["toolchain/uclibc-ng-fdpic.patch"])?
         .step(&binutils?)
@@ -179,11 +241,12 @@ fn c_toolchain() -> Result<PathBuf> {
     libc_recipe("uclibc", &source("uclibc")?)?.build()
 }
 
-fn device_tree(source: &str) -> Result<PathBuf> {
-    let folder = cache::step("device-tree", &Key::new().files(&["qemu/board.dts", source])?, |job| {
+fn device_tree(board_folder: &str, name: &str) -> Result<PathBuf> {
+    let (board, source) = (format!("{board_folder}/board.dts"), format!("{board_folder}/{name}"));
+    let folder = cache::step("device-tree", &Key::new().files(&[&board, &source])?, |job| {
         apt::ensure(&["device-tree-compiler"])?;
         let mut dtc = Command::new("dtc");
-        job.run(dtc.arg("-qo").arg(job.out.join("board.dtb")).arg(project_root().join(source)))
+        job.run(dtc.arg("-qo").arg(job.out.join("board.dtb")).arg(project_root().join(&source)))
     })?;
     Ok(folder.join("board.dtb"))
 }

@@ -1,6 +1,9 @@
 //! `cargo xtask path`: the pieces of the test system, for use outside xtask.
 
-use super::{binutils, board, busybox, cxx_toolchain, debugger, kernel_headers, sources, toolchain};
+use super::{
+    binutils, busybox, cxx_toolchain, debugger, emulator, kernel, kernel_headers, sources, toolchain,
+};
+use crate::board::Board;
 use anyhow::Result;
 use clap::ValueEnum;
 use std::path::PathBuf;
@@ -18,6 +21,8 @@ pub enum Piece {
     Sysroot,
     Busybox,
     Kernel,
+    /// The emulator
+    Qemu,
     KernelHeaders,
     /// The board's device tree
     Dtb,
@@ -35,17 +40,18 @@ pub enum Piece {
 
 impl Piece {
     /// Builds the piece unless it is cached.
-    pub fn path(self) -> Result<PathBuf> {
+    pub fn path(self, board: Board) -> Result<PathBuf> {
         Ok(match self {
             Self::Binutils => binutils()?.into(),
             Self::Gcc => (toolchain()?.prefix + "gcc").into(),
             Self::Gxx => (cxx_toolchain()?.prefix + "g++").into(),
             Self::Sysroot => toolchain()?.sysroot,
             Self::Busybox => busybox()?.join("busybox"),
-            Self::Kernel => board()?.kernel,
+            Self::Kernel => kernel(board)?.file,
+            Self::Qemu => emulator(board)?,
             Self::KernelHeaders => kernel_headers()?,
-            Self::Dtb => board()?.dtb,
-            Self::NetworkDtb => board()?.network_dtb,
+            Self::Dtb => kernel(board)?.dtb,
+            Self::NetworkDtb => kernel(board)?.network_dtb,
             Self::CoreSource => sources()?.core,
             Self::UclibcSource => sources()?.uclibc,
             Self::BusyboxSource => sources()?.busybox,

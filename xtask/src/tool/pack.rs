@@ -9,10 +9,11 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::fixture::{SYSTEMS, Tool, build_fixture, job_in, succeed};
+use crate::board::{Board, FileSystem};
 use crate::guest::System;
 use crate::process::{self, project_root};
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, INTERPRETER, Loader, Root};
+use crate::root::{INTERPRETER, Loader, Root};
 use crate::system;
 use crate::test::Session;
 
@@ -53,8 +54,8 @@ pub fn check(session: &Session) -> Result<()> {
         session.record(debug_test, side_file_has_source_lines(&tool, fixture.path()));
     }
     // Built here, once, and not by several threads that wait for each other.
-    System::Project.root()?.image(FileSystem::Romfs)?;
-    system::board()?;
+    System::Project.root()?.usual_image(Board::Dc233c)?;
+    system::prepare(Board::Dc233c)?;
     settings.par_iter().for_each(|setting| {
         let loader = if setting.is_stock { &Loader::Stock } else { ours };
         session.record(&setting.name, setting.compare(&tool, fixture.path(), loader));
@@ -110,7 +111,7 @@ impl Setting {
     }
 
     fn observe(&self, root: &mut Root) -> Result<Behaviour> {
-        let mut machine = Machine::boot(&root.image(self.file_system)?, &[])?;
+        let mut machine = Machine::boot(&root.image(Board::Dc233c, self.file_system)?, &[])?;
         let mut seen = Behaviour::default();
         seen.ram.push(ram_in(&succeed(&mut machine, &Job::new(["cat", "/proc/self/maps"]))?)?);
         if self.system == System::Project {

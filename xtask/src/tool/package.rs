@@ -8,11 +8,12 @@ use anyhow::{Context, Result, ensure};
 
 use super::fixture::{SYSTEMS, succeed, test_on};
 use super::stack::reported_stack;
+use crate::board::Board;
 use crate::dist::{self, cargo};
 use crate::guest::System;
 use crate::process::{self, project_root};
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, INTERPRETER, Root};
+use crate::root::{INTERPRETER, Root};
 use crate::test::Session;
 use crate::{apt, cache, loader};
 
@@ -138,7 +139,7 @@ fn install_from_git() -> Result<()> {
     );
     process::output(tool("install").args(["--undo-folder", "undo", "--loader"]).arg(loader::build()?))?;
 
-    let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &[])?;
+    let mut machine = Machine::boot(&root.usual_image(Board::Dc233c)?, &[])?;
     let version = succeed(&mut machine, &Job::new(["sh", "-c", &format!("{INTERPRETER} --version")]))?;
     ensure!(version.starts_with("ld-xtensa-fdpic "), "the guest's loader is {version}");
     Ok(())

@@ -6,9 +6,9 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 
 use super::fixture::{Tool, build_fixture_with, job_in, succeed, test_on};
+use crate::board::{Board, FileSystem};
 use crate::guest::System;
 use crate::qemu::Machine;
-use crate::root::FileSystem;
 use crate::test::Session;
 use crate::{process, system};
 
@@ -82,7 +82,7 @@ impl Setting {
         if self.is_packed {
             process::output(tool.command("pack").arg(&folder))?;
         }
-        let image = root.image(self.file_system)?;
+        let image = root.image(Board::Dc233c, self.file_system)?;
 
         let compare = |command: &&[&str]| {
             let mut arguments = vec![command[0], "--library-path", FOLDER];

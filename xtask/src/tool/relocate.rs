@@ -5,9 +5,10 @@ use std::fs;
 use anyhow::{Result, ensure};
 
 use super::fixture::{Tool, build_fixture, succeed};
+use crate::board::Board;
 use crate::process;
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, Loader, Root};
+use crate::root::{Loader, Root};
 use crate::test::Session;
 
 const UNPROCESSED: &str = "0 records in 0 bytes\n";
@@ -65,7 +66,7 @@ fn run_under(loader: &Loader) -> Result<()> {
     process::output(tool.command("pack").arg(fixture.path()))?;
     root.add(fixture.path(), "/packed")?;
 
-    let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &[])?;
+    let mut machine = Machine::boot(&root.usual_image(Board::Dc233c)?, &[])?;
     for folder in ["/linked", "/relocated", "/packed", "/at-once"] {
         let mut job = Job::new([format!("{folder}/main")]);
         job.environment.push(format!("LD_LIBRARY_PATH={folder}"));

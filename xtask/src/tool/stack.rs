@@ -3,8 +3,9 @@
 use anyhow::{Context, Result, ensure};
 
 use super::fixture::{Tool, build_fixture};
+use crate::board::Board;
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, Root};
+use crate::root::Root;
 
 const KIB: u32 = 1024;
 /// As in tests/tool/stack/build.
@@ -15,7 +16,7 @@ pub fn is_set_and_measured() -> Result<()> {
     root.add(build_fixture("stack")?.path(), "/")?;
     for (option, expected) in [("0", 128 * KIB), ("32K", 32 * KIB)] {
         tool.install(&root.host_path("/")?, &["--stack-size", option])?;
-        let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &[])?;
+        let mut machine = Machine::boot(&root.usual_image(Board::Dc233c)?, &[])?;
         let (shallow, size) = stack_of(&mut machine, "/default", 10_000)?;
         ensure!(size == expected, "--stack-size {option} gave a stack of {size} bytes");
         ensure!((10_000..11_000).contains(&shallow), "10000 bytes of stack were reported as {shallow}");

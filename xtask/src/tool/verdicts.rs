@@ -7,9 +7,10 @@ use anyhow::{Result, ensure};
 use walkdir::WalkDir;
 
 use super::fixture::{Tool, build_fixture};
+use crate::board::Board;
 use crate::guest::System;
 use crate::qemu::{Job, Machine};
-use crate::root::{FileSystem, INTERPRETER, Root};
+use crate::root::{INTERPRETER, Root};
 
 const LIBRARY_PATH: &str = "$ORIGIN";
 const SPOILT: usize = 4;
@@ -31,7 +32,7 @@ pub fn agree(system: System) -> Result<()> {
     let faults =
         report["problems"].as_array().into_iter().flatten().filter(|each| each["severity"] == "fault");
     let faults: Vec<_> = faults.collect();
-    let mut machine = Machine::boot(&root.image(FileSystem::Romfs)?, &[])?;
+    let mut machine = Machine::boot(&root.usual_image(Board::Dc233c)?, &[])?;
     let mut refused = 0;
     for program in &programs {
         let predicted: BTreeSet<String> = faults

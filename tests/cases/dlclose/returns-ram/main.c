@@ -1,8 +1,6 @@
 #include "guest.h"
 
 /* The kernel's own caches move free RAM by a few pages. Ten bytes lost per cycle would exceed this. */
-enum { KERNEL_NOISE_KIB = 96 };
-
 static void cycle(int times)
 {
     for (int i = 0; i < times; i++) {
@@ -23,6 +21,6 @@ int main(void)
         cycle(100);
         CHECK_EQUAL(mapped_bytes(), mapped);
     }
-    CHECK(free_before - free_ram() < KERNEL_NOISE_KIB);
+    check_ram_is_back(free_before);
     return passed();
 }

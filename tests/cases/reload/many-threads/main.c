@@ -2,7 +2,7 @@
 
 #include <sched.h>
 
-enum { CALLERS = 4, RELOADS = 1000, KERNEL_NOISE_KIB = 96 };
+enum { CALLERS = 4, RELOADS = 1000 };
 
 static volatile int is_over;
 
@@ -59,7 +59,7 @@ int main(void)
     while (round < 102 + RELOADS + 2)
         reload(round++);
     CHECK_EQUAL(mapped_bytes(), mapped);
-    CHECK(free_before - free_ram() < KERNEL_NOISE_KIB);
+    check_ram_is_back(free_before);
 
     is_over = 1;
     for (int i = 0; i < CALLERS; i++) {

@@ -1,6 +1,6 @@
 #include "scarce.h"
 
-enum { MUTANTS = 2000, FENCES = 16, KERNEL_NOISE_KIB = 96 };
+enum { MUTANTS = 2000, FENCES = 16 };
 
 static const char path[] = "/tmp/mutant.so";
 
@@ -164,7 +164,7 @@ int main(void)
 
     use_originals();
     CHECK_EQUAL(mapped_bytes(), mapped);
-    CHECK(free_before - free_ram() < KERNEL_NOISE_KIB);
+    check_ram_is_back(free_before);
     release_blocks();
     return passed();
 }

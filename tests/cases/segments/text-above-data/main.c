@@ -5,9 +5,9 @@ int next(void);
 
 int main(void)
 {
-    CHECK(DESCRIPTOR(next)->entry >= FLASH_START);
-    CHECK(DESCRIPTOR(puts)->entry >= FLASH_START);
-    CHECK(address_of(&counter) < FLASH_START);
+    CHECK(is_in_flash(DESCRIPTOR(next)->entry));
+    CHECK(is_in_flash(DESCRIPTOR(puts)->entry));
+    CHECK(!is_in_flash(address_of(&counter)));
     CHECK_EQUAL(next(), 11);
     return passed();
 }

@@ -20,7 +20,7 @@ int main(int argc, char **argv)
     CHECK_EQUAL(segment_of(map, (uintptr_t)&entry_registers), 1);
 
     CHECK(entry_registers.a5);
-    CHECK(entry_registers.a5->entry >= FLASH_START);
+    CHECK(is_in_flash(entry_registers.a5->entry));
     CHECK_EQUAL(segment_of(map, entry_registers.a5->entry), -1);
 
     CHECK_EQUAL(entry_registers.a11, DESCRIPTOR(main)->got);

@@ -1,0 +1,2 @@
+	.section .mixed, "awx"
+	.byte	0
