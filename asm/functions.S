@@ -34,6 +34,11 @@ end \name
 	export	hotreload_enter, ldso_hotreload_enter
 	export	hotreload_leave, ldso_hotreload_leave
 
+/* The loader binds an opened library's __cxa_thread_atexit and __cxa_atexit to these: see src/dl/handlers.rs. */
+	export	_dl_thread_atexit, ldso_thread_atexit, a5, a6
+	export	_dl_atexit, ldso_atexit, a5, a6
+	export	_dl_run_handler, ldso_run_handler, a3
+
 	export	_dl_app_init_array, ldso_initialise_program, a2
 	export	_dl_app_fini_array, ldso_finalise_program, a2
 	export	_dl_get_tls_static_info, ldso_static_tls_info, a4

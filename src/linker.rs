@@ -4,7 +4,7 @@ use bitflags::bitflags;
 use memoffset::offset_of;
 
 use crate::abi::Exports;
-use crate::dl::Module;
+use crate::dl::{Handler, Module};
 use crate::report::Trace;
 use crate::support::{Buffer, Heap, Lock, chain, flags_word, record};
 use crate::tls::{Thread, owner};
@@ -25,7 +25,7 @@ bitflags! {
         const LIST = 1 << 2;
         /// Link the program without running it.
         const VERIFY = 1 << 3;
-        /// A fault has been reported; start-up goes on only to report the others.
+        /// A fault has been found; a start or a dlopen goes on only to name the others.
         const FAILING = 1 << 4;
         /// Finalisers are running, and whoever runs them will unload what they close.
         const COLLECTING = 1 << 5;
@@ -36,6 +36,8 @@ bitflags! {
         const COMMAND = 1 << 8;
         const PROGRAM_IDENTIFIED = 1 << 9;
         const BUSES_KNOWN = 1 << 10;
+        /// Something has become unused while the load lock was busy.
+        const COLLECTION_DUE = 1 << 11;
     }
 }
 flags_word!(Mode);
@@ -68,6 +70,8 @@ record! {
         pub(crate) target_pool: u32,
         pub(crate) threads: Option<Thread<P>>,
         pub(crate) modules: Option<Module<P>>,
+        /// The `atexit` handlers of hot-reloaded libraries.
+        pub(crate) exit_handlers: Option<Handler<P>>,
         /// TLS modules present at start.
         pub(crate) tls_permanent_count: u32,
         /// No slot below this one is free.
@@ -238,9 +242,37 @@ impl<P: Platform> Linker<P> {
         let is_outermost = self.add_load_lock();
         let result = action();
         if is_outermost {
-            self.load_lock().release();
+            self.release_load_lock();
         }
         result
+    }
+
+    #[inline(never)]
+    fn release_load_lock(self) {
+        // A destructor would overwrite a message that is on its way up.
+        while self.is(Mode::COLLECTION_DUE)
+            && !self.is(Mode::COLLECTING)
+            && !self.has_error()
+            && !self.is_interrupted()
+        {
+            self.collect(self.program());
+        }
+        self.load_lock().release();
+    }
+
+    /// Unloads what has become unused: now, or else when the load lock is let go. Its holder may be waiting for
+    /// this thread to end.
+    #[inline(never)]
+    pub(crate) fn collect_without_waiting(self) {
+        self.enter(Mode::COLLECTION_DUE);
+        if self.load_lock().try_acquire(owner(self.platform)) {
+            self.release_load_lock();
+        }
+    }
+
+    #[inline(never)]
+    pub(crate) fn holds_load_lock(self) -> bool {
+        self.load_lock().is_held_by(owner(self.platform))
     }
 
     #[inline(never)]

@@ -16,7 +16,7 @@ bitflags! {
         const READY = 1 << 2;
         /// Its initialisers have been started.
         const INITIALISED = 1 << 3;
-        /// Its finalisers have been started; a new dlopen gets a fresh copy.
+        /// Its finalisers have been started. They never run again, and it can still be found.
         const FINALISED = 1 << 4;
         const NO_DELETE = 1 << 5;
         /// Reachable from an open object, as of the last marking.
@@ -42,6 +42,15 @@ bitflags! {
         const FIXED_UP = 1 << 20;
         /// Its constructors have returned.
         const CONSTRUCTED = 1 << 21;
+        /// `dlclose` has run all its finalisers, and has taken it out of the global scope.
+        const ENDED = 1 << 22;
+        /// A replaced version of a hot-reloaded library, which only `thread_local` destructors keep loaded.
+        const RETIRED = 1 << 23;
+        /// Has DT_FILTER or DT_AUXILIARY.
+        const FILTER = 1 << 24;
+        const RELOCATED = 1 << 25;
+        /// Has function pointers to an object that was not relocated yet.
+        const AWAITS_POINTERS = 1 << 26;
     }
 }
 flags_word!(State);
@@ -123,9 +132,11 @@ record! {
         pub(crate) inode_low: u32,
         pub(crate) inode_high: u32,
 
-        /// On the heap: the names of its DT_NEEDED entries, each replaced by its object when that is found.
+        /// On the heap: the names of its DT_AUXILIARY, DT_FILTER and DT_NEEDED entries, in that order, each replaced
+        /// by its object when that is found.
         pub(crate) needed_list: u32,
         pub(crate) needed_count: u32,
+        pub(crate) filtee_count: u32,
         /// On the heap, once it has been opened: itself and all it needs, breadth first.
         pub(crate) scope_list: u32,
         pub(crate) scope_count: u32,
@@ -133,6 +144,11 @@ record! {
         pub(crate) group: Option<Object<P>>,
         /// The unloadable objects that it has taken symbols from.
         pub(crate) bindings: Option<Binding<P>>,
+        /// Bindings that could not be listed. These are words of their own, since a signal handler sets them.
+        pub(crate) holds_unlisted: bool,
+        pub(crate) is_held_unlisted: bool,
+        /// Its `thread_local` destructors that are still to run, in any thread.
+        pub(crate) thread_destructors: u32,
         /// The buckets of its canonical descriptors, on the heap.
         pub(crate) descriptors: u32,
         pub(crate) serial: u32,
@@ -169,6 +185,13 @@ impl<P: Platform> Object<P> {
     #[inline(always)]
     pub fn needed(self) -> Array<P, Option<Object<P>>> {
         Array::at(self.platform, self.needed_list(), self.needed_count())
+    }
+
+    /// Those of [`Object::needed`] that come before it in every scope. It stands in itself for an auxiliary one that
+    /// is absent.
+    #[inline(always)]
+    pub fn filtees(self) -> Array<P, Option<Object<P>>> {
+        Array::at(self.platform, self.needed_list(), self.filtee_count())
     }
 
     #[inline(always)]

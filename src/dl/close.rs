@@ -31,8 +31,13 @@ impl<P: Platform> Linker<P> {
         if object.is_anchor() || self.is(Mode::COLLECTING) {
             return;
         }
+        self.collect(object);
+    }
+
+    /// Finalises and unloads all that is unused, beginning with `leader` if that is part of a circle.
+    #[inline(never)]
+    pub(crate) fn collect(self, mut leader: Object<P>) {
         self.enter(Mode::COLLECTING);
-        let mut leader = object;
         loop {
             self.mark_objects_in_use();
             if self.run_finalisers(leader, State::IN_USE) {
@@ -46,18 +51,38 @@ impl<P: Platform> Linker<P> {
 
     #[inline(never)]
     fn mark_objects_in_use(self) {
-        let mut pending = None;
+        let (mut pending, mut awaits_threads) = (None, false);
         for object in self.objects() {
             object.unmark(State::IN_USE);
+            awaits_threads |= object.thread_destructors() != 0;
             if object.is_anchor() {
                 object.enlist(&mut pending);
             }
         }
+        self.mark_from(pending.take());
+        if awaits_threads {
+            for object in self.objects().filter(|object| object.thread_destructors() != 0) {
+                if object.state() & (State::PRIVATE | State::IN_USE) == State::PRIVATE {
+                    object.mark(State::RETIRED);
+                }
+                object.enlist(&mut pending);
+            }
+            self.mark_from(pending);
+        }
+    }
+
+    #[inline(never)]
+    fn mark_from(self, mut pending: Option<Object<P>>) {
         while let Some(object) = pending {
             pending = object.walk_link();
             object.needed().flatten().for_each(|needed| needed.enlist(&mut pending));
             chain(object.bindings_cell(), Binding::next_cell)
                 .for_each(|binding| binding.definer().enlist(&mut pending));
+            if object.holds_unlisted() {
+                self.objects()
+                    .filter(|each| each.is_held_unlisted())
+                    .for_each(|held| held.enlist(&mut pending));
+            }
         }
     }
 
@@ -98,7 +123,7 @@ impl<P: Platform> Linker<P> {
 impl<P: Platform> Object<P> {
     /// Whether it stays whatever refers to it.
     #[inline(always)]
-    fn is_anchor(self) -> bool {
+    pub(super) fn is_anchor(self) -> bool {
         self.open_count() != 0 || self.is(State::PERMANENT | State::NO_DELETE)
     }
 

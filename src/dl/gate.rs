@@ -5,8 +5,8 @@
 //! shuts it to all but its own thread.
 
 use super::Module;
-use crate::Platform;
 use crate::tls::{Caller, owner};
+use crate::{Linker, Platform};
 
 const DRAINING: u32 = 1;
 const SHUT: u32 = 2;
@@ -16,6 +16,9 @@ impl<P: Platform> Module<P> {
     /// `hotreload_enter`.
     pub fn enter(self) {
         let thread = Caller::current(self.platform);
+        if thread.destructors().is_some() && thread.bracket_depth() == 0 {
+            Linker::of_this_thread(self.platform).run_retired_destructors();
+        }
         let barred_by = if thread.bracket_depth() == 0 { DRAINING | SHUT } else { SHUT };
         thread.set_bracket_depth(thread.bracket_depth() + 1);
         loop {

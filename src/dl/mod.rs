@@ -6,11 +6,13 @@
 mod close;
 mod error;
 mod gate;
+mod handlers;
 mod inspect;
 mod open;
 mod reload;
 mod symbol;
 
+pub(crate) use handlers::Handler;
 pub use inspect::PHDR_INFO_SIZE;
 pub use open::OpenFlags;
 pub use reload::{Module, Source};

@@ -11,8 +11,10 @@ use crate::load::{Purpose, Request};
 use crate::support::File;
 use crate::{Failed, Linker, Object, Platform, Result, State, Str, Text};
 
-/// A handle is this plus a serial number, so that a stale one never stands for a later object.
-const FIRST_HANDLE: u32 = 0xd100_0000;
+/// A handle is made of a serial number, so that a stale one never stands for a later object. It is aligned as a
+/// pointer would be, since interpreters keep tags in the low bits, and is never null.
+const HANDLE_MARK: u32 = 1 << 31;
+const HANDLE_ALIGNMENT: u32 = 8;
 
 bitflags! {
     #[derive(Clone, Copy, Debug)]
@@ -38,7 +40,7 @@ pub(super) struct Opening<'a, P> {
 impl<P: Platform> Object<P> {
     #[inline(always)]
     pub fn handle(self) -> u32 {
-        FIRST_HANDLE.wrapping_add(self.serial())
+        self.serial().wrapping_mul(HANDLE_ALIGNMENT) | HANDLE_MARK
     }
 }
 
@@ -74,10 +76,10 @@ impl<P: Platform> Linker<P> {
     #[inline(always)]
     pub(super) fn object_of(self, handle: u32, function: Text) -> Result<Object<P>> {
         // From the end, where the opened objects are.
-        let (serial, mut next) = (handle.wrapping_sub(FIRST_HANDLE), self.last());
+        let mut next = self.last();
         while let Some(object) = next {
             // One that stays after its last close, as RTLD_NODELETE asks, keeps its handle and its scope.
-            if object.serial() == serial && object.open_count() | object.scope_count() != 0 {
+            if object.handle() == handle && object.open_count() | object.scope_count() != 0 {
                 return Ok(object);
             }
             next = object.previous();
@@ -105,6 +107,7 @@ impl<P: Platform> Opening<'_, P> {
         let mut schedule = Schedule::EMPTY;
         let staged = self.stage(last_old, &mut schedule);
         linker.forget_cache();
+        linker.leave(Mode::FAILING);
         match staged {
             Ok(root) => self.commit(root, last_old),
             Err(_) => {
@@ -178,11 +181,15 @@ impl<P: Platform> Opening<'_, P> {
         for object in first_new.and_later() {
             object.relocate(if is_lazy { Policy::DeferMissing } else { Policy::Now }, is_lazy)?;
         }
+        if self.request.linker.is(Mode::FAILING) {
+            return Err(Failed);
+        }
         for object in first_new.and_later() {
+            object.fill_awaited_pointers()?;
             object.check_arrays()?;
             object.install_tls()?;
         }
-        self.module.map_or(Ok(()), |module| module.prepare(root))
+        self.module.map_or(Ok(()), |module| module.find_symbols(root, false))
     }
 
     fn commit(&self, root: Object<P>, last_old: Object<P>) {

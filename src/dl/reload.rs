@@ -1,9 +1,12 @@
 //! Hot reload. The new version is loaded, checked and constructed beside the old one; the slots change while
 //! the gate is shut; the old version is closed last.
+//!
+//! The first and last steps hold the load lock, and only the swap holds the module's writer lock. Hooks and callers
+//! may want the load lock during a swap, so whoever holds that never waits for the writer lock.
 
 use super::open::Opening;
 use super::{FAILURE, OpenFlags};
-use crate::elf::constants::{STT_FUNC, STT_TLS};
+use crate::elf::constants::STT_TLS;
 use crate::elf::{Query, Wanted};
 use crate::load::{Purpose, Request};
 use crate::support::{Array, File, Lock, chain, record, write_all};
@@ -17,8 +20,10 @@ record! {
         count: u32,
         current: Option<Object<P>>,
         pub(super) gate: u32,
-        /// Held for the whole of a reload.
+        /// Held while the slots are swapped.
         writer_word: u32,
+        /// The holder of the load lock is running a version's constructors or destructors.
+        is_changing: bool,
     }
 }
 
@@ -64,9 +69,9 @@ impl<P: Platform> Module<P> {
     }
 
     /// Finds every symbol in the new version, before its constructors run. Its dependencies do not count, or a
-    /// forgotten `read` would be libc's.
+    /// forgotten `read` would be libc's. With the writer lock it is asked again, to note them, and cannot fail.
     #[inline(never)]
-    pub(super) fn prepare(self, version: Object<P>) -> Result<()> {
+    pub(super) fn find_symbols(self, version: Object<P>, is_writer: bool) -> Result<()> {
         for entry in self.entries() {
             let name = entry.name().ok_or(Failed)?;
             let symbol = version.find(&mut Query::new(name, Wanted::Newest));
@@ -74,7 +79,10 @@ impl<P: Platform> Module<P> {
             if symbol.attributes().kind() == STT_TLS {
                 return Err(version.fail_with(Text::SlotForTls, name.address(), 0));
             }
-            entry.set_coming(symbol.pointer()?);
+            let pointer = symbol.pointer()?;
+            if is_writer {
+                entry.set_coming(pointer);
+            }
         }
         Ok(())
     }
@@ -100,9 +108,10 @@ impl<P: Platform> Object<P> {
     /// Returns 0 if the object has no such function.
     #[inline(never)]
     fn call_hook(self, name: Text, argument: u32) -> u32 {
-        let hook = self.find(&mut Query::new(Str::constant(self.platform, name), Wanted::Newest));
-        let entry = hook.filter(|hook| hook.attributes().kind() == STT_FUNC).map_or(0, |hook| hook.address());
-        if self.has_code_at(entry) { self.platform.call(argument, 0, 0, entry, self.got()) } else { 0 }
+        match self.own_function(name) {
+            0 => 0,
+            entry => self.platform.call(argument, 0, 0, entry, self.got()),
+        }
     }
 }
 
@@ -142,33 +151,27 @@ impl<P: Platform> Linker<P> {
     /// `hotreload_load`, `hotreload_load_fd`, `hotreload_load_buffer` and `hotreload_unregister`.
     pub fn hotreload(self, module: u32, source: Source, caller: u32) -> u32 {
         self.lock();
-        let replaced = self.claim(module, caller).and_then(|module| {
-            let replaced = self.replace(module, source, caller);
-            module.writer().release();
-            if matches!(source, Source::Unregister) {
-                self.modules_cell().unlink(module, Module::next_cell);
-                self.heap().free(module.address(), Module::<P>::size(module.count()));
-            }
-            replaced
-        });
-        self.leave_with(replaced.map(|()| 0), FAILURE)
+        let replaced = self.admit(module, caller).and_then(|module| self.replace(module, source, caller));
+        let status = self.leave_with(replaced.map(|()| 0), FAILURE);
+        if status == 0 {
+            self.run_retired_destructors();
+        }
+        status
     }
 
-    /// Takes the module's writer lock, unless waiting for its callers would mean waiting for this thread.
+    /// Refuses a reload that would wait for this very thread, or begin again without end.
     #[inline(never)]
-    fn claim(self, address: u32, caller: u32) -> Result<Module<P>> {
+    fn admit(self, address: u32, caller: u32) -> Result<Module<P>> {
         let module = chain(self.modules_cell(), Module::next_cell).find(|module| module.address() == address);
         let module = module.ok_or_else(|| self.refuse(Text::BadModule))?;
-        if self.caller().bracket_depth() != 0
+        if self.is_interrupted()
+            || self.caller().bracket_depth() != 0
             || module.current().is_some_and(|current| current.has_code_at(caller))
             || module.writer().is_held_by(owner(self.platform))
-            || self.is_interrupted()
+            || (module.is_changing() && self.holds_load_lock())
         {
             return Err(self.refuse(Text::ReloadFromInside));
         }
-        self.unlock();
-        module.writer().acquire(owner(self.platform));
-        self.lock();
         Ok(module)
     }
 
@@ -176,25 +179,52 @@ impl<P: Platform> Linker<P> {
     fn replace(self, module: Module<P>, source: Source, caller: u32) -> Result<()> {
         let new = match source {
             Source::Unregister => None,
-            _ => Some(self.with_load_lock(|| self.open_version(module, source, caller))?),
+            _ => Some(self.change(module, || self.open_version(module, source, caller))?),
         };
-        let old = module.current();
-        self.unlock();
-        let is_accepted = module.swap(new);
-        self.lock();
-        self.with_load_lock(|| match (new, is_accepted) {
-            (Some(refused), false) => {
-                // The message must be in the thread's hands before destructors can make calls that fail.
-                refused.fail(Text::RestoreRefused);
-                self.keep_error();
-                self.close(refused);
-                Err(Failed)
-            }
-            _ => {
-                old.into_iter().for_each(|old| self.close(old));
-                Ok(())
-            }
+        let swapped = self.swap_as_writer(module, new);
+        // The message must be in the thread's hands before destructors can make calls that fail.
+        self.keep_error();
+        if let Some(unused) = swapped.unwrap_or(new) {
+            self.change(module, || self.close(unused));
+        }
+        if new.is_none() && swapped.is_ok() {
+            self.modules_cell().unlink(module, Module::next_cell);
+            self.heap().free(module.address(), Module::<P>::size(module.count()));
+        }
+        swapped.map(drop)
+    }
+
+    #[inline(always)]
+    fn change<T>(self, module: Module<P>, action: impl FnOnce() -> T) -> T {
+        self.with_load_lock(|| {
+            module.set_is_changing(true);
+            let result = action();
+            module.set_is_changing(false);
+            result
         })
+    }
+
+    /// Returns the version that was current.
+    #[inline(never)]
+    fn swap_as_writer(self, module: Module<P>, new: Option<Object<P>>) -> Result<Option<Object<P>>> {
+        let me = owner(self.platform);
+        if !module.writer().try_acquire(me) {
+            if self.holds_load_lock() {
+                return Err(self.refuse(Text::ReloadWouldWait));
+            }
+            self.unlock();
+            module.writer().acquire(me);
+            self.lock();
+        }
+        let old = module.current();
+        let swapped = new.map_or(Ok(()), |new| module.find_symbols(new, true)).and_then(|()| {
+            self.unlock();
+            let is_accepted = module.swap(new);
+            self.lock();
+            new.filter(|_| !is_accepted).map_or(Ok(old), |refused| Err(refused.fail(Text::RestoreRefused)))
+        });
+        module.writer().release();
+        swapped
     }
 
     #[inline(never)]

@@ -27,10 +27,10 @@ impl<P: Platform> Linker<P> {
 
     #[inline(always)]
     fn find_usable(self, handle: u32, query: &mut Query<P>, caller: u32) -> Result<Symbol<P>> {
-        // Most names are in the opened object itself, which is first in its scope unless it is libc.
+        // Most names are in the opened object itself, which is first in its scope unless it is libc or a filter.
         if handle != RTLD_DEFAULT && handle != RTLD_NEXT {
             let object = self.object_of(handle, Text::Dlsym)?;
-            if object.state() & (State::CONSTRUCTED | State::LIBC) == State::CONSTRUCTED
+            if object.state() & (State::CONSTRUCTED | State::LIBC | State::FILTER) == State::CONSTRUCTED
                 && let Some(symbol) = object.find(query)
             {
                 return Ok(symbol);
@@ -87,7 +87,7 @@ impl<P: Platform> Symbol<P> {
     #[inline(always)]
     pub(super) fn pointer(self) -> Result<u32> {
         match self.attributes().kind() {
-            STT_FUNC => Ok(self.object.descriptor(self.address())?.get()),
+            STT_FUNC => Ok(self.descriptor(0)?.get()),
             _ => Ok(self.variable_address()),
         }
     }

@@ -52,6 +52,8 @@ pub const DT_PREINIT_ARRAYSZ: u32 = 33;
 pub const DT_RELRSZ: u32 = 35;
 pub const DT_FLAGS_1: u32 = 0x6fff_fffb;
 pub const DT_VERNEED: u32 = 0x6fff_fffe;
+pub const DT_AUXILIARY: u32 = 0x7fff_fffd;
+pub const DT_FILTER: u32 = 0x7fff_ffff;
 
 pub const DF_SYMBOLIC: u32 = 2;
 pub const DF_TEXTREL: u32 = 4;
@@ -65,6 +67,7 @@ pub const AT_PHDR: u32 = 3;
 pub const AT_PHNUM: u32 = 5;
 pub const AT_BASE: u32 = 7;
 pub const AT_ENTRY: u32 = 9;
+pub const AT_PLATFORM: u32 = 15;
 pub const AT_SECURE: u32 = 23;
 pub const AT_EXECFN: u32 = 31;
 

@@ -58,7 +58,7 @@ impl<P: Platform> Object<P> {
         self.claim_got(tags.get(DT_PLTGOT), places.dynamic_size)
     }
 
-    /// Returns the number of DT_NEEDED entries.
+    /// Returns the number of libraries that it names, and counts the filtees among them.
     #[inline(never)]
     fn collect_tags(self, size: u32, tags: &mut Tags) -> Result<u32> {
         const PLUS_ONE: u32 = 1 << DT_SONAME
@@ -77,6 +77,10 @@ impl<P: Platform> Object<P> {
                 needed += 1;
             } else if tag < 32 {
                 value = value.wrapping_add(PLUS_ONE >> tag & 1);
+            } else if tag | (DT_FILTER ^ DT_AUXILIARY) == DT_FILTER {
+                needed += 1;
+                self.set_filtee_count(self.filtee_count() + 1);
+                self.mark(State::FILTER);
             }
             if let Some(slot) = tags.0.get_mut(Tags::index(tag)) {
                 *slot = value;
@@ -96,6 +100,15 @@ impl<P: Platform> Object<P> {
                 _ => from += ENTRY_SIZE,
             }
         }
+    }
+
+    /// Whether an entry of [`Object::needed`] may be absent. Only valid before relocation.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn is_auxiliary(self, index: u32) -> bool {
+        (0..=index)
+            .try_fold(self.dynamic(), |from, _| Some(self.find_tag(from, DT_AUXILIARY)?.get() + 4))
+            .is_some()
     }
 
     fn read_flags(self, tags: &Tags) -> Result<()> {
@@ -159,6 +172,9 @@ impl<P: Platform> Object<P> {
             self.set_soname_hash(gnu_hash(soname).0);
             if soname.after(Text::LibcName).is_some() || soname.after(Text::LibdlName).is_some() {
                 self.mark(State::LIBC);
+            } else if soname.after(Text::LibstdcxxName).is_some() {
+                // It leaks each time that it starts, and leaves callbacks in libc. glibc never unloads it either.
+                self.mark(State::NO_DELETE);
             }
         }
         let mut search_path = tags.get(DT_RUNPATH);
@@ -176,10 +192,19 @@ impl<P: Platform> Object<P> {
             self.set_needed_count(needed);
         }
         let names: Array<P, u32> = Array::at(self.platform, self.needed_list(), needed);
-        let mut from = self.dynamic();
+        let (mut from, mut tag) =
+            (self.dynamic(), if self.is(State::FILTER) { DT_AUXILIARY } else { DT_NEEDED });
         for index in 0..needed {
-            let value =
-                self.find_tag(from, DT_NEEDED).ok_or_else(|| self.damaged(Text::DynamicSection))?.get();
+            let value = loop {
+                match self.find_tag(from, tag) {
+                    Some(value) => break value.get(),
+                    None if tag == DT_NEEDED => return Err(self.damaged(Text::DynamicSection)),
+                    None => {
+                        (from, tag) =
+                            (self.dynamic(), if tag == DT_AUXILIARY { DT_FILTER } else { DT_NEEDED })
+                    }
+                }
+            };
             let name = self.string(self.platform.load_whole(value))?;
             if name.is_empty() {
                 return Err(self.damaged(Text::StringTable));

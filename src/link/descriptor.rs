@@ -1,15 +1,21 @@
 //! Canonical descriptors: one for each function whose address is taken, owned by the object that defines it.
+//!
+//! Where that object binds to its own function at link time, the linker has made a descriptor, and the object's own
+//! pointers already lead there. That one is then the canonical one, and the record here only remembers where it is.
 
 use core::num::NonZeroU32;
 
 use crate::abi::Descriptor;
+use crate::elf::Symbol;
+use crate::elf::constants::STV_PROTECTED;
 use crate::support::{Array, Cell, chain, record};
-use crate::{Linker, Object, Platform, Result};
+use crate::{Linker, Object, Platform, Result, State};
 
 record! {
     /// Begins as a [`Descriptor`].
     pub struct Canonical {
         entry: u32,
+        /// Or the address of the linker's descriptor, plus 1.
         got: u32,
         next: Option<Canonical<P>>,
         /// The linker's serial number when it was made, so that a failed dlopen can take its own back.
@@ -18,6 +24,33 @@ record! {
 }
 
 type Link<P> = Cell<P, Option<Canonical<P>>>;
+
+impl<P: Platform> Canonical<P> {
+    #[inline(always)]
+    fn pointer(self) -> NonZeroU32 {
+        P::non_null(if self.got() & 1 == 0 { self.address() } else { self.got() - 1 })
+    }
+}
+
+impl<P: Platform> Symbol<P> {
+    /// Whether the linker may have made a descriptor for it. The loader takes none of its own addresses that way.
+    #[inline(never)]
+    pub(super) fn is_bound_by_linker(self) -> bool {
+        let (object, linker) = (self.object, self.object.linker());
+        self.attributes().visibility() == STV_PROTECTED
+            || object == linker.program()
+            || (object.is(State::SYMBOLIC) && object != linker.loader())
+    }
+
+    /// The canonical descriptor of this function, with `addend` added to its address.
+    #[inline(always)]
+    pub(crate) fn descriptor(self, addend: u32) -> Result<NonZeroU32> {
+        let entry = self.address().wrapping_add(addend);
+        self.object
+            .known_descriptor(entry)
+            .map_or_else(|| self.object.add_descriptor(entry, self.is_bound_by_linker()), Ok)
+    }
+}
 
 impl<P: Platform> Object<P> {
     /// One bucket to every 16 or so symbols, of which few ever need a descriptor.
@@ -31,33 +64,44 @@ impl<P: Platform> Object<P> {
         Array::at(self.platform, self.descriptors(), 0).cell(index)
     }
 
-    /// The address of the canonical descriptor for code of this object.
     #[inline(never)]
-    pub(crate) fn descriptor(self, entry: u32) -> Result<NonZeroU32> {
-        if self.descriptors() != 0 {
-            let bucket = self.descriptor_bucket(entry % self.descriptor_bucket_count());
-            if let Some(known) = chain(bucket, Canonical::next_cell).find(|known| known.entry() == entry) {
-                return Ok(P::non_null(known.address()));
-            }
+    fn known_descriptor(self, entry: u32) -> Option<NonZeroU32> {
+        if self.descriptors() == 0 {
+            return None;
         }
-        self.add_descriptor(entry)
+        let bucket = self.descriptor_bucket(entry % self.descriptor_bucket_count());
+        chain(bucket, Canonical::next_cell).find(|known| known.entry() == entry).map(Canonical::pointer)
+    }
+
+    /// Nothing says where the linker's descriptors are, but they lie with the GOT, and have been relocated.
+    #[inline(never)]
+    fn linkers_descriptor(self, entry: u32) -> Option<u32> {
+        let data = self.segment_holding(self.got())?;
+        let (mut address, end) = ((data.start() + 3) & !3, data.start() + data.stored());
+        while address + Descriptor::<P>::SIZE <= end {
+            if self.platform.load(address) == entry && self.platform.load(address + 4) == self.got() {
+                return Some(address);
+            }
+            address += 4;
+        }
+        None
     }
 
     #[inline(never)]
-    fn add_descriptor(self, entry: u32) -> Result<NonZeroU32> {
+    fn add_descriptor(self, entry: u32, is_bound_by_linker: bool) -> Result<NonZeroU32> {
         let count = self.descriptor_bucket_count();
         if self.descriptors() == 0 {
             self.set_descriptors(self.allocate(count.get() * 4)?.get());
         }
         let bucket = self.descriptor_bucket(entry % count);
-        let address = self.allocate(Canonical::<P>::SIZE)?;
-        let made = Canonical::at(self.platform, address.get());
+        let made = Canonical::at(self.platform, self.allocate(Canonical::<P>::SIZE)?.get());
+        let linkers = if is_bound_by_linker { self.linkers_descriptor(entry) } else { None };
         made.set_entry(entry);
-        made.set_got(self.got());
+        made.set_got(linkers.map_or(self.got(), |address| address + 1));
         made.set_serial(self.linker().serial());
         made.set_next(bucket.get());
         bucket.set(Some(made));
-        Ok(address)
+        Ok(made.pointer())
     }
 
     /// Frees the descriptors made since the object with this serial number was loaded.
@@ -105,8 +149,12 @@ impl<P: Platform> Object<P> {
 
 impl<P: Platform> Linker<P> {
     /// A function pointer to code of the loader.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn routine_descriptor(self, entry: u32) -> Result<u32> {
-        self.loader().descriptor(entry).map(NonZeroU32::get)
+        let loader = self.loader();
+        loader
+            .known_descriptor(entry)
+            .map_or_else(|| loader.add_descriptor(entry, false), Ok)
+            .map(NonZeroU32::get)
     }
 }

@@ -1,18 +1,28 @@
 //! Calling initialisers and finalisers. The state lock is held on entry, and let go for each call.
 
+use core::num::NonZeroU32;
+
 use super::Schedule;
+use super::lazy::Target;
+use crate::elf::constants::STT_FUNC;
+use crate::elf::{Query, Wanted};
 use crate::linker::Mode;
 use crate::support::Array;
-use crate::{Linker, Object, Platform, Result, State, Text};
+use crate::{Linker, Object, Platform, Result, State, Str, Text};
 
 impl<P: Platform> Object<P> {
-    /// The object whose GOT an array entry needs: the entry may have been bound to another's function.
+    /// The code that an entry of an array leads to, and its GOT. The entry may have been bound to another object's
+    /// function. One that C code wrote is a function pointer, and so a descriptor's address.
     #[inline(never)]
-    fn owner_of_code(self, entry: u32) -> Option<Self> {
+    fn target_of(self, entry: u32) -> Option<Target> {
         if self.has_code_at(entry) {
-            return Some(self);
+            return Some((NonZeroU32::new(entry)?, self.got()));
         }
-        self.linker().object_holding(entry).filter(|owner| owner.has_code_at(entry))
+        self.linker().objects().find_map(|owner| {
+            let code =
+                if owner.has_code_at(entry) { NonZeroU32::new(entry) } else { owner.described_by(entry) };
+            Some((code.filter(|code| owner.has_code_at(code.get()))?, owner.got()))
+        })
     }
 
     /// Makes sure, after relocation, that an array only leads to code. Linkers pad with 0 and -1.
@@ -24,7 +34,7 @@ impl<P: Platform> Object<P> {
         }
         for index in 0..size / 4 {
             let entry = self.platform.load_whole(array + index * 4);
-            if entry.wrapping_add(1) > 1 && self.owner_of_code(entry).is_none() {
+            if entry.wrapping_add(1) > 1 && self.target_of(entry).is_none() {
                 return Err(self.damaged(Text::Initialisers));
             }
         }
@@ -41,12 +51,12 @@ impl<P: Platform> Object<P> {
     #[inline(never)]
     pub(crate) fn call(self, entry: u32) {
         if entry.wrapping_add(1) > 1
-            && let Some(owner) = self.owner_of_code(entry)
+            && let Some((entry, got)) = self.target_of(entry)
         {
-            let (linker, got) = (self.linker(), owner.got());
+            let linker = self.linker();
             let (count, arguments) = (self.platform.load(linker.stack()), linker.stack() + 4);
             linker.unlock();
-            self.platform.call(count, arguments, linker.environment(), entry, got);
+            self.platform.call(count, arguments, linker.environment(), entry.get(), got);
             linker.lock();
         }
     }
@@ -81,7 +91,29 @@ impl<P: Platform> Object<P> {
         self.mark(State::FINALISED);
         self.trace_library(Text::TraceFini);
         self.run_fini_array();
+        if self.is(State::PRIVATE) {
+            self.run_exit_handlers();
+        }
         self.call(self.fini());
+    }
+
+    /// Follows the finalisers of an object that is to be unloaded.
+    #[inline(never)]
+    fn end(self) {
+        // Linked statically, libstdc++ has a pool for exceptions that nothing else frees.
+        self.call(self.own_function(Text::FreeCxxPool));
+        self.mark(State::ENDED);
+        self.linker().remove_global(self);
+    }
+
+    /// The code of a function that this very object defines, or 0.
+    #[inline(never)]
+    pub(crate) fn own_function(self, name: Text) -> u32 {
+        let symbol = self.find(&mut Query::new(Str::constant(self.platform, name), Wanted::Newest));
+        let entry = symbol
+            .filter(|symbol| symbol.attributes().kind() == STT_FUNC)
+            .map_or(0, |symbol| symbol.address());
+        if self.has_code_at(entry) { entry } else { 0 }
     }
 }
 
@@ -97,7 +129,7 @@ impl<P: Platform> Linker<P> {
     /// finaliser opened, closed or bound something, since the order may then be another.
     #[inline(never)]
     pub(crate) fn run_finalisers(self, leader: Object<P>, spared: State) -> bool {
-        self.leave(Mode::CHANGED);
+        self.leave(Mode::CHANGED | Mode::COLLECTION_DUE);
         let mut next = Some(self.sort_for_finalisers(leader));
         while let Some(object) = next {
             if object.is(State::INITIALISED)
@@ -105,7 +137,10 @@ impl<P: Platform> Linker<P> {
                 && object != self.program()
             {
                 object.finalise();
-                if self.is(Mode::CHANGED) {
+                if !spared.is_empty() {
+                    object.end();
+                }
+                if self.is(Mode::CHANGED | Mode::COLLECTION_DUE) {
                     return false;
                 }
             }
@@ -129,12 +164,16 @@ impl<P: Platform> Linker<P> {
     }
 
     /// The function that the program is given in a5: finalises every library, opened ones included. Nothing is
-    /// unmapped from here on, since other threads may still be running.
+    /// unmapped meanwhile, since other threads may still be running. All stays usable, because the caller may be a
+    /// child of `vfork`, whose parent goes on in this same memory.
     pub fn finalise(self) {
         self.lock();
         self.with_load_lock(|| {
+            let outer = self.mode() & Mode::COLLECTING;
             self.enter(Mode::COLLECTING);
             while !self.run_finalisers(self.program(), State::empty()) {}
+            self.leave(Mode::COLLECTING);
+            self.enter(outer | Mode::CHANGED);
         });
         self.report_stack_use();
         self.unlock();

@@ -12,6 +12,7 @@ use super::runs::RELOCATION_SIZE;
 use crate::abi::Descriptor;
 use crate::elf::constants::{R_XTENSA_FUNCDESC_VALUE, STB_WEAK};
 use crate::elf::{Query, Symbol};
+use crate::linker::Mode;
 use crate::report::Trace;
 use crate::{Linker, Object, Platform, Result, State};
 
@@ -165,17 +166,18 @@ impl<P: Platform> Linker<P> {
             true => Some(deferred.reference),
             false => self.find_and_hold(object, deferred.reference)?,
         };
-        let found = function.and_then(|function| Some((function.object, deferred.target(function)?)));
-        let (definer, target) = found.ok_or_else(|| object.miss_symbol(deferred.reference))?;
-        if object.is(State::PERMANENT) {
+        let found = function.and_then(|function| Some((function, deferred.target(function)?)));
+        let (function, target) = found.ok_or_else(|| object.miss_symbol(deferred.reference))?;
+        // The interrupted code may be about to unload the definer, so a handler's binding lasts for one call.
+        if object.is(State::PERMANENT) && (function.object.is(State::PERMANENT) || !self.is_interrupted()) {
             self.refill_target_pool();
             self.publish_from_pool(&deferred, target);
         } else if !self.is_interrupted()
-            && let Ok(descriptor) = definer.descriptor(target.0.get())
+            && let Ok(descriptor) = function.descriptor(deferred.addend)
         {
             deferred.publish(descriptor.get());
         }
-        if !had_error {
+        if !had_error && !self.is_interrupted() {
             self.forget_error();
         }
         Ok(target)
@@ -183,10 +185,15 @@ impl<P: Platform> Linker<P> {
 
     fn find_and_hold(self, object: Object<P>, reference: Symbol<P>) -> Result<Option<Symbol<P>>> {
         let mut query = Query::new(reference.name()?, reference.wanted());
-        let function = object.look_up(&mut query);
-        // A call cannot fail: without memory to note the binding, the definer stays for good.
-        if let Some(function) = function.filter(|function| object.bind(*function, &query).is_err()) {
-            function.object.mark(State::NO_DELETE);
+        let function = object.look_up_for_binding(&mut query);
+        // A call cannot fail, whether or not there is memory to note the binding.
+        if let Some(function) = function {
+            if self.is_interrupted() {
+                object.hold_unlisted(function.object);
+            } else if object.bind(function, &query).is_err() {
+                object.hold_unlisted(function.object);
+                self.enter(Mode::CHANGED);
+            }
         }
         Ok(function)
     }

@@ -12,6 +12,9 @@ use crate::{Failed, Object, Platform, Result, Segment, State, Str, Text};
 /// the measurements.
 const WORTH_DEFERRING: u32 = 128;
 
+/// With its joints, the list of missing symbols then still fits the error buffer.
+const LONGEST_LIST: u32 = 720;
+
 /// When calls to other objects are bound.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Policy {
@@ -28,6 +31,7 @@ struct Relocator<P> {
     /// The last symbol looked up. Linkers put the relocations of one symbol together.
     last_index: u32,
     last_definition: Option<Symbol<P>>,
+    has_missed: bool,
     /// The TLS_TPOFF entries on symbol 0, which can only be applied once all have been seen.
     own_tls: Option<OwnTls>,
 }
@@ -67,16 +71,38 @@ impl<P: Platform> Object<P> {
             linker.print_trace(text, self.path().address(), count, 0);
         }
         self.choose_numbering()?;
-        self.apply_table(self.relocations(), self.relocations_end(), policy)?;
-        self.apply_table(self.more_relocations(), self.more_relocations_end(), Policy::Now)
+        self.apply_tables(policy, false)?;
+        self.mark(State::RELOCATED);
+        Ok(())
+    }
+
+    /// Fills the function pointers that had to wait until every object was relocated.
+    #[inline(always)]
+    pub(crate) fn fill_awaited_pointers(self) -> Result<()> {
+        if self.is(State::AWAITS_POINTERS) { self.apply_tables(Policy::Now, true) } else { Ok(()) }
     }
 
     #[inline(never)]
-    fn apply_table(self, mut entry: u32, end: u32, policy: Policy) -> Result<()> {
-        let mut relocator =
-            Relocator { object: self, policy, end, last_index: 0, last_definition: None, own_tls: None };
+    fn apply_tables(self, policy: Policy, is_for_pointers: bool) -> Result<()> {
+        self.apply_table(self.relocations(), self.relocations_end(), policy, is_for_pointers)?;
+        self.apply_table(self.more_relocations(), self.more_relocations_end(), Policy::Now, is_for_pointers)
+    }
+
+    #[inline(never)]
+    fn apply_table(self, mut entry: u32, end: u32, policy: Policy, is_for_pointers: bool) -> Result<()> {
+        let mut relocator = Relocator {
+            object: self,
+            policy,
+            end,
+            last_index: 0,
+            last_definition: None,
+            has_missed: false,
+            own_tls: None,
+        };
         while entry != end {
-            entry = relocator.apply(entry)?;
+            let is_passed = is_for_pointers
+                && self.standard_kind(self.platform.load_whole(entry + 4) & 0xff) != R_XTENSA_FUNCDESC;
+            entry = if is_passed { entry + RELOCATION_SIZE } else { relocator.apply(entry)? };
         }
         relocator.own_tls.map_or(Ok(()), |own| self.apply_own_tls(own))
     }
@@ -138,7 +164,7 @@ impl<P: Platform> Object<P> {
             return Ok(Some(reference));
         }
         let mut query = Query::new(reference.name()?, reference.wanted());
-        let Some(definition) = self.look_up(&mut query) else {
+        let Some(definition) = self.look_up_for_binding(&mut query) else {
             return query.broken.map_or(Ok(None), |broken| Err(broken.damaged(Text::HashTable)));
         };
         self.bind(definition, &query)?;
@@ -201,7 +227,7 @@ impl<P: Platform> Relocator<P> {
         Ok(next)
     }
 
-    /// `None` for a weak symbol that is missing, and at start for any other, which has then been reported.
+    /// `None` for a symbol that is missing. Unless that is weak, the load is then failing.
     #[inline(never)]
     fn definition(&mut self, info: u32, is_tls: bool) -> Result<Option<Symbol<P>>> {
         let (object, index) = (self.object, info >> 8);
@@ -209,8 +235,7 @@ impl<P: Platform> Relocator<P> {
             let reference = object.symbol(index)?;
             (self.last_index, self.last_definition) = (index, object.resolve(reference)?);
             if self.last_definition.is_none() && reference.attributes().binding() != STB_WEAK {
-                object.miss_symbol(reference);
-                object.linker().carry_on()?;
+                self.miss(reference)?;
             }
         }
         match self.last_definition {
@@ -221,6 +246,36 @@ impl<P: Platform> Relocator<P> {
             )),
             definition => Ok(definition),
         }
+    }
+
+    /// A start prints a line for each missing symbol. A dlopen has one message, and names as many as fit.
+    #[cold]
+    #[inline(never)]
+    fn miss(&mut self, reference: Symbol<P>) -> Result<()> {
+        let (object, linker) = (self.object, self.object.linker());
+        let (error, name) = (linker.error(), reference.name()?);
+        let is_first_of_object = !core::mem::replace(&mut self.has_missed, true);
+        if !linker.is(Mode::RUNNING) {
+            object.miss_symbol(reference);
+            linker.report_fatal();
+        } else if !linker.has_error() {
+            object.miss_symbol(reference);
+            linker.enter(Mode::FAILING);
+        } else if error.length() + name.len() + if is_first_of_object { object.path().len() } else { 0 }
+            > LONGEST_LIST
+        {
+            error.format(Text::AndMore, 0, 0, 0);
+            return Err(Failed);
+        } else {
+            error.format(
+                if is_first_of_object { Text::AnotherFile } else { Text::Comma },
+                object.path().address(),
+                0,
+                0,
+            );
+            error.format(Text::Itself, name.address(), 0, 0);
+        }
+        Ok(())
     }
 
     #[inline(never)]
@@ -247,8 +302,12 @@ impl<P: Platform> Relocator<P> {
     #[inline(never)]
     fn fill_function_pointer(&mut self, relocation: &Relocation<P>) -> Result<()> {
         let pointer = match self.definition(relocation.info, false)? {
+            Some(function) if !function.object.is(State::RELOCATED) && function.is_bound_by_linker() => {
+                self.object.mark(State::AWAITS_POINTERS);
+                0
+            }
             Some(function) if function.attributes().is_defined() => {
-                function.object.descriptor(function.address().wrapping_add(relocation.addend))?.get()
+                function.descriptor(relocation.addend)?.get()
             }
             _ => 0,
         };

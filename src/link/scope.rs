@@ -4,8 +4,11 @@ use crate::elf::{Query, Symbol, Wanted};
 use crate::linker::Mode;
 use crate::platform::Event;
 use crate::report::Trace;
-use crate::support::{Array, chain, record};
+use crate::support::{Array, chain, in_order, record};
 use crate::{Linker, Object, Platform, Result, State, Str, Text};
+
+/// Filters of filters go no deeper, which also ends a circle of them.
+const DEEPEST_FILTER: u32 = 8;
 
 record! {
     /// One object's hold on another that it has taken a symbol from.
@@ -16,14 +19,9 @@ record! {
 }
 
 impl<P: Platform> Linker<P> {
-    /// Appends to the global scope. The loader goes just before libc: its dl functions then hide libc's, from
-    /// libc too, while a program or a preloaded library can still wrap them.
     #[inline(never)]
     pub(crate) fn make_global(self, object: Object<P>) {
-        if object.is(State::LIBC) {
-            self.append_global(self.loader());
-        }
-        self.append_global(object);
+        object.place_in_order(|each| each.is(State::GLOBAL), |each| self.append_global(each));
     }
 
     #[inline(never)]
@@ -41,16 +39,47 @@ impl<P: Platform> Linker<P> {
         self.program().find_in_globals(&mut Query::new(Str::constant(self.platform, name), Wanted::Newest))
     }
 
+    #[inline(never)]
     pub(crate) fn remove_global(self, object: Object<P>) {
+        if !object.is(State::GLOBAL) {
+            return;
+        }
         let Some(before) = self.globals().find(|each| each.next_global() == Some(object)) else { return };
         before.set_next_global(object.next_global());
         if self.last_global() == object {
             self.set_last_global(before);
         }
+        in_order();
+        object.set_next_global(None);
+        object.unmark(State::GLOBAL);
     }
 }
 
 impl<P: Platform> Object<P> {
+    /// Adds this object to a scope, after those that must come first there.
+    ///
+    /// A filter follows its filtees. libc follows the loader, whose dl functions then hide libc's, from libc too, while
+    /// a program or a preloaded library can still wrap them.
+    #[inline(always)]
+    fn place_in_order(self, is_placed: impl Fn(Self) -> bool, mut place: impl FnMut(Self)) {
+        loop {
+            let mut next = self;
+            for _ in 0..DEEPEST_FILTER {
+                match next.filtees().flatten().find(|each| *each != next && !is_placed(*each)) {
+                    Some(filtee) => next = filtee,
+                    None => break,
+                }
+            }
+            if next.is(State::LIBC) {
+                place(self.linker().loader());
+            }
+            place(next);
+            if next == self {
+                return;
+            }
+        }
+    }
+
     /// The first definition in the global scope, from this object on.
     #[inline(never)]
     pub(crate) fn find_in_globals(mut self, query: &mut Query<P>) -> Option<Symbol<P>> {
@@ -96,13 +125,18 @@ impl<P: Platform> Object<P> {
     /// Looks in the scope of every opened object that this one is part of.
     #[inline(never)]
     fn find_locally(self, query: &mut Query<P>) -> Option<Symbol<P>> {
-        if let found @ Some(_) = self.group().and_then(|group| group.find_in_scope(query, None)) {
+        // A group that dlclose has ended is gone, except for the members that are going with it.
+        let is_usable = |root: &Self| !root.is(State::ENDED) || !self.is(State::IN_USE);
+        if let found @ Some(_) =
+            self.group().filter(is_usable).and_then(|group| group.find_in_scope(query, None))
+        {
             return found;
         } else if !self.is(State::READY) {
             return None;
         }
         for root in self.linker().objects() {
             if Some(root) != self.group()
+                && is_usable(&root)
                 && root.scope().any(|member| member == self)
                 && let found @ Some(_) = root.find_in_scope(query, None)
             {
@@ -124,22 +158,26 @@ impl<P: Platform> Object<P> {
             object.needed().flatten().for_each(|needed| queue.add(needed));
             next = object.walk_link();
         }
-        self.set_scope_list(self.allocate(queue.count * 4)?.get());
-        self.set_scope_count(queue.count);
-        let members: Array<P, Self> = self.scope();
+        let list = self.allocate(queue.count * 4)?.get();
+        let members: Array<P, Self> = Array::at(self.platform, list, queue.count);
         let (mut index, mut next) = (0, queue.first);
         while let Some(object) = next {
             members.cell(index).set(object);
             (index, next) = (index + 1, object.walk_link());
         }
+        self.set_scope_list(list);
+        in_order();
+        self.set_scope_count(queue.count);
         Ok(())
     }
 
     #[inline(never)]
     pub(crate) fn free_scope(self) {
-        self.free(self.scope_list(), self.scope_count() * 4);
-        self.set_scope_list(0);
+        let size = self.scope_count() * 4;
         self.set_scope_count(0);
+        in_order();
+        self.free(self.scope_list(), size);
+        self.set_scope_list(0);
     }
 
     /// Notes that this object now uses `definition`, whose object must stay as long as this one does.
@@ -167,6 +205,16 @@ impl<P: Platform> Object<P> {
         Ok(())
     }
 
+    /// As [`Object::bind`], where nothing can be allocated. This object then holds every object that is held so.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn hold_unlisted(self, definer: Self) {
+        if !definer.is(State::PERMANENT) && definer != self {
+            self.set_holds_unlisted(true);
+            definer.set_is_held_unlisted(true);
+        }
+    }
+
     pub(crate) fn free_bindings(self) {
         while let Some(binding) = self.bindings() {
             self.set_bindings(binding.next());
@@ -184,13 +232,10 @@ struct Queue<P> {
 }
 
 impl<P: Platform> Queue<P> {
-    /// The loader goes before libc here too.
     #[inline(never)]
     fn add(&mut self, object: Object<P>) {
-        if object.is(State::LIBC) {
-            self.add_one(object.linker().loader());
-        }
-        self.add_one(object);
+        let stamp = self.stamp;
+        object.place_in_order(|each| each.stamp() == stamp, |each| self.add_one(each));
     }
 
     #[inline(never)]

@@ -15,7 +15,11 @@ impl<P: Platform> Linker<P> {
                 Array::at(self.platform, object.needed_list(), object.needed_count());
             for index in 0..object.needed_count() {
                 let name = Str::at(self.platform, entries.cell(index).get());
-                let found = self.load_needed(name, object);
+                let mut found = self.load_needed(name, object);
+                if found.is_none() && object.is_auxiliary(index) {
+                    self.forget_error();
+                    found = Some(object);
+                }
                 entries.cell(index).set(found.to_word());
                 if found.is_none() {
                     self.miss_library(name)?;
@@ -46,9 +50,7 @@ impl<P: Platform> Linker<P> {
         self.print(STANDARD_OUTPUT, Text::ListMissing, name.address(), 0, 0);
         self.enter(Mode::FAILING);
         // A file that was there but would not do deserves its explanation.
-        let is_plain_absence =
-            self.error().finish().after_str(name).and_then(|rest| rest.after(Text::NotFoundStart));
-        if is_plain_absence.is_some() {
+        if self.is_plain_absence(name) {
             self.forget_error()
         } else {
             self.report_fatal()

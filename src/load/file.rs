@@ -243,7 +243,7 @@ impl<P: Platform> Object<P> {
     /// Whether a request for a library may be answered with this object.
     #[inline(always)]
     fn is_shareable(self) -> bool {
-        !self.is(State::PRIVATE | State::FINALISED | State::CLOSED)
+        !self.is(State::PRIVATE | State::CLOSED)
     }
 
     /// The loader's path, as a program states it.

@@ -103,7 +103,10 @@ impl<P: Platform> Mapper<'_, P> {
         for segment in run() {
             let displacement = start_of(segment).wrapping_sub(segment.link_address());
             let is_aligned = |alignment: u32| displacement & (alignment - 1) == 0;
-            if !is_aligned(segment.alignment()) && !is_aligned(self.needed_alignment(segment)) {
+            if !is_aligned(segment.alignment())
+                && self.may_need_alignment(segment)
+                && !is_aligned(self.needed_alignment(segment))
+            {
                 give_back(platform, mapping, size);
                 return Ok(false);
             }
@@ -150,6 +153,15 @@ impl<P: Platform> Mapper<'_, P> {
         if in_ram != segment.start() {
             self.object.linker().flush_caches(in_ram);
         }
+    }
+
+    /// Without section headers, a `p_align` of one page is only the linker's habit, and no reason to copy text.
+    /// `pack` writes true alignments, which shows in some segment asking for less.
+    #[inline(never)]
+    fn may_need_alignment(&self, segment: Segment<P>) -> bool {
+        self.header.sections_size != 0
+            || segment.alignment() != PAGE
+            || self.object.segments().any(|other| other.alignment() < PAGE)
     }
 
     /// The largest alignment of a section in the segment. `p_align` is a page whatever the contents are, but

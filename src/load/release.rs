@@ -2,16 +2,19 @@
 
 use crate::abi::LoadMap;
 use crate::elf::PROGRAM_HEADER_SIZE;
-use crate::support::give_back;
+use crate::support::{give_back, in_order};
 use crate::{Object, Platform, State};
 
 impl<P: Platform> Object<P> {
     /// Frees everything that refers to other objects or to threads. Doing so twice is harmless.
     #[inline(never)]
     pub(crate) fn disconnect(self) {
-        self.free(self.needed_list(), self.needed_count() * 4);
-        self.set_needed_list(0);
+        let size = self.needed_count() * 4;
         self.set_needed_count(0);
+        self.set_filtee_count(0);
+        in_order();
+        self.free(self.needed_list(), size);
+        self.set_needed_list(0);
         self.free_scope();
         self.free_bindings();
         self.release_tls();

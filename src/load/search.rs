@@ -1,9 +1,16 @@
 //! Where a library is looked for.
 
 use super::{Purpose, Request};
+use crate::elf::constants::AT_PLATFORM;
 use crate::elf::gnu_hash;
 use crate::report::Trace;
-use crate::{Failed, Object, Platform, Result, State, Str, Text};
+use crate::support::Word;
+use crate::{Failed, Linker, Object, Platform, Result, State, Str, Text};
+
+/// The indices of the words in [`Text::Tokens`].
+const ORIGIN: u32 = 0;
+const LIB: u32 = 1;
+const PLATFORM: u32 = 2;
 
 /// One pass over the places, either trying each or naming each in the error.
 struct Search<'a, P> {
@@ -30,6 +37,19 @@ impl<P: Platform> Request<P> {
     /// error buffer.
     #[inline(never)]
     pub fn find(&self) -> Found<P> {
+        stop_if_settled!(self.find_by_own_name());
+        let (linker, file_name) = (self.linker, self.name.base_name());
+        // Only the absence of a file leads to libc, not a fault in one.
+        if self.purpose == Purpose::Private || !is_absorbed(file_name) || !linker.is_plain_absence(self.name)
+        {
+            return Ok(None);
+        }
+        linker.forget_error();
+        Request { name: Str::constant(linker.platform, Text::Libc), ..*self }.find_by_own_name()
+    }
+
+    #[inline(never)]
+    fn find_by_own_name(&self) -> Found<P> {
         let (linker, file_name) = (self.linker, self.name.base_name());
         let has_slash = file_name.address() != self.name.address();
         let is_exact =
@@ -50,7 +70,8 @@ impl<P: Platform> Request<P> {
 
         let mut search = Search { request: self, file_name, separator: None };
         let mut found = if has_slash || is_exact { search.try_as_given()? } else { None };
-        if found.is_none() && !is_exact {
+        // A path to a file that will not do is not a wish for another file of that name.
+        if found.is_none() && !is_exact && !linker.has_error() {
             found = search.visit_places()?;
             if let Some(object) =
                 found.filter(|object| !has_slash && object.path().base_name().equals(file_name))
@@ -64,6 +85,25 @@ impl<P: Platform> Request<P> {
             search.explain(is_exact);
         }
         Ok(found)
+    }
+}
+
+/// Whether this is a name, with any version, of one of the libraries that uClibc-ng has made part of libc.
+#[cold]
+#[inline(never)]
+fn is_absorbed<P: Platform>(name: Str<P>) -> bool {
+    let length = name.until(b'.'.into());
+    let version = name.skip(length).after(Text::SharedSuffix);
+    version.is_some_and(|version| version.is_empty() || version.begins(b'.'))
+        && name.word_index(length, Text::AbsorbedLibraries).is_some()
+}
+
+impl<P: Platform> Linker<P> {
+    /// Whether the waiting failure says only that no file of this name exists.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn is_plain_absence(self, name: Str<P>) -> bool {
+        self.error().finish().after_str(name).and_then(|rest| rest.after(Text::NotFoundStart)).is_some()
     }
 }
 
@@ -138,12 +178,21 @@ impl<P: Platform> Search<'_, P> {
         Ok(None)
     }
 
-    /// Visits each folder of a colon-separated list, in which `$ORIGIN` is the folder of `origin`.
+    /// Visits each folder of a list, in which `$ORIGIN` is the folder of `origin`. Colons separate them, and in
+    /// LD_LIBRARY_PATH semicolons too.
     #[inline(never)]
     fn visit_list(&mut self, list: Option<Str<P>>, origin: Object<P>) -> Found<P> {
         let Some(mut item) = list.filter(|list| !list.is_empty()) else { return Ok(None) };
+        let is_variable =
+            self.request.linker.library_path().is_some_and(|path| path.address() == item.address());
         loop {
-            let length = item.until(b':'.into());
+            let mut length = 0;
+            while let byte @ 1.. = item.skip(length).first_inline()
+                && byte != b':'.into()
+                && (byte != b';'.into() || !is_variable)
+            {
+                length += 1;
+            }
             self.request.linker.scratch().cleared();
             if self.expand(item, length, Some(origin)) {
                 stop_if_settled!(self.visit_scratch_folder());
@@ -155,7 +204,7 @@ impl<P: Platform> Search<'_, P> {
         }
     }
 
-    /// Puts `length` bytes of `text` in the scratch buffer. False if they need an origin that cannot be had.
+    /// Puts `length` bytes of `text` in the scratch buffer. False if they need a value that cannot be had.
     #[inline(never)]
     fn expand(&self, mut text: Str<P>, length: u32, origin: Option<Object<P>>) -> bool {
         let linker = self.request.linker;
@@ -171,18 +220,37 @@ impl<P: Platform> Search<'_, P> {
             if text.address() == end {
                 return true;
             }
-            let ends_name = |rest: &Str<P>| matches!(rest.first() as u8, 0 | b'/' | b':');
-            match text.after(Text::BracedOrigin).or_else(|| text.after(Text::Origin).filter(ends_name)) {
-                Some(rest) if origin.is_some_and(Object::push_origin) && !linker.exports().secure() => {
-                    text = rest
-                }
-                Some(_) => return false,
-                None => {
-                    linker.scratch().push(b'$');
-                    text = text.skip(1);
-                }
+            match self.expand_token(text, origin) {
+                Some(rest) => text = rest,
+                None => return false,
             }
         }
+    }
+
+    /// Appends the value of the `$NAME` or `${NAME}` at `text`, or else just the dollar sign. Returns what follows, or
+    /// `None` if there is no value.
+    #[cold]
+    #[inline(never)]
+    fn expand_token(&self, text: Str<P>, origin: Option<Object<P>>) -> Option<Str<P>> {
+        let (linker, braces) = (self.request.linker, u32::from(text.skip(1).begins(b'{')));
+        let (name, mut length) = (text.skip(1 + braces), 0);
+        while matches!(name.skip(length).first() as u8, b'A'..=b'Z' | b'a'..=b'z' | b'0'..=b'9' | b'_') {
+            length += 1;
+        }
+        match name.word_index(length, Text::Tokens).filter(|_| braces == 0 || name.skip(length).begins(b'}'))
+        {
+            Some(ORIGIN) => (origin?.push_origin() && !linker.exports().secure()).then_some(())?,
+            Some(LIB) => linker.scratch().push_str(Str::constant(linker.platform, Text::Lib)),
+            // Xtensa's kernels name no platform. glibc then passes the folder over too.
+            Some(PLATFORM) => linker
+                .scratch()
+                .push_str(Option::<Str<P>>::from_word(linker.platform, linker.auxiliary(AT_PLATFORM))?),
+            _ => {
+                linker.scratch().push(b'$');
+                return Some(text.skip(1));
+            }
+        }
+        Some(name.skip(length + braces))
     }
 
     #[inline(never)]

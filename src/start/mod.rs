@@ -148,6 +148,7 @@ impl<P: Platform> Linker<P> {
             self.report_missing_functions(0);
             return Err(Failed);
         }
+        self.objects().try_for_each(|object| object.fill_awaited_pointers())?;
         program.check_array(self.preinit_array(), self.preinit_array_size())?;
         self.objects().try_for_each(|object| object.check_arrays())
     }

@@ -36,12 +36,9 @@ impl<P: Platform> Linker<P> {
         let (text, read) = read?;
         let result = match read {
             Err(errno) => Err(self.fail(path, Text::CannotRead, errno.0, 0)),
-            // UTF-16, most likely.
-            Ok(()) if text.len() != size => Err(self.fail(path, Text::NotList, 0, 0)),
-            Ok(()) => {
-                self.preload_list(text.after(Text::ByteOrderMark).unwrap_or(text), true);
-                Ok(())
-            }
+            Ok(()) => narrow(text, size)
+                .map(|()| self.preload_list(text.after(Text::ByteOrderMark).unwrap_or(text), true))
+                .map_err(|cause| self.fail(path, cause, 0, 0)),
         };
         self.heap().free(text.address(), size + 1);
         result
@@ -79,4 +76,29 @@ impl<P: Platform> Linker<P> {
             self.report(Text::PreloadWarning);
         }
     }
+}
+
+/// Makes a string of a file's `size` bytes. UTF-16, as Windows saves it, is rewritten in place if it is all ASCII.
+#[cold]
+#[inline(never)]
+fn narrow<P: Platform>(text: Str<P>, size: u32) -> core::result::Result<(), Text> {
+    const MARK: u32 = 0xfeff;
+    if text.len() == size {
+        return Ok(());
+    } else if !size.is_multiple_of(2) {
+        return Err(Text::NotList);
+    }
+    let low = u32::from(text.is_empty() || text.begins(0xfe));
+    let mut length = 0;
+    for pair in (0..size / 2).map(|index| text.skip(index * 2)) {
+        match pair.skip(low).first() | pair.skip(1 - low).first() << 8 {
+            MARK => continue,
+            0 => return Err(Text::NotList),
+            unit @ ..0x80 => text.platform.store_byte(text.address() + length, unit as u8),
+            _ => return Err(Text::NotUtf8),
+        }
+        length += 1;
+    }
+    text.platform.store_byte(text.address() + length, 0);
+    Ok(())
 }

@@ -65,7 +65,7 @@ impl<P: Platform> Linker<P> {
 
     /// 0 if the kernel did not give it.
     #[inline(always)]
-    pub(super) fn auxiliary(self, kind: u32) -> u32 {
+    pub(crate) fn auxiliary(self, kind: u32) -> u32 {
         self.platform.load(self.exports().auxv_table() + kind * 8 + 4)
     }
 

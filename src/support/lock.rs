@@ -45,10 +45,15 @@ impl<P: Platform> Lock<P> {
         self.platform.load(self.address) & !WAITERS == me.0
     }
 
+    #[inline(always)]
+    pub fn try_acquire(self, me: Owner) -> bool {
+        self.platform.compare_exchange(self.address, 0, me.0) == 0
+    }
+
     /// Returns false if `me` already held the lock; only a true is paired with [`Lock::release`].
     #[inline(always)]
     pub fn acquire(self, me: Owner) -> bool {
-        self.platform.compare_exchange(self.address, 0, me.0) == 0 || self.contend(me)
+        self.try_acquire(me) || self.contend(me)
     }
 
     #[cold]

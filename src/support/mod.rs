@@ -15,6 +15,12 @@ pub use record::{Array, Cell, Word, chain};
 pub(crate) use record::{flags_word, record};
 pub use string::Str;
 
+/// Keeps the stores before it before those after it, for a signal handler that reads what they change.
+#[inline(always)]
+pub fn in_order() {
+    core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::SeqCst);
+}
+
 /// `alignment` is a power of two.
 #[inline(always)]
 pub fn round_up(value: u32, alignment: u32) -> u32 {

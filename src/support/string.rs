@@ -126,16 +126,21 @@ impl<P: Platform> Str<P> {
     /// Which of the space-separated `words` the item that starts here is; past the last if it is none.
     #[inline(never)]
     pub fn item_index(self, words: Text) -> u32 {
-        let (length, mut word) = (self.item_length(), Self::constant(self.platform, words));
-        let mut index = 0;
+        self.word_index(self.item_length(), words).unwrap_or(u32::BITS - 1)
+    }
+
+    /// Which of the space-separated `words` the next `length` bytes are.
+    #[inline(never)]
+    pub(crate) fn word_index(self, length: u32, words: Text) -> Option<u32> {
+        let (mut index, mut word) = (0, Self::constant(self.platform, words));
         while !word.is_empty() {
             let word_length = word.until(b' '.into());
             if word_length == length && (0..length).all(|at| word.skip(at).first() == self.skip(at).first()) {
-                break;
+                return Some(index);
             }
             (word, index) = (word.skip(word_length + 1), index + 1);
         }
-        index
+        None
     }
 
     /// What follows the last slash.

@@ -4,6 +4,7 @@
 //! is a process of its own to the kernel. So they are told apart by process ID, and get a record when they need one.
 
 use super::Thread;
+use crate::dl::Handler;
 use crate::support::{Owner, chain, record};
 use crate::{Linker, Platform, Str};
 
@@ -16,6 +17,7 @@ record! {
         pub(crate) error_is_new: bool,
         /// How many hot-reload brackets the thread is inside.
         pub(crate) bracket_depth: u32,
+        pub(crate) destructors: Option<Handler<P>>,
         /// Only under LinuxThreads: the thread's process ID, and the next thread. The list never shrinks.
         pub(super) process: u32,
         next: Option<Caller<P>>,
@@ -95,6 +97,7 @@ impl<P: Platform> Linker<P> {
     pub(super) fn reset_caller(self, caller: Caller<P>) {
         self.free_error(caller);
         caller.set_bracket_depth(0);
+        caller.set_destructors(None);
     }
 
     /// Before an exit that must end the process. A later thread of LinuxThreads would end alone, unless it dies of

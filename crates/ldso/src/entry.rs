@@ -107,6 +107,18 @@ entries! {
         linker(state).dl_iterate_phdr(callback, data, address_of(&raw mut info))
     }
 
+    fn ldso_thread_atexit(function: u32, argument: u32, module: u32, state: u32, caller: u32) -> u32 {
+        linker(state).register_handler([function, argument, module], true, caller)
+    }
+
+    fn ldso_atexit(function: u32, argument: u32, module: u32, state: u32, caller: u32) -> u32 {
+        linker(state).register_handler([function, argument, module], false, caller)
+    }
+
+    fn ldso_run_handler(handler: u32, state: u32) {
+        linker(state).run_handler(handler);
+    }
+
     fn ldso_hotreload_register(table: u32, count: u32, state: u32) -> u32 {
         linker(state).hotreload_register(table, count)
     }

@@ -92,6 +92,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         Entry {
             needs: object
                 .needed()
+                .filter(|needed| *needed != Some(*object))
                 .filter_map(|needed| objects.iter().position(|each| Some(*each) == needed))
                 .collect(),
             flash: board.contents(&path).map_or(0, |contents| contents.len() as u64),

@@ -60,8 +60,12 @@ fn unused_dependencies(linked: &Linked, bindings: &[Bound]) -> Vec<Problem> {
     for object in linked.objects() {
         for needed in object.needed().flatten() {
             let library = linked.path(needed).display().to_string();
-            let is_implied =
-                needed.is(State::LIBC) || linked.is_loader(needed) || library.ends_with(UNWINDER);
+            let is_filtering =
+                needed.is(State::FILTER) || object.filtees().any(|filtee| filtee == Some(needed));
+            let is_implied = is_filtering
+                || needed.is(State::LIBC)
+                || linked.is_loader(needed)
+                || library.ends_with(UNWINDER);
             if !is_implied && !used.contains(library.as_str()) {
                 let message =
                     format!("needs {library} but takes no symbol from it; link with -Wl,--as-needed");
