@@ -103,6 +103,7 @@ const _: () = {
     assert!(offset_of!(ObjectLayout, tls_slot) == 40);
     assert!(offset_of!(ObjectLayout, tls_offset) == 44);
     assert!(offset_of!(ObjectLayout, tls_module) == 48);
+    assert!(offset_of!(ObjectLayout, constants_map) == 52);
     assert!(size_of::<LoadMapEntryLayout>() == LOAD_MAP_ENTRY_SIZE as usize);
 
     // asm/variables.S.

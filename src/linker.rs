@@ -38,6 +38,9 @@ bitflags! {
         const BUSES_KNOWN = 1 << 10;
         /// Something has become unused while the load lock was busy.
         const COLLECTION_DUE = 1 << 11;
+        const PROGRAM_IN_RAM = 1 << 12;
+        /// Asked for, until the board has been found to allow them.
+        const FAST_CONSTANTS = 1 << 13;
     }
 }
 flags_word!(Mode);

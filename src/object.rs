@@ -77,12 +77,18 @@ record! {
         pub tls_offset: u32,
         /// From 1; 0 without TLS.
         pub tls_module: u32,
+        /// With fast constants: its load map with one more entry, for the constants on the data bus.
+        pub(crate) constants_map: u32,
 
         pub(crate) linker: Linker<P>,
         pub state: State,
         pub(crate) next_global: Option<Object<P>>,
         pub(crate) first_segment: u32,
         pub(crate) segments_end: u32,
+
+        /// With fast constants: the index of their section, and how far below the text they are.
+        pub(crate) constants_section: u32,
+        pub(crate) constants_shift: u32,
 
         pub(crate) strings: u32,
         pub(crate) strings_size: u32,

@@ -187,6 +187,12 @@ pub trait Platform: Copy {
     fn send_signal(self, _process: u32, _signal: u32) -> bool {
         true
     }
+    /// A clock that wraps around, for the self-test.
+    fn nanoseconds(self) -> u32 {
+        0
+    }
+    /// Makes an 8-bit load, for the self-test to time.
+    fn touch_byte(self, _address: u32) {}
     /// Never blocks; `None` if the kernel has nothing to give.
     fn random_word(self) -> Option<u32>;
 

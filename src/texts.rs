@@ -53,13 +53,14 @@ texts! {
 
     // Lists of words, each followed by a space.
     VariablePrefix = "LD_",
-    Variables = "LIBRARY_PATH PRELOAD BIND_NOW TRACE_LOADED_OBJECTS DEBUG DEBUG_OUTPUT ",
+    Variables = "LIBRARY_PATH PRELOAD BIND_NOW TRACE_LOADED_OBJECTS DEBUG DEBUG_OUTPUT FAST_CONSTANTS ",
     UnsafeVariables = "TMPDIR TZDIR LOCPATH NLSPATH GCONV_PATH GETCONF_DIR HOSTALIASES LOCALDOMAIN RES_OPTIONS \
         RESOLV_HOST_CONF MALLOC_TRACE ",
     Tokens = "ORIGIN LIB PLATFORM ",
     AbsorbedLibraries = "libm libpthread libdl librt libcrypt libutil libresolv libnsl libintl libuargp libubacktrace ",
+    SectionNames = ".rodata .got .text .fini .interp .rofixup .eh_frame_hdr ",
     TraceWords = "libs bindings reloc statistics all help ",
-    Options = "--library-path --preload --list --verify --version --help -- ",
+    Options = "--library-path --preload --list --verify --version --help -- --self-test ",
 
     // What can be damaged.
     Damaged = "is damaged: bad %s",
@@ -120,6 +121,14 @@ texts! {
     UnknownTopic = "is not an LD_DEBUG topic; try LD_DEBUG=help",
     UnexpectedCall = "%s is not provided, but was called",
 
+    // Why constants stay on the instruction bus.
+    NoSections = "it has no section headers, and no record from pack",
+    OddConstants = "its .rodata is unusual",
+    OddNeighbour = "an unusual section touches its .rodata",
+    NoConstantInGot = "its code does not find them through the GOT",
+    OwnFixups = "its start-up code relocates it",
+    ViewsDiffer = "the data bus does not show them",
+
     // The dl functions and hot reload.
     Dlclose = "dlclose",
     Dlsym = "dlsym",
@@ -163,6 +172,8 @@ texts! {
     TraceSearching = "libs: searching for %s, needed by %s\n",
     TraceTrying = "libs: trying %s\n",
     TraceLoaded = "libs: loaded %s: text at 0x%x, GOT at 0x%x\n",
+    TraceFastConstants = "libs: constants of %s are at 0x%x\n",
+    TraceSlowConstants = "libs: constants of %s stay on the instruction bus: %s\n",
     TraceInit = "libs: initialising %s\n",
     TraceFini = "libs: finalising %s\n",
     TraceUnloaded = "libs: unloading %s\n",
@@ -190,5 +201,12 @@ texts! {
         --preload LIST       load these libraries first\n  \
         --list               list the libraries that PROGRAM needs\n  \
         --verify             link PROGRAM without running it\n  \
+        --self-test          say whether this board is fit for fast constants\n  \
         --version, --help\n",
+    TestOtherBoard = "verdict: no ESP32-S3 with two buses; fast constants change nothing here\n",
+    TestViews = "text: at 0x%x and 0x%x, %u words differ\n",
+    TestTimes = "byte loads: %u ns each on the instruction bus, %u ns on the data bus\n",
+    TestCode = "new code: at +0x%x, stale in %u of 16 tries before a flush and in %u after\n",
+    TestFit = "verdict: fit for fast constants\n",
+    TestUnfit = "verdict: NOT fit; please report this\n",
 }

@@ -43,6 +43,7 @@ impl<P: Platform> Linker<P> {
     /// `backtrace_symbols` works out an offset.
     pub fn dladdr(self, address: u32, info: u32, caller: u32) -> u32 {
         self.lock();
+        let address = self.on_instruction_bus(address);
         let described = self.objects().find_map(|object| Some((object, object.described_by(address)?.get())));
         let found = described.or_else(|| Some((self.object_holding(address)?, address)));
         if let Some((object, target)) = found {
@@ -50,7 +51,7 @@ impl<P: Platform> Linker<P> {
             let symbol = object.symbol_covering(target);
             info.set_file_name(object.path());
             info.set_file_base(object.base());
-            info.set_symbol_name(symbol.and_then(|symbol| symbol.name().ok()));
+            info.set_symbol_name(symbol.and_then(|symbol| Some(object.for_reading(symbol.name().ok()?))));
             info.set_symbol_address(symbol.map_or(0, |symbol| match symbol.attributes().kind() {
                 STT_FUNC if target != address => address,
                 STT_FUNC if !self.caller_at(caller).is(State::LIBC) && !self.is_interrupted() => {
@@ -77,13 +78,18 @@ impl<P: Platform> Linker<P> {
         self.lock();
         for object in self.objects() {
             if object.is(State::READY) && !object.is(State::CLOSED) {
-                info.set_load_map(object.load_map());
-                info.set_got(object.got());
-                info.set_name(if object == self.program() {
-                    Str::constant(self.platform, Text::Nothing)
+                info.set_load_map(if object.constants_map() == 0 {
+                    object.load_map()
                 } else {
-                    object.path()
+                    object.constants_map()
                 });
+                info.set_got(object.got());
+                // The program's is empty, and in RAM as the others are.
+                info.set_name(object.path().skip(if object == self.program() {
+                    object.path().len()
+                } else {
+                    0
+                }));
                 info.set_headers(object.headers());
                 info.set_header_count(object.header_count());
                 object.set_pins(object.pins() + 1);

@@ -17,7 +17,9 @@ pub const ELFOSABI_XTENSA_FDPIC: u32 = 65;
 pub const EM_XTENSA: u32 = 94;
 pub const ET_REL: u32 = 1;
 pub const ET_EXEC: u32 = 2;
+pub const SHF_WRITE: u32 = 1;
 pub const SHF_ALLOC: u32 = 2;
+pub const SHF_EXECINSTR: u32 = 4;
 
 pub const STB_LOCAL: u32 = 0;
 pub const STT_OBJECT: u32 = 1;

@@ -280,9 +280,12 @@ impl<P: Platform> Object<P> {
         }
         self.set_got(got);
         self.platform.store(got + 8, self.address());
-        // Objects with the old numbering find their constants through the fourth word; others ignore it.
-        let text = self.segment_at(self.first_segment());
-        self.platform.store(got + 12, text.start().wrapping_sub(text.link_address()));
+        // Some objects with the old numbering find their text through the fourth word. In an ET_EXEC from a newer
+        // linker it holds a section's address instead, which .rofixup will translate.
+        if !self.is(State::EXECUTABLE) || self.platform.load(got + 12) == 0 {
+            let text = self.segment_at(self.first_segment());
+            self.platform.store(got + 12, text.start().wrapping_sub(text.link_address()));
+        }
         Ok(())
     }
 }

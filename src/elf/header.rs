@@ -7,7 +7,7 @@ use crate::{Object, Platform, Result, State, Text, limits};
 
 pub const HEADER_SIZE: u32 = 52;
 pub const PROGRAM_HEADER_SIZE: u32 = 32;
-const SECTION_HEADER_SIZE: u32 = 40;
+pub const SECTION_HEADER_SIZE: u32 = 40;
 const ARCHIVE_MAGIC: u32 = u32::from_le_bytes(*b"!<ar");
 
 /// A file header that has been found to be ours.
@@ -20,6 +20,8 @@ pub struct Header {
     pub sections_offset: u32,
     /// 0 if the file has no usable section headers.
     pub sections_size: u32,
+    /// The index of the section that has their names.
+    pub names_section: u32,
 }
 
 /// What the program headers say beside the segments, as link-time addresses.
@@ -77,6 +79,7 @@ impl Header {
                 table_count: count,
                 sections_offset: word(8),
                 sections_size: if has_sections { sections_size } else { 0 },
+                names_section: word(12) >> 16,
             });
         };
         Err(object.fail_with(fault, detail, 0))

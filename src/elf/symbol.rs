@@ -107,6 +107,7 @@ impl<P: Platform> Symbol<P> {
     pub fn address(self) -> u32 {
         match self.attributes().section() {
             SHN_UNDEF | SHN_ABS => self.value(),
+            section if section == self.object.constants_section() => self.object.constant_at(self.value()),
             _ => self.object.translate(self.value()),
         }
     }

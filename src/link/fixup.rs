@@ -2,7 +2,7 @@
 
 use super::runs::{self, Window};
 use crate::abi::LoadMap;
-use crate::{Object, Platform, Result, State, Str};
+use crate::{Object, Platform, Result, State, Str, Text};
 
 /// How far into crt1 the list's ends are loaded, at most.
 const CRT1_PROLOGUE: u32 = 96;
@@ -35,7 +35,10 @@ impl<P: Platform> Object<P> {
     /// and for library constructors that call into the program. Other start-up code is left to do its own.
     #[inline(never)]
     pub(crate) fn apply_fixups(self, entry_point: u32) -> Result<()> {
-        let Some((mut entry, end)) = self.fixups_of_crt1(entry_point) else { return Ok(()) };
+        let Some((mut entry, end)) = self.fixups_of_crt1(entry_point) else {
+            self.leave_constants(Text::OwnFixups);
+            return Ok(());
+        };
         while entry != end {
             let link_address = self.platform.load_whole(entry);
             entry += 4;
@@ -75,7 +78,7 @@ impl<P: Platform> Object<P> {
     }
 
     #[inline(never)]
-    fn word_linked_at(self, link_address: u32) -> Option<u32> {
+    pub(crate) fn word_linked_at(self, link_address: u32) -> Option<u32> {
         Some(Str::at(self.platform, self.bytes(link_address, 4)?.get()).four_bytes())
     }
 

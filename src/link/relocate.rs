@@ -131,7 +131,7 @@ impl<P: Platform> Object<P> {
     /// Replaces the link-time pointer at `place`.
     #[inline(never)]
     pub(super) fn translate_at(self, place: u32) {
-        self.put(place, self.translate(Str::at(self.platform, place).four_bytes()));
+        self.put(place, self.translate_pointer(Str::at(self.platform, place).four_bytes()));
     }
 
     /// One linker adds the size of the TCB to these addends and another does not. An addend below that size

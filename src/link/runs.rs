@@ -104,13 +104,29 @@ pub fn defer<P: Platform>(
 
 /// Entries of `STRIDE` bytes, .rofixup words or RELATIVE relocations, whose places hold link-time pointers
 /// into the first segment or into the window's own.
-#[inline(never)]
+#[inline(always)]
 pub fn translate_in_place<P: Platform, const STRIDE: u32>(
+    object: Object<P>,
+    entry: u32,
+    end: u32,
+    window: &Window,
+) -> u32 {
+    match object.constants_map() {
+        0 => translate_run::<P, STRIDE, false>(object, entry, end, window),
+        _ => translate_run::<P, STRIDE, true>(object, entry, end, window),
+    }
+}
+
+#[inline(never)]
+fn translate_run<P: Platform, const STRIDE: u32, const HAS_MOVED_CONSTANTS: bool>(
     object: Object<P>,
     mut entry: u32,
     end: u32,
     window: &Window,
 ) -> u32 {
+    let constants = object.constants().filter(|_| HAS_MOVED_CONSTANTS);
+    let [constants_first, constants_size, constants_start] =
+        constants.map_or([0; 3], |range| [range.link_address(), range.size(), range.start()]);
     let (platform, window) = (object.platform, *window);
     let text = object.segment_at(object.first_segment());
     let (text_first, text_size, text_start) = (text.link_address(), text.size(), text.start());
@@ -122,7 +138,10 @@ pub fn translate_in_place<P: Platform, const STRIDE: u32>(
         let Some(place) = window.place(platform.load_whole(entry)) else { break };
         let pointer = platform.load(place);
         let in_text = pointer.wrapping_sub(text_first);
-        if in_text < text_size {
+        let in_constants = pointer.wrapping_sub(constants_first);
+        if HAS_MOVED_CONSTANTS && in_constants <= constants_size {
+            platform.store(place, constants_start + in_constants);
+        } else if in_text < text_size {
             platform.store(place, text_start + in_text);
         } else {
             let in_data = pointer.wrapping_sub(window.first);

@@ -10,7 +10,7 @@ use crate::support::{File, fits};
 use crate::{Failed, Linker, Object, Platform, Result, State, Str, Text, limits};
 
 /// The file header and 14 program headers, which is more than linkers write.
-const FIRST_READ: u32 = 500;
+pub(super) const FIRST_READ: u32 = 500;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -174,6 +174,9 @@ impl<P: Platform> Request<P> {
             copy_headers(object, file, &header)?;
         }
         object.read_dynamic(&places)?;
+        if linker.is(Mode::FAST_CONSTANTS) {
+            object.move_constants(Some(file), &header)?;
+        }
         if self.purpose == Purpose::Program {
             linker.become_program(object, &header)?;
         }
@@ -200,7 +203,7 @@ fn copy_headers<P: Platform>(object: Object<P>, file: &File<P>, header: &Header)
 
 impl<P: Platform> Object<P> {
     #[inline(never)]
-    fn begins_with(self, bytes: u32, size: u32) -> bool {
+    pub(super) fn begins_with(self, bytes: u32, size: u32) -> bool {
         let first = self.segment_at(self.first_segment());
         let (size, at) = (size.min(first.size()), |address| Str::at(self.platform, address));
         size != 0 && at(first.start()).difference(at(bytes), size) == 0
@@ -221,7 +224,7 @@ impl<P: Platform> Object<P> {
     fn share_slack(self) {
         for segment in self.segments() {
             if segment.is_on_heap() && segment.start() % PAGE + segment.size() > PAGE {
-                self.linker().heap().adopt_slack(self.heap_block(segment), segment.size());
+                self.linker().heap().adopt_slack(segment.in_ram(), segment.size());
             }
         }
     }

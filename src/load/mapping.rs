@@ -7,13 +7,12 @@
 //! panics if one starts where a shorter one does, in any process.
 
 use super::Segment;
-use crate::elf::Header;
 use crate::elf::constants::SHF_ALLOC;
+use crate::elf::{Header, SECTION_HEADER_SIZE};
 use crate::platform::{Errno, Mapping, PAGE};
 use crate::support::{File, give_back, round_up};
 use crate::{Failed, Object, Platform, Result, Text, limits};
 
-const SECTION_HEADER_SIZE: u32 = 40;
 const SECTIONS_PER_READ: u32 = limits::PATH_LENGTH / SECTION_HEADER_SIZE;
 /// A `p_align` this small is taken to be what the contents need.
 const MODEST_ALIGNMENT: u32 = 64;
@@ -115,9 +114,10 @@ impl<P: Platform> Mapper<'_, P> {
         first.set_mapping_size(size);
         for segment in run() {
             segment.set_start(start_of(segment));
+            segment.set_bus_distance(given.wrapping_add(distance).wrapping_sub(mapping));
         }
         match how {
-            Mapping::TextCopy => self.finish(first, mapping + lead),
+            Mapping::TextCopy => self.finish(first),
             _ => self.unshared_page = first.offset() / PAGE + (size - 1) / PAGE + 1,
         }
         Ok(true)
@@ -136,17 +136,19 @@ impl<P: Platform> Mapper<'_, P> {
         let block = self.object.linker().heap().take(size, alignment, link_address.wrapping_sub(distance));
         let block = block.ok_or_else(|| self.object.fail_with(Text::NoMemory, size, 0))?.get();
         segment.set_start(block.wrapping_add(distance));
+        segment.set_bus_distance(distance);
         segment.set_is_on_heap(true);
         self.file
             .read(block, segment.stored(), segment.offset())
             .map_err(|errno| self.object.unreadable(errno))?;
-        self.finish(segment, block);
+        self.finish(segment);
         Ok(())
     }
 
     /// Clears what the file does not hold, through the address at which the segment can be written.
     #[inline(never)]
-    fn finish(&self, segment: Segment<P>, in_ram: u32) {
+    fn finish(&self, segment: Segment<P>) {
+        let in_ram = segment.in_ram();
         if segment.stored() != segment.size() {
             segment.platform.clear(in_ram + segment.stored(), segment.size() - segment.stored());
         }
@@ -216,12 +218,6 @@ fn is_continued<P: Platform>(segment: Segment<P>) -> bool {
 }
 
 impl<P: Platform> Object<P> {
-    /// The heap's block for a segment that was read into it.
-    #[inline(never)]
-    pub(super) fn heap_block(self, segment: Segment<P>) -> u32 {
-        segment.start().wrapping_sub(if segment.is_code() { self.linker().bus_distance() } else { 0 })
-    }
-
     #[cold]
     #[inline(never)]
     pub(super) fn unreadable(self, errno: Errno) -> Failed {

@@ -3,6 +3,7 @@
 mod buses;
 mod cache;
 mod dependencies;
+mod fast_constants;
 mod file;
 mod mapping;
 mod release;

@@ -36,12 +36,13 @@ impl<P: Platform> Object<P> {
         }
         for segment in self.segments() {
             if segment.is_on_heap() {
-                self.free(self.heap_block(segment), segment.size());
+                self.free(segment.in_ram(), segment.size());
             } else if segment.mapping_size() != 0 {
                 give_back(self.platform, segment.mapping(), segment.mapping_size());
             }
         }
         if self.first_segment() != 0 {
+            self.free(self.constants_map(), LoadMap::<P>::size(self.own_load_map().count() + 1));
             let end = self.segments_end() + LoadMap::<P>::size(self.own_load_map().count());
             self.free(self.first_segment(), end - self.first_segment());
         }

@@ -26,6 +26,8 @@ record! {
         pub mapping: u32,
         pub mapping_size: u32,
         pub is_on_heap: bool,
+        /// For code in RAM on a chip with two buses, how far below `start` it is written.
+        pub(crate) bus_distance: u32,
     }
 }
 
@@ -43,6 +45,12 @@ impl<P: Platform> Segment<P> {
     #[inline(always)]
     pub fn is_code(self) -> bool {
         self.flags() & PF_X != 0
+    }
+
+    /// Where it can be written, if it is in RAM.
+    #[inline(always)]
+    pub(crate) fn in_ram(self) -> u32 {
+        self.start().wrapping_sub(self.bus_distance())
     }
 
     /// What to add to a link-time address in it.

@@ -2,7 +2,9 @@
 
 use crate::abi::LoadMap;
 use crate::elf::constants::AT_ENTRY;
+use crate::elf::rodata::DT_FAST_CONSTANTS;
 use crate::elf::{HEADER_SIZE, Header, Places};
+use crate::linker::Mode;
 use crate::platform::PAGE;
 use crate::support::{fits, give_back, round_up};
 use crate::{Linker, Object, Platform, Result, Segment, Str, Text};
@@ -19,7 +21,14 @@ impl<P: Platform> Linker<P> {
         let loader = self.new_adopted(path.unwrap_or(executed))?;
         self.set_loader(loader);
         let places = loader.read_mapped_headers(LoadMap { platform: self.platform, address: load_map })?;
-        loader.read_dynamic(&places)
+        loader.read_dynamic(&places)?;
+        if loader
+            .find_tag(loader.dynamic(), DT_FAST_CONSTANTS)
+            .is_some_and(|value| self.platform.load_whole(value.get()) != 0)
+        {
+            self.enter(Mode::FAST_CONSTANTS);
+        }
+        Ok(())
     }
 
     #[inline(never)]
@@ -30,9 +39,15 @@ impl<P: Platform> Linker<P> {
         let places = program.read_mapped_headers(map)?;
         for (index, segment) in (0..).zip(program.segments()) {
             // The first was received before its headers were read.
-            let may_be_unseen = segment.is_code() && (index != 0 || segment.is_writable());
-            if may_be_unseen && self.receive_segment(map, index) && segment.is_writable() {
-                return Err(program.fail(Text::WritableCode));
+            if if index == 0 {
+                self.is(Mode::PROGRAM_IN_RAM)
+            } else {
+                segment.is_code() && self.receive_segment(map, index)
+            } {
+                segment.set_bus_distance(self.bus_distance());
+                if segment.is_writable() {
+                    return Err(program.fail(Text::WritableCode));
+                }
             }
             if segment.is_writable() && segment.size() != 0 {
                 program.settle(segment)?;
@@ -43,7 +58,10 @@ impl<P: Platform> Linker<P> {
         if !program.has_code_at(self.auxiliary(AT_ENTRY)) {
             return Err(program.damaged(Text::FileHeader));
         }
-        self.loader().set_path(program.interpreter(&places)?);
+        self.loader().set_path(program.for_reading(program.interpreter(&places)?));
+        if self.is(Mode::FAST_CONSTANTS) {
+            program.move_program_constants()?;
+        }
         self.set_program(program);
         self.append_to_chain(program);
         Ok(())

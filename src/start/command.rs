@@ -17,6 +17,7 @@ const VERIFY: u32 = 3;
 const VERSION: u32 = 4;
 const HELP: u32 = 5;
 const END_OF_OPTIONS: u32 = 6;
+const SELF_TEST: u32 = 7;
 
 const USAGE_STATUS: u32 = 1;
 
@@ -49,6 +50,9 @@ impl<P: Platform> Linker<P> {
                 VERIFY if rest.is_empty() => self.enter(Mode::VERIFY | Mode::BIND_NOW),
                 VERSION if rest.is_empty() => return say(STANDARD_OUTPUT, Text::Version, 0, 0),
                 HELP if rest.is_empty() => return say(STANDARD_OUTPUT, Text::Help, 0, 0),
+                SELF_TEST if rest.is_empty() => {
+                    return self.test_board().map(|is_fit| ControlFlow::Break(u32::from(!is_fit)));
+                }
                 END_OF_OPTIONS if rest.is_empty() => {
                     self.shift_arguments();
                     break;

@@ -15,6 +15,7 @@ const BIND_NOW: u32 = 2;
 const TRACE_LOADED_OBJECTS: u32 = 3;
 const DEBUG: u32 = 4;
 const DEBUG_OUTPUT: u32 = 5;
+const FAST_CONSTANTS: u32 = 6;
 
 const UNSAFE_VARIABLE_COUNT: u32 = 11;
 
@@ -66,6 +67,8 @@ impl<P: Platform> Linker<P> {
             (TRACE_LOADED_OBJECTS, _) => self.enter(Mode::LIST),
             (DEBUG, Some(topics)) => self.read_topics(topics),
             (DEBUG_OUTPUT, _) => self.set_trace_path(value),
+            (FAST_CONSTANTS, Some(value)) if value.begins(b'1') => self.enter(Mode::FAST_CONSTANTS),
+            (FAST_CONSTANTS, Some(_)) => self.leave(Mode::FAST_CONSTANTS),
             _ => {}
         }
     }

@@ -5,6 +5,7 @@ mod command;
 mod environment;
 mod preload;
 mod program;
+mod self_test;
 mod stack;
 mod statistics;
 
@@ -55,7 +56,9 @@ pub fn start<P: Platform>(platform: P, boot: &Boot) -> Outcome {
     let linker = Linker::in_state(platform, boot.state);
     linker.prepare();
     linker.read_stack(boot.stack);
-    linker.receive_segment(LoadMap { platform, address: boot.program_map }, 0);
+    if linker.receive_segment(LoadMap { platform, address: boot.program_map }, 0) {
+        linker.enter(Mode::PROGRAM_IN_RAM);
+    }
     linker.mend_executed_path();
     linker.launch(boot).unwrap_or_else(|Failed| {
         if linker.has_error() {
@@ -78,6 +81,12 @@ impl<P: Platform> Linker<P> {
         self.adopt_loader(if is_command { boot.program_map } else { boot.loader_map })?;
         if let ControlFlow::Break(status) = self.read_environment() {
             return Ok(Outcome::Exit(status));
+        }
+        if is_command && self.is(Mode::PROGRAM_IN_RAM) {
+            self.loader().segment_at(self.loader().first_segment()).set_bus_distance(self.bus_distance());
+        }
+        if self.is(Mode::FAST_CONSTANTS) && !self.is_on_esp32s3() {
+            self.leave(Mode::FAST_CONSTANTS);
         }
         if !is_command {
             self.adopt_program(boot.program_map)?;

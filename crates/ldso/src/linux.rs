@@ -245,6 +245,18 @@ impl Platform for Linux {
         checked(syscall(__NR_kill, process, signal, 0)) != Err(Errno(ESRCH))
     }
 
+    #[inline(never)]
+    fn nanoseconds(self) -> u32 {
+        let mut time = [0u32; 4];
+        syscall(__NR_clock_gettime64, CLOCK_MONOTONIC, address_of(&raw mut time), 0);
+        time[0].wrapping_mul(1_000_000_000).wrapping_add(time[2])
+    }
+
+    #[inline(always)]
+    fn touch_byte(self, address: u32) {
+        machine::touch_byte(address);
+    }
+
     /// GRND_INSECURE answers even before the pool is ready; kernels before 5.6 refuse it.
     fn random_word(self) -> Option<u32> {
         let mut word = 0;

@@ -65,6 +65,11 @@ pub fn load_whole(address: u32) -> u32 {
 }
 
 #[inline(always)]
+pub fn touch_byte(address: u32) {
+    unsafe { pointer::<u8>(address).read_volatile() };
+}
+
+#[inline(always)]
 pub fn store<T>(address: u32, value: T) {
     unsafe { pointer::<T>(address).write(value) }
 }

@@ -30,6 +30,7 @@ numbers! {
     __NR_futex = 191,
     __NR_rt_sigprocmask = 227,
     __NR_getrandom = 338,
+    __NR_clock_gettime64 = 403,
     __NR_futex_time64 = 422,
 
     O_WRONLY = 1,
@@ -57,6 +58,7 @@ numbers! {
     SIG_SETMASK = 2,
     GRND_NONBLOCK = 1,
     GRND_INSECURE = 4,
+    CLOCK_MONOTONIC = 1,
     ESRCH = 3,
     ENOSYS = 38,
 

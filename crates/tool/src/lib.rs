@@ -3,6 +3,7 @@
 pub mod atomic;
 mod board;
 pub mod check;
+mod constants;
 pub mod install;
 pub mod list;
 mod loader;

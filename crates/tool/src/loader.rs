@@ -1,4 +1,4 @@
-//! Our loader's file: where it is, its version, and the default stack size that it sets.
+//! Our loader's file: where it is, its version, and the defaults that it sets.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -7,7 +7,9 @@ use anyhow::{Context, Result, bail, ensure};
 use object::LittleEndian;
 use object::elf::{PT_GNU_STACK, PT_LOAD, ProgramHeader32};
 use object::read::elf::ProgramHeader;
+use xtensa_fdpic_core::elf::rodata::DT_FAST_CONSTANTS;
 
+use crate::constants;
 use crate::survey::{self, Kind};
 
 pub const FILE_NAME: &str = "ld-xtensa-fdpic.so";
@@ -67,6 +69,18 @@ impl Loader {
         let offset = std::ptr::from_ref(&header.p_memsz).addr() - self.contents.as_ptr().addr();
         self.contents[offset..offset + 4].copy_from_slice(&size.to_le_bytes());
         Ok(())
+    }
+
+    pub fn has_fast_constants(&self) -> bool {
+        constants::tag(&self.contents, DT_FAST_CONSTANTS).is_some_and(|value| value != 0)
+    }
+
+    pub fn set_fast_constants(&mut self, are_on: bool) -> Result<()> {
+        if are_on == self.has_fast_constants() {
+            return Ok(());
+        }
+        constants::set_tags(&mut self.contents, &[(DT_FAST_CONSTANTS, are_on.into())])
+            .context("cannot change the loader")
     }
 
     fn stack_header(&self) -> Option<&ProgramHeader32<LittleEndian>> {

@@ -18,6 +18,7 @@ const PREAMBLE: &str = "
 #include <linux/mman.h>
 #include <linux/random.h>
 #include <linux/stat.h>
+#include <linux/time.h>
 #define STAT64_SIZE sizeof(struct stat64)
 #define STAT64_DEV __builtin_offsetof(struct stat64, st_dev)
 #define STAT64_INO __builtin_offsetof(struct stat64, st_ino)

@@ -33,6 +33,7 @@ pub enum Topic {
     UnusedLibrary,
     /// It links, but cannot work as meant on an ESP32-S3 or with this libc.
     Unfit,
+    SlowConstants,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]

@@ -12,13 +12,15 @@ use std::process::ExitCode;
 use anyhow::{Result, ensure};
 use indicatif::ParallelProgressIterator;
 use rayon::prelude::*;
+use xtensa_fdpic_sim::wording;
 
 pub use self::report::Report;
 use crate::board::{Board, Environment, Linked, Problem, Severity, Topic};
+use crate::loader::Loader;
 use crate::output::{Output, count};
-use crate::relocate;
 use crate::root::Root;
 use crate::survey::{ElfFile, Kind, is_uclibc_loader, survey};
+use crate::{constants, relocate};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -51,6 +53,9 @@ pub struct Scope {
     /// Leave a file or folder of the root out of the check
     #[arg(long, value_name = "PATH")]
     exclude: Vec<PathBuf>,
+    /// Read constants over the ESP32-S3's data bus, and name the files where that cannot be done
+    #[arg(long)]
+    pub fast_constants: bool,
 }
 
 impl Scope {
@@ -75,7 +80,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     if options.programs.is_empty() {
         check.whole_root(&survey(&board.root)?, &options.scope)?;
     } else {
-        check.named_files(&options.programs)?;
+        check.named_files(&options.programs, &options.scope)?;
     }
     let report = check.finish();
     output.report(&report)?;
@@ -163,6 +168,15 @@ impl<'a> Check<'a> {
             files.iter().filter_map(|elf| Some((elf.file.names[wanted_name(elf)?].as_path(), elf))).collect();
 
         let programs = self.programs(files.iter().map(|(path, elf)| (*path, &elf.kind)));
+        let is_set_so = |elf: &ElfFile| {
+            elf.kind == Kind::Loader
+                && Loader::recognise(elf.contents.clone()).is_some_and(|ours| ours.has_fast_constants())
+        };
+        if scope.fast_constants || files.iter().any(|(_, elf)| is_set_so(elf)) {
+            let linked =
+                files.iter().filter(|(_, elf)| matches!(elf.kind, Kind::Program { .. } | Kind::Library));
+            linked.for_each(|(path, elf)| self.slow_constants(path, &elf.contents));
+        }
         let mut plugins = Vec::new();
         for (path, elf) in files {
             let is_executable = elf.file.metadata.mode() & 0o111 != 0;
@@ -192,11 +206,15 @@ impl<'a> Check<'a> {
         Ok(())
     }
 
-    fn named_files(&mut self, names: &[PathBuf]) -> Result<()> {
+    fn named_files(&mut self, names: &[PathBuf], scope: &Scope) -> Result<()> {
         let mut files = Vec::new();
         for name in names {
             let path = self.board.locate(name)?;
-            files.push((Kind::of(&self.board.contents(&path).unwrap_or_default()), path));
+            let contents = self.board.contents(&path).unwrap_or_default();
+            if scope.fast_constants {
+                self.slow_constants(&path, &contents);
+            }
+            files.push((Kind::of(&contents), path));
         }
         let programs = self.programs(files.iter().map(|(kind, path)| (path.as_path(), kind)));
         files.iter().for_each(|(kind, path)| self.unusable(path, kind, true));
@@ -268,6 +286,14 @@ impl<'a> Check<'a> {
         if !self.report.has_fault_in(|file| self.board.identity(file) == identity) {
             let severity = if is_fault { Severity::Fault } else { Severity::Warning };
             self.report.add(Problem::new(severity, topic, path.display(), cause), None);
+        }
+    }
+
+    fn slow_constants(&mut self, path: &Path, contents: &[u8]) {
+        if let Err(reason) = constants::find(contents) {
+            let message = format!("its constants stay on the instruction bus: {}", wording(reason));
+            self.report
+                .add(Problem::new(Severity::Warning, Topic::SlowConstants, path.display(), message), None);
         }
     }
 

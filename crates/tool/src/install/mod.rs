@@ -42,11 +42,14 @@ pub struct Options {
     stack_size: Option<u32>,
     #[command(flatten)]
     scope: check::Scope,
+    /// Turn fast constants off again [default: as last installed]
+    #[arg(long, conflicts_with = "fast_constants")]
+    no_fast_constants: bool,
     /// Install even if the check finds faults
     #[arg(long)]
     force: bool,
     /// Put the original loader back
-    #[arg(long, conflicts_with_all = ["stack_size", "force", "no_undo"])]
+    #[arg(long, conflicts_with_all = ["stack_size", "fast_constants", "no_fast_constants", "force", "no_undo"])]
     undo: bool,
     /// Where the original loader is kept [default: ROOT.xtensa-fdpic-undo]
     #[arg(long, value_name = "FOLDER")]
@@ -72,6 +75,7 @@ struct Installed {
     path: PathBuf,
     changed: bool,
     stack_size: u32,
+    fast_constants: bool,
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
@@ -100,7 +104,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         return output.report(&report).map(|()| ExitCode::FAILURE);
     }
     for place in &places {
-        report.installed.push(install(&root, place, loader.clone(), options.stack_size, record.as_mut())?);
+        report.installed.push(install(&root, place, loader.clone(), options, record.as_mut())?);
     }
     if let Some(record) = record.filter(|record| places.iter().any(|place| record.has(&place.path))) {
         if record.folder().canonicalize()?.starts_with(root.folder()) {
@@ -134,13 +138,15 @@ fn install(
     root: &Root,
     place: &Place,
     mut loader: Loader,
-    stack_size: Option<u32>,
+    options: &Options,
     record: Option<&mut Record>,
 ) -> Result<Installed> {
     let earlier = place.our_loader();
-    if let Some(size) = stack_size.or(earlier.as_ref().map(Loader::stack_size)) {
+    if let Some(size) = options.stack_size.or(earlier.as_ref().map(Loader::stack_size)) {
         loader.set_stack_size(size)?;
     }
+    let were_fast = earlier.as_ref().is_some_and(Loader::has_fast_constants);
+    loader.set_fast_constants(options.scope.fast_constants || (were_fast && !options.no_fast_constants))?;
     // An earlier install of ours is not the original.
     if let (Some(record), None) = (record, earlier) {
         record.keep(&place.path, place.contents.as_deref())?;
@@ -150,6 +156,7 @@ fn install(
         path: place.path.clone(),
         changed: place.contents.as_ref() != Some(&loader.contents),
         stack_size: Some(loader.stack_size()).filter(|size| *size != 0).unwrap_or(KERNEL_STACK),
+        fast_constants: loader.has_fast_constants(),
     })
 }
 
@@ -162,12 +169,13 @@ impl Display for Report {
                 "{BAD}Not installed.{BAD:#} Mend the faults, skip their files with --exclude, or use --force."
             );
         }
-        for Installed { path, changed, stack_size } in &self.installed {
+        for Installed { path, changed, stack_size, fast_constants } in &self.installed {
             let verb = if *changed { "Installed" } else { "Already installed:" };
             let (version, path, stack) = (&self.loader_version, path.display(), Size((*stack_size).into()));
             writeln!(
                 out,
-                "{GOOD}{verb}{GOOD:#} ld-xtensa-fdpic {version} as {path}, default stack {stack}."
+                "{GOOD}{verb}{GOOD:#} ld-xtensa-fdpic {version} as {path}, default stack {stack}{}.",
+                if *fast_constants { ", with fast constants" } else { "" }
             )?;
         }
         if self.programs_with_own_stack_size != 0 {

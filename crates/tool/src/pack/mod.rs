@@ -78,7 +78,9 @@ fn pack_input(input: &Input, form: Form) -> Result<Vec<u8>> {
         "packing would drop {}: run `xtensa-fdpic relocate` on it first, or add --relocate",
         count(unprocessed, "unprocessed custom relocation", "unprocessed custom relocations")
     );
-    layout::pack(input, form)
+    let mut packed = layout::pack(input, form)?;
+    crate::constants::record(input.bytes, &mut packed);
+    Ok(packed)
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
