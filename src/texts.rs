@@ -25,6 +25,7 @@ texts! {
     CachePath = "/etc/ld.so.cache",
     PreloadPath = "/etc/ld.so.preload",
     OwnExecutable = "/proc/self/exe",
+    OpenFile = "/proc/self/fd/%u",
     Origin = "$ORIGIN",
     BracedOrigin = "${ORIGIN}",
     Lib = "lib",
@@ -64,6 +65,7 @@ texts! {
 
     // What can be damaged.
     Damaged = "is damaged: bad %s",
+    Overhang = "is damaged: bad %s, which runs past its segment, as patchelf can leave it",
     FileHeader = "file header",
     ProgramHeaders = "program headers",
     DynamicSection = "dynamic section",

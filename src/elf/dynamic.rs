@@ -147,7 +147,7 @@ impl<P: Platform> Object<P> {
     pub(crate) fn lasting_strings(self, link_address: u32, size: u32, what: Text) -> Result<NonZeroU32> {
         let start = match self.bytes(link_address, size) {
             Some(start) if size != 0 && Str::at(self.platform, start.get() + size - 1).is_empty() => start,
-            _ => return Err(self.damaged(what)),
+            _ => return Err(self.damaged_table(link_address, size, what)),
         };
         if self.writable(link_address, size).is_none() {
             return Ok(start);

@@ -2,7 +2,8 @@
 
 use super::constants::*;
 use crate::load::Segment;
-use crate::support::fits;
+use crate::platform::PAGE;
+use crate::support::{fits, round_up};
 use crate::{Object, Platform, Result, State, Text, limits};
 
 pub const HEADER_SIZE: u32 = 52;
@@ -149,6 +150,27 @@ impl<P: Platform> Object<P> {
             return Err(self.fail(Text::NotDynamic));
         }
         Ok(places)
+    }
+
+    /// patchelf adds writable segments for the tables that it moves, and may leave one too short for them. Stock
+    /// never notices, since the kernel reads whole pages. So such a segment is given the rest of its page.
+    #[inline(always)]
+    pub(crate) fn extend_added_segments(self, file_size: u32) {
+        if self.own_load_map().count() > 2 {
+            self.segments().for_each(|segment| self.extend(segment, file_size));
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn extend(self, segment: Segment<P>, file_size: u32) {
+        if segment.flags() == PF_W && segment.stored() == segment.size() && segment.size() != 0 {
+            let (start, next) = (segment.link_address(), segment.following());
+            let end = if next.address() == self.segments_end() { u32::MAX } else { next.link_address() };
+            let in_pages = round_up(start % PAGE + segment.size(), PAGE) - start % PAGE;
+            segment.set_size(in_pages.min(end - start).min(file_size - segment.offset()));
+            segment.set_stored(segment.size());
+        }
     }
 
     /// Returns where the segment ends. Segments must ascend from `free_from`.

@@ -165,6 +165,7 @@ impl<P: Platform> Request<P> {
             false => copy_headers(object, file, &header)?,
         };
         let places = object.read_program_headers(table, &header, file.info.size)?;
+        object.extend_added_segments(file.info.size);
         if linker.is(Mode::RUNNING) {
             linker.announce(Change::Add);
         }
@@ -178,7 +179,7 @@ impl<P: Platform> Request<P> {
             object.move_constants(Some(file), &header)?;
         }
         if self.purpose == Purpose::Program {
-            linker.become_program(object, &header)?;
+            linker.become_program(object, &header, file)?;
         }
         Ok(true)
     }

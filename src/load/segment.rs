@@ -8,7 +8,7 @@ use core::num::NonZeroU32;
 use crate::abi::LoadMap;
 use crate::elf::constants::{PF_W, PF_X};
 use crate::support::record;
-use crate::{Linker, Object, Platform, Result, Text};
+use crate::{Failed, Linker, Object, Platform, Result, Str, Text};
 
 record! {
     pub struct Segment {
@@ -199,8 +199,16 @@ impl<P: Platform> Object<P> {
         }
         match self.bytes(link_address, size) {
             Some(address) if address.get() & 3 == 0 => Ok(address.get()),
-            _ => Err(self.damaged(what)),
+            _ => Err(self.damaged_table(link_address, size, what)),
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn damaged_table(self, link_address: u32, size: u32, what: Text) -> Failed {
+        let is_cut = (1..size).contains(&self.room_at(link_address));
+        let cause = if is_cut { Text::Overhang } else { Text::Damaged };
+        self.fail_with(cause, Str::constant(self.platform, what).address(), 0)
     }
 }
 

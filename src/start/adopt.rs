@@ -37,13 +37,14 @@ impl<P: Platform> Linker<P> {
         let program = self.new_adopted(self.loader().path())?;
         let map = LoadMap { platform: self.platform, address: load_map };
         let places = program.read_mapped_headers(map)?;
+        program.extend_added_segments(u32::MAX);
         for (index, segment) in (0..).zip(program.segments()) {
             // The first was received before its headers were read.
-            if if index == 0 {
-                self.is(Mode::PROGRAM_IN_RAM)
-            } else {
-                segment.is_code() && self.receive_segment(map, index)
-            } {
+            let is_in_ram = match index {
+                0 => self.is(Mode::PROGRAM_IN_RAM),
+                _ => segment.is_code() && self.receive_segment(map, index),
+            };
+            if is_in_ram {
                 segment.set_bus_distance(self.bus_distance());
                 if segment.is_writable() {
                     return Err(program.fail(Text::WritableCode));

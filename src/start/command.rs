@@ -7,6 +7,7 @@ use crate::elf::constants::*;
 use crate::linker::Mode;
 use crate::load::{Purpose, Request};
 use crate::report::{STANDARD_ERROR, STANDARD_OUTPUT};
+use crate::support::File;
 use crate::{Failed, Linker, Object, Platform, Result, Str, Text};
 
 /// The indices of the words in [`Text::Options`].
@@ -87,12 +88,14 @@ impl<P: Platform> Linker<P> {
 
     #[cold]
     #[inline(never)]
-    pub(crate) fn become_program(self, program: Object<P>, header: &Header) -> Result<()> {
+    pub(crate) fn become_program(self, program: Object<P>, header: &Header, file: &File<P>) -> Result<()> {
         let entry = program.translate(header.entry);
         if header.entry == 0 || !program.has_code_at(entry) {
             return Err(program.fail(Text::NotProgram));
         }
         self.set_program(program);
+        self.scratch().cleared().format(Text::OpenFile, file.descriptor, 0, 0);
+        self.follow_program_link(self.scratch().finish());
         self.set_auxiliary(AT_PHDR, program.headers());
         self.set_auxiliary(AT_PHNUM, program.header_count());
         self.set_auxiliary(AT_ENTRY, entry);

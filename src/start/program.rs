@@ -25,19 +25,22 @@ impl<P: Platform> Linker<P> {
     #[inline(never)]
     pub(crate) fn locate_program(self) -> Str<P> {
         if self.program_file().is_none() && !self.is(Mode::COMMAND) {
-            const SIZE: u32 = limits::PATH_LENGTH + 1;
-            if let Some(buffer) = self.heap().take(SIZE, 8, 0).map(|buffer| buffer.get()) {
-                let link = Str::constant(self.platform, Text::OwnExecutable);
-                if let Ok(length @ 1..limits::PATH_LENGTH) =
-                    self.platform.read_link(link.address(), buffer, SIZE)
-                {
-                    self.platform.store_byte(buffer + length, 0);
-                    self.set_program_file(self.duplicate(Str::at(self.platform, buffer), length));
-                }
-                self.heap().free(buffer, SIZE);
-            }
+            self.follow_program_link(Str::constant(self.platform, Text::OwnExecutable));
         }
         self.program_file().unwrap_or(self.program().path())
+    }
+
+    /// Takes the program's path from one of /proc's links.
+    #[inline(never)]
+    pub(super) fn follow_program_link(self, link: Str<P>) {
+        const SIZE: u32 = limits::PATH_LENGTH + 1;
+        if let Some(buffer) = self.heap().take(SIZE, 8, 0).map(|buffer| buffer.get()) {
+            if let Ok(length @ 1..limits::PATH_LENGTH) = self.platform.read_link(link.address(), buffer, SIZE) {
+                self.platform.store_byte(buffer + length, 0);
+                self.set_program_file(self.duplicate(Str::at(self.platform, buffer), length));
+            }
+            self.heap().free(buffer, SIZE);
+        }
     }
 
     /// Lets a dlopen of the program's own file find the program.

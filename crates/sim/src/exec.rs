@@ -280,7 +280,10 @@ impl Process {
             }
         }
         let address = kernel.map_data_at_exec(&mut memory, size).map_err(|_| ExecError::NoMemory)?;
-        memory.write(address + lead, file.stored(header.offset, header.stored));
+        // The kernel reads whole pages, and then clears the bss.
+        memory.fill(address, size.next_multiple_of(PAGE), 0);
+        memory.write(address + lead, file.stored(header.offset, size.next_multiple_of(PAGE) - lead));
+        memory.fill(address + lead + header.stored, header.size - header.stored, 0);
         Ok(address + lead + if header.flags & PF_X == 0 { 0 } else { memory.code_distance })
     }
 }

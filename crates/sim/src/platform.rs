@@ -90,7 +90,10 @@ impl Platform for &Process {
             return Err(Errno::PROCESS_FILES);
         }
         let node = self.look_up(&self.string(path))?;
-        self.kernel.borrow_mut().install(Description::File(node))
+        let file = self.kernel.borrow_mut().install(Description::File(node))?;
+        let link = format!("/proc/self/fd/{file}").into_bytes();
+        self.log.borrow_mut().links.insert(link, self.absolute(&self.string(path)));
+        Ok(file)
     }
 
     fn open_log(self, path: u32) -> SysResult<u32> {
@@ -167,10 +170,10 @@ impl Platform for &Process {
 
     fn read_link(self, path: u32, buffer: u32, size: u32) -> SysResult<u32> {
         self.kernel.borrow_mut().enter(Errno::NO_MEMORY)?;
-        if self.string(path) != b"/proc/self/exe" {
-            return Err(Errno::INVALID);
-        }
-        let mut target = self.files.real_path(&self.executable.borrow()).ok_or(Errno::NO_ENTRY)?;
+        let opened = self.log.borrow().links.get(&self.string(path)).cloned();
+        let is_program = self.string(path) == b"/proc/self/exe";
+        let linked = opened.or(is_program.then(|| self.executable.borrow().clone())).ok_or(Errno::INVALID)?;
+        let mut target = self.files.real_path(&linked).ok_or(Errno::NO_ENTRY)?;
         target.truncate(size as usize);
         self.write_bytes(buffer, &target);
         Ok(target.len() as u32)

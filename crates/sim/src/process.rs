@@ -39,6 +39,8 @@ pub(crate) struct Log {
     pub bindings: Vec<Bound>,
     pub calls: Vec<Call>,
     pub opened: Vec<String>,
+    /// The links in /proc/self/fd, and the paths that were opened.
+    pub links: BTreeMap<Vec<u8>, Vec<u8>>,
     pub debugger_states: Vec<u32>,
     pub standard_output: Vec<u8>,
     pub standard_error: Vec<u8>,
