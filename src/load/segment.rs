@@ -7,6 +7,7 @@ use core::num::NonZeroU32;
 
 use crate::abi::LoadMap;
 use crate::elf::constants::{PF_W, PF_X};
+use crate::platform::PAGE;
 use crate::support::record;
 use crate::{Failed, Linker, Object, Platform, Result, Str, Text};
 
@@ -206,7 +207,8 @@ impl<P: Platform> Object<P> {
     #[cold]
     #[inline(never)]
     pub(crate) fn damaged_table(self, link_address: u32, size: u32, what: Text) -> Failed {
-        let is_cut = (1..size).contains(&self.room_at(link_address));
+        let room = self.room_at(link_address);
+        let is_cut = room != 0 && (1..PAGE).contains(&size.wrapping_sub(room));
         let cause = if is_cut { Text::Overhang } else { Text::Damaged };
         self.fail_with(cause, Str::constant(self.platform, what).address(), 0)
     }

@@ -35,7 +35,8 @@ impl<P: Platform> Linker<P> {
     pub(super) fn follow_program_link(self, link: Str<P>) {
         const SIZE: u32 = limits::PATH_LENGTH + 1;
         if let Some(buffer) = self.heap().take(SIZE, 8, 0).map(|buffer| buffer.get()) {
-            if let Ok(length @ 1..limits::PATH_LENGTH) = self.platform.read_link(link.address(), buffer, SIZE) {
+            if let Ok(length @ 1..limits::PATH_LENGTH) = self.platform.read_link(link.address(), buffer, SIZE)
+            {
                 self.platform.store_byte(buffer + length, 0);
                 self.set_program_file(self.duplicate(Str::at(self.platform, buffer), length));
             }

@@ -9,6 +9,7 @@ use std::path::{Component, Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, bail, ensure};
+use object::{Object, ObjectSection};
 use tempfile::TempDir;
 use walkdir::WalkDir;
 
@@ -30,6 +31,8 @@ pub enum Loader {
     /// The one that the root came with.
     Stock,
     File(PathBuf),
+    /// That file as `xtensa-fdpic install --fast-constants` leaves it.
+    WithFastConstants(PathBuf),
 }
 
 impl Loader {
@@ -37,6 +40,25 @@ impl Loader {
     pub fn ours() -> Result<Self> {
         Ok(Self::File(loader::build()?))
     }
+
+    pub fn with_fast_constants(&self) -> Self {
+        match self {
+            Self::File(file) => Self::WithFastConstants(file.clone()),
+            other => other.clone(),
+        }
+    }
+}
+
+/// Fills the first spare entry of a loader's dynamic section. docs/esp32s3.md has the format.
+fn turn_on_fast_constants(loader: &Path) -> Result<()> {
+    const ENTRY: [u32; 2] = [0x6fd9_1c03, 1];
+    let mut bytes = fs::read(loader)?;
+    let file = object::File::parse(&*bytes)?;
+    let (start, size) = file.section_by_name(".dynamic").and_then(|it| it.file_range()).unwrap_or_default();
+    let mut spare = bytes[start as usize..][..size as usize].chunks_mut(8).filter(|entry| entry == &[0; 8]);
+    let first = spare.next().filter(|_| spare.next().is_some()).context("the loader has no spare entry")?;
+    first.copy_from_slice(ENTRY.map(u32::to_le_bytes).as_flattened());
+    Ok(fs::write(loader, bytes)?)
 }
 
 /// A root that is being put together. Paths in the guest never lead outside it, whatever links it holds.
@@ -131,10 +153,13 @@ impl Root {
 
     /// Copies `loader` over the file that PT_INTERP leads to, as a user would.
     pub fn use_loader(&mut self, loader: &Loader) -> Result<()> {
-        let Loader::File(file) = loader else { return Ok(()) };
+        let (Loader::File(file) | Loader::WithFastConstants(file)) = loader else { return Ok(()) };
         let stock = self.host_path(INTERPRETER)?;
         let inside = stock.strip_prefix(self.folder.path())?.to_owned();
         self.add(file, inside)?;
+        if matches!(loader, Loader::WithFastConstants(_)) {
+            turn_on_fast_constants(&stock)?;
+        }
         Ok(fs::set_permissions(stock, fs::Permissions::from_mode(0o755))?)
     }
 

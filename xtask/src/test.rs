@@ -21,6 +21,7 @@ const SUITES: &[Suite] = &[
     Suite("host", Place::Host, cargo_tests),
     Suite("glibc", Place::Host, guest::cases_on_glibc),
     Suite("guest", Place::EachBoard, guest::cases_in_guest),
+    Suite("fast", Place::Only(Board::Esp32s3), guest::cases_with_fast_constants),
     Suite("runner", Place::EachBoard, guest::runner::check),
     Suite("busybox", Place::EachBoard, guest::busybox::compare),
     Suite("field", Place::EachBoard, guest::field::run),

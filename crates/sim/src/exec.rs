@@ -255,6 +255,8 @@ impl Process {
             });
             if let Some([start, first, _]) = holder {
                 require(dynamic.size != 0 && dynamic.size.is_multiple_of(8), "has a bad dynamic section")?;
+                let distance = self.memory.borrow().code_distance;
+                let start = if (distance..2 * distance).contains(start) { start - distance } else { *start };
                 let last = self.bytes(start + (dynamic.link_address - first) + dynamic.size - 8, 4);
                 require(last == [0; 4], "has a bad dynamic section")?;
             }

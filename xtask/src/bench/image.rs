@@ -11,8 +11,8 @@ use crate::qemu::Machine;
 use crate::root::{Image, Loader, UsersImage};
 use crate::system;
 
-const MEASURE: &str = "/bench/measure";
-const QEMU_FLAGS: [&str; 2] = ["-icount", "shift=0"];
+pub(super) const MEASURE: &str = "/bench/measure";
+pub(super) const QEMU_FLAGS: [&str; 2] = ["-icount", "shift=0"];
 
 /// Those whose program the image lacks are left out.
 const COUNTED: [(&str, &str); 8] = [
@@ -37,18 +37,22 @@ pub fn bench(path: &Path) -> Result<()> {
     rows.extend(COUNTED.into_iter().filter(|(_, command)| is_there(command)));
     system::emulator(Board::Esp32s3)?;
     own.root.add(&programs::build()?[1].join("measure"), MEASURE)?;
-    let stock = own.image_with_agent()?;
-    own.root.use_loader(&Loader::ours()?)?;
-    let images = [stock, own.image_with_agent()?];
+    let (ours, mut images) = (Loader::ours()?, Vec::new());
+    for loader in [&Loader::Stock, &ours, &ours.with_fast_constants()] {
+        own.root.use_loader(loader)?;
+        images.push(own.image_with_agent()?);
+    }
 
     let counts = rows.iter().map(|(_, command)| format!("{MEASURE} count {command}"));
     let commands: Vec<String> = counts.chain([FREE_RAM.into(), format!("{MEASURE} ram {SHELL}")]).collect();
     let columns = images.par_iter().map(|image| measure(image, &commands)).collect::<Result<Vec<_>>>()?;
     let print_table = |heading: &str, titles: &[&str], first_row: usize, item: usize| {
-        println!("| {heading} | Stock | Ours | Ratio |\n|---|--:|--:|--:|");
+        println!(
+            "| {heading} | Stock | Ours | Ratio | With fast constants | Ratio |\n|---|--:|--:|--:|--:|--:|"
+        );
         for (row, title) in (first_row..).zip(titles) {
-            let [stock, ours] = [0, 1].map(|column| columns[column][row][item]);
-            println!("| {title} | {stock} | {ours} | {:.2} |", ours / stock);
+            let [stock, ours, fast] = [0, 1, 2].map(|column| columns[column][row][item]);
+            println!("| {title} | {stock} | {ours} | {:.3} | {fast} | {:.3} |", ours / stock, fast / stock);
         }
         println!();
     };

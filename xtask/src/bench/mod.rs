@@ -2,6 +2,7 @@
 
 mod image;
 mod programs;
+mod shares;
 mod trace;
 
 use crate::board::Board;
@@ -24,9 +25,10 @@ pub struct Options {
     #[arg(long, value_enum, default_value_t)]
     board: Board,
     /// Measure the commands of your own ESP32-S3 image: a flash dump, or the folder that has its parts
-    #[arg(long, value_name = "PATH", conflicts_with_all = ["reference", "profile"])]
+    #[arg(long, value_name = "PATH", conflicts_with = "reference")]
     image: Option<PathBuf>,
-    /// Print the loader's instructions by function for this command, such as /bench/hello or '/bench/calls dlsym'
+    /// Print the loader's instructions by function for this command, such as /bench/hello or '/bench/calls dlsym'.
+    /// With --image, print every file's and the kernel's, and the instructions that trap
     #[arg(long, value_name = "COMMAND")]
     profile: Option<String>,
 }
@@ -116,7 +118,10 @@ fn job(command: &str) -> Result<Job> {
 
 pub fn bench(options: &Options) -> Result<()> {
     if let Some(path) = &options.image {
-        return image::bench(path);
+        return match &options.profile {
+            Some(command) => shares::profile(path, command),
+            None => image::bench(path),
+        };
     }
     crate::system::prepare(options.board)?;
     let system = if options.reference { System::Reference } else { System::Project };

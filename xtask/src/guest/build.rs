@@ -32,7 +32,7 @@ impl Compiler {
     fn new(prefix: String) -> Result<Self> {
         let mut hash = Sha256::new_with_prefix(&prefix);
         hash.update(process::output(Command::new(format!("{prefix}gcc")).arg("--version"))?);
-        for file in ["build.sh", "check.h", "guest.h"] {
+        for file in ["build.sh", "check.h", "guest.h", "buses.h"] {
             hash.update(fs::read(support_folder().join(file))?);
         }
         for header in source_files(&project_root().join("include/xtensa-fdpic"))? {

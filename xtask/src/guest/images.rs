@@ -43,8 +43,10 @@ pub fn check(session: &Session) -> Result<()> {
     let (loader, cases) = (session.loader()?, Case::load_all()?);
     system::emulator(Board::Esp32s3)?;
     system::toolchain()?;
-    paths.par_iter().for_each(|path| {
-        let prefix = format!("image/{}", path.file_name().unwrap_or_default().display());
+    let loaders = [("", loader.clone()), ("/fast", loader.with_fast_constants())];
+    let pairs = paths.par_iter().flat_map(|path| loaders.par_iter().map(move |loader| (path, loader)));
+    pairs.for_each(|(path, (setting, loader))| {
+        let prefix = format!("image/{}{setting}", path.file_name().unwrap_or_default().display());
         session.test(&format!("{prefix}/login"), || boots_to_login(path, loader));
         if let Err(error) = compare_commands(session, &prefix, path, loader) {
             session.record(&format!("{prefix}/command"), Err(error));

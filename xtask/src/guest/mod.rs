@@ -87,16 +87,24 @@ pub fn cases_on_glibc(session: &Session) -> Result<()> {
 }
 
 pub fn cases_in_guest(session: &Session) -> Result<()> {
+    run_cases(session, "guest", Loader::clone)
+}
+
+pub fn cases_with_fast_constants(session: &Session) -> Result<()> {
+    run_cases(session, "fast", Loader::with_fast_constants)
+}
+
+fn run_cases(session: &Session, suite: &str, set_up: fn(&Loader) -> Loader) -> Result<()> {
     let cases = Case::load_all()?;
     let mut tests: Vec<Test> = cases
         .iter()
-        .flat_map(|case| guest_tests(case, session))
+        .flat_map(|case| guest_tests(suite, case, session))
         .filter(|test| session.wants(&test.name))
         .collect();
     if tests.is_empty() {
         return Ok(());
     }
-    let loader = session.loader()?;
+    let loader = &set_up(session.loader()?);
     tests.retain_mut(|test| {
         if matches!(loader, Loader::Stock) {
             test.expectation = test.case.stock;
@@ -118,7 +126,7 @@ pub fn cases_in_guest(session: &Session) -> Result<()> {
     Ok(())
 }
 
-fn guest_tests<'a>(case: &'a Case, session: &Session) -> Vec<Test<'a>> {
+fn guest_tests<'a>(suite: &str, case: &'a Case, session: &Session) -> Vec<Test<'a>> {
     // A case that names the ESP32-S3's other kernels runs on them in that board's turn.
     let is_in_turn =
         |board: &Board| *board == session.board || board.has_two_buses() && session.board == Board::Esp32s3;
@@ -133,7 +141,7 @@ fn guest_tests<'a>(case: &'a Case, session: &Session) -> Vec<Test<'a>> {
         boards.iter().flat_map(|board| case.systems.iter().map(move |system| (board, system)))
     {
         for &file_system in file_systems {
-            let mut name = format!("guest/{}", case.name);
+            let mut name = format!("{suite}/{}", case.name);
             if board != session.board {
                 name += &format!("/{}", board.name());
             }

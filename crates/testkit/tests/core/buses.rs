@@ -21,8 +21,11 @@ fn code_in_ram_runs_and_is_given_back_at_any_distance() {
             let mut board = board_with_plugin();
             (board.config.text_mapping, board.config.is_read_only_mount) = (mapping, false);
             let running = start(&board, distance);
-            let before = running.holdings();
+            let at_start = running.usage();
             running.dlclose(running.dlopen(PLUGIN, NOW).unwrap()).unwrap();
+            // libc keeps the descriptors that were made for its functions.
+            let before = running.holdings();
+            assert_eq!(before.usage, at_start);
             let (module, slot) = running.hotreload_register(&["plugin"]).unwrap();
             running.hotreload_path(module, PLUGIN).unwrap();
             let entry = running.word(running.word(slot));

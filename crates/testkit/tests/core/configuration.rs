@@ -42,9 +42,28 @@ fn a_preload_file_from_any_editor() {
 }
 
 #[test]
-fn a_preload_file_in_utf_16_is_only_a_warning() {
-    let text: Vec<u8> = "\u{feff}/opt/libone.so".encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let running = board().add_bytes("/etc/ld.so.preload", text).exec(&Exec::new(PROGRAM));
+fn a_preload_file_in_utf_16_works_or_is_named_as_such() {
+    let start = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        let file: Vec<u8> = text.encode_utf16().flat_map(bytes).collect();
+        board().add_bytes("/etc/ld.so.preload", file).exec(&Exec::new(PROGRAM))
+    };
+    for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+        for text in ["\u{feff}/opt/libone.so\r\n", "/opt/libone.so"] {
+            let running = start(text, bytes);
+            assert_eq!((running.errors(), &*running.names()[1]), (String::new(), "libone.so"));
+        }
+        let running = start("\u{feff}/opt/café.so", bytes);
+        assert!(running.has_started());
+        assert_eq!(
+            running.errors(),
+            "/bin/main: warning: /etc/ld.so.preload: is UTF-16 with more than ASCII in it; save it as UTF-8\n"
+        );
+    }
+}
+
+#[test]
+fn a_preload_file_that_is_not_text_is_only_a_warning() {
+    let running = board().add_bytes("/etc/ld.so.preload", [1, 0, 0, 0]).exec(&Exec::new(PROGRAM));
     assert!(running.has_started());
     assert_eq!(
         running.errors(),

@@ -220,13 +220,15 @@ fn deferred_calls_dlclose_and_exit_need_nothing() {
 }
 
 #[test]
-fn a_first_call_without_memory_keeps_its_definer_for_good() {
+fn a_first_call_without_memory_keeps_its_definer_as_long_as_the_caller() {
     let mut image = Image::library(PLUGIN);
     let call = image.refer(R_XTENSA_FUNCDESC_VALUE, "base");
     let running = board_with_plugin().add(PLUGIN, &image).start();
     let handles = [running.dlopen(PLUGIN, LAZY).unwrap(), running.dlopen("libbase.so", GLOBAL).unwrap()];
     running.inject(Injection { failing_allocations: 0..u64::MAX, ..Injection::default() });
     let (entry, _) = running.call_target(running.data(PLUGIN, call)).unwrap();
-    handles.into_iter().for_each(|handle| _ = running.dlclose(handle).unwrap());
+    running.dlclose(handles[1]).unwrap();
     assert_eq!(running.owner(entry).as_deref(), Some("libbase.so"));
+    running.dlclose(handles[0]).unwrap();
+    assert_eq!(running.owner(entry), None);
 }

@@ -1,0 +1,3 @@
+#include "table.h"
+
+DEFINE_VIEWS(views, table);

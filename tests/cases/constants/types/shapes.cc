@@ -1,0 +1,6 @@
+#include "shapes.h"
+
+extern "C" void throw_circle()
+{
+    throw Circle();
+}

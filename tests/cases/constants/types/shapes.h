@@ -1,0 +1,7 @@
+struct Shape {
+    virtual ~Shape() = default;
+};
+
+struct Circle : Shape {
+    const char *name = "circle";
+};

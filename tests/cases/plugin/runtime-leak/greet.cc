@@ -1,0 +1,6 @@
+#include <string>
+
+extern "C" int greet()
+{
+    return std::string(40, 'x').size();
+}

@@ -1,0 +1,8 @@
+void handler(void)
+{
+}
+
+void *own_handler(void)
+{
+    return handler;
+}

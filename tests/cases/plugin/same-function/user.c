@@ -1,0 +1,3 @@
+void fallback(void), handler(void);
+
+void *seen[] = { fallback, handler };

@@ -1,0 +1,127 @@
+//! `cargo xtask bench --image PATH --profile COMMAND`: whose instructions one command spends, and which of them trap.
+
+use std::collections::HashMap;
+use std::fs;
+use std::io::{Read, Write};
+use std::ops::Range;
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use object::{Object, ObjectSegment, ObjectSymbol, SymbolKind};
+use walkdir::WalkDir;
+
+use super::image::{MEASURE, QEMU_FLAGS};
+use super::{job, numbers, programs};
+use crate::board::Board;
+use crate::qemu::Machine;
+use crate::root::{AGENT, Loader, UsersImage};
+
+const KERNEL: &str = "kernel";
+const PLACES_SHOWN: usize = 12;
+
+/// An ELF file that runs in place.
+struct Module {
+    name: String,
+    addresses: Range<u32>,
+    /// Its exported functions, and their offsets in the file.
+    functions: Vec<(Range<u32>, String)>,
+}
+
+impl Module {
+    fn find(name: String, bytes: &[u8], flash: &[u8]) -> Option<Self> {
+        let file = object::File::parse(bytes).ok()?;
+        let base = file.segments().next()?.address();
+        let first_page = bytes.chunks(4096).next()?;
+        let page = flash.chunks(4096).position(|page| page.starts_with(first_page))?;
+        let start = Board::Esp32s3.flash_start() + page as u32 * 4096;
+        let exported = file.dynamic_symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
+        let functions = exported.filter_map(|symbol| {
+            let offset = symbol.address().checked_sub(base)? as u32;
+            Some((offset..offset + symbol.size() as u32, symbol.name().ok()?.to_owned()))
+        });
+        Some(Self { name, addresses: start..start + bytes.len() as u32, functions: functions.collect() })
+    }
+
+    fn describe(&self, address: u32) -> String {
+        let offset = address - self.addresses.start;
+        let function = self.functions.iter().find(|(range, _)| range.contains(&offset));
+        format!("{}+{offset:#x} {}", self.name, function.map_or("", |(_, name)| name))
+    }
+}
+
+/// The command may begin with variables, such as `LD_FAST_CONSTANTS=1`.
+pub fn profile(path: &Path, command: &str) -> Result<()> {
+    let mut own = UsersImage::open(path)?;
+    own.root.add(&programs::build()?[1].join("measure"), MEASURE)?;
+    own.root.use_loader(&Loader::ours()?)?;
+    let image = own.image_with_agent()?;
+    let modules = modules(&own.root.host_path("/")?, &fs::read(image.path())?)?;
+    let module_at = |address: u32| modules.iter().find(|module| module.addresses.contains(&address));
+
+    let folder = tempfile::tempdir()?;
+    let (log, socket) = (folder.path().join("log"), folder.path().join("monitor"));
+    let monitor = format!("socket,id=monitor,server=on,wait=off,path={}", socket.display());
+    let flags = ["-chardev", &monitor, "-mon", "monitor", "-D", &log.to_string_lossy()];
+    let mut machine = Machine::boot(&image, &[&QEMU_FLAGS[..], &flags].concat())?;
+    let job = job(command)?;
+    let words = job.arguments.iter().map(|word| word.to_string_lossy().into_owned());
+    let counting = job.environment.iter().cloned().chain([MEASURE.into(), "count".into()]).chain(words);
+    let total =
+        numbers(&mut machine, &shlex::try_join(counting.collect::<Vec<_>>().iter().map(|word| &**word))?)?[0];
+
+    let mut monitor = UnixStream::connect(socket)?;
+    for line in ["", "singlestep on\n", "log exec,nochain,guest_errors\n"] {
+        ask(&mut monitor, line)?;
+    }
+    ensure!(machine.run(&job)?.status.success(), "`{command}` failed");
+    ask(&mut monitor, "log none\n")?;
+
+    let (mut instructions, mut traps) = (HashMap::new(), HashMap::new());
+    for line in fs::read_to_string(log)?.lines() {
+        let number = |digits: Option<&str>| u32::from_str_radix(digits?.trim_start_matches("0x"), 16).ok();
+        if let Some(address) = number(line.strip_prefix("trap ").and_then(|rest| rest.split(' ').next())) {
+            let place =
+                module_at(address).map_or(format!("{KERNEL} {address:#x}"), |it| it.describe(address));
+            *traps.entry(place).or_default() += 1;
+        } else if let Some(module) = number(line.split('/').nth(1)).and_then(module_at) {
+            *instructions.entry(module.name.clone()).or_default() += 1;
+        }
+    }
+    // The log has the job server's work too, so the kernel's share is what the files leave of a counted run.
+    instructions.remove(AGENT);
+    traps.retain(|place: &String, _| !place.starts_with(AGENT));
+    instructions.insert(KERNEL.into(), (total as usize).saturating_sub(instructions.values().sum()));
+    print_most("Instructions", instructions);
+    print_most("Traps", traps);
+    Ok(())
+}
+
+fn modules(root: &Path, flash: &[u8]) -> Result<Vec<Module>> {
+    let mut found = Vec::new();
+    for entry in WalkDir::new(root).into_iter().flatten().filter(|entry| entry.file_type().is_file()) {
+        let name = format!("/{}", entry.path().strip_prefix(root)?.display());
+        found.extend(Module::find(name, &fs::read(entry.path())?, flash));
+    }
+    Ok(found)
+}
+
+/// Gives QEMU's monitor a line, and waits for its prompt.
+fn ask(monitor: &mut UnixStream, line: &str) -> Result<()> {
+    monitor.write_all(line.as_bytes())?;
+    let (mut answer, mut byte) = (Vec::new(), [0]);
+    while !answer.ends_with(b"(qemu) ") {
+        monitor.read_exact(&mut byte)?;
+        answer.extend(byte);
+    }
+    Ok(())
+}
+
+fn print_most(title: &str, counts: HashMap<String, usize>) {
+    println!("{:8} {}", counts.values().sum::<usize>(), title.to_lowercase());
+    let mut counts = Vec::from_iter(counts);
+    counts.sort_by(|left, right| right.1.cmp(&left.1).then_with(|| left.0.cmp(&right.0)));
+    for (name, count) in counts.iter().take(PLACES_SHOWN) {
+        println!("{count:8}   {}", name.trim_end());
+    }
+}
