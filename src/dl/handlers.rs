@@ -62,7 +62,7 @@ impl<P: Platform> Object<P> {
         while let Some(handler) =
             chain(list, Handler::next_cell).find(|handler| handler.owner() == Some(self))
         {
-            handler.run();
+            handler.call(self.linker());
         }
     }
 }
@@ -70,14 +70,19 @@ impl<P: Platform> Object<P> {
 impl<P: Platform> Handler<P> {
     /// Leaves the record vacant. The state lock is held, and let go for the call.
     #[inline(never)]
-    fn run(self) {
-        let Some(owner) = self.owner() else { return };
-        let (linker, is_for_thread) = (owner.linker(), self.is_for_thread());
+    fn call(self, linker: Linker<P>) {
         let (function, argument) = (Descriptor::at(self.platform, self.function()), self.argument());
         self.set_owner(None);
         linker.unlock();
         self.platform.call(argument, 0, 0, function.entry(), function.got());
         linker.lock();
+    }
+
+    #[inline(never)]
+    fn run(self) {
+        let Some(owner) = self.owner() else { return };
+        let (linker, is_for_thread) = (owner.linker(), self.is_for_thread());
+        self.call(linker);
         if is_for_thread {
             owner.set_thread_destructors(owner.thread_destructors() - 1);
             if owner.thread_destructors() == 0 && !owner.is_anchor() {
