@@ -3,35 +3,53 @@
 //! Everything outside is reached through [`Platform`], memory included, so the same code runs as the loader
 //! on a board and in a simulated process on a host. [`start`] links a program; the methods of [`Linker`] are
 //! what the program calls afterwards. docs/design.md is the map.
+//!
+//! The keyword `unsafe` is absent, but that proves little of code whose job is to write to addresses. What keeps it
+//! from a stray write is the contract in `memory.rs`.
 #![no_std]
 #![forbid(unsafe_code)]
 
-pub mod abi;
-mod debugger;
-pub mod dl;
-pub mod elf;
+// From the lowest layer to the highest. A module imports only from those before it.
+mod addr;
+mod handles;
+mod layout;
 pub mod limits;
-pub mod link;
-mod linker;
-mod load;
-mod object;
-pub mod platform;
-mod report;
-mod start;
-mod support;
 mod texts;
+
+pub mod platform;
+
+mod memory;
+
+mod support;
+
+mod diagnostics;
+
+pub mod elf;
+
+mod arch;
+
+mod process;
+
+mod libc;
+
+mod load;
+
 mod tls;
 
-pub use linker::Linker;
-pub use load::Segment;
-pub use object::{Object, State};
+pub mod link;
+
+pub mod dl;
+
+mod reload;
+
+mod start;
+
+mod api;
+
+pub use api::{State, abi, relocate_self};
+pub use diagnostics::{Failed, Result};
+pub use elf::segment::Segment;
+pub use handles::{Linker, Object, Str};
 pub use platform::Platform;
-pub use start::{Boot, FAILURE_STATUS, Outcome, relocate_self, start};
-pub use support::Str;
+pub use start::{Boot, FAILURE_STATUS, Outcome, start};
 pub use texts::{TEXTS, Text};
-
-/// A failure whose message is already in the linker's error buffer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Failed;
-
-pub type Result<T> = core::result::Result<T, Failed>;

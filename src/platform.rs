@@ -2,9 +2,9 @@
 
 use core::num::NonZeroU32;
 
-use crate::{Object, Str, Text};
-
-pub const PAGE: u32 = 4096;
+pub use crate::addr::PAGE;
+use crate::handles::{Object, Str};
+use crate::texts::Text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Errno(pub u32);
@@ -109,7 +109,8 @@ pub enum Event<P> {
 
 /// Memory, files, threads and calls, as a 32-bit little-endian process sees them.
 ///
-/// The core only passes addresses inside memory that it was given: the initial stack, the segments in a load
+/// These are safe functions on plain numbers, so an implementation on real memory relies on the core's care, which
+/// `memory.rs` describes. The core only passes addresses inside memory that it was given: the initial stack, the segments in a load
 /// map, what it mapped, and what a caller of its C interface pointed to. Word accesses are aligned. Reading a
 /// string may touch the rest of the words that hold its ends. The simulated platform checks all of this.
 pub trait Platform: Copy {

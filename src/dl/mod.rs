@@ -1,22 +1,22 @@
-//! What a running program calls: the dl functions and hot reload. docs/api.md is the reference.
+//! What a running program calls: the dl functions, and the finalisers at exit. docs/api.md is the reference.
 //!
-//! Arguments are as C passes them. `caller` is the return address, which tells whose scope and search paths
-//! count.
+//! `caller` is a return address, which tells whose scope and search paths count.
 
-mod close;
-mod error;
-mod gate;
-mod handlers;
-mod inspect;
-mod open;
-mod reload;
-mod symbol;
+pub(crate) mod collect;
+pub(crate) mod error;
+pub(crate) mod handlers;
+pub(crate) mod inspect;
+pub(crate) mod open;
+mod release;
+pub(crate) mod symbol;
+pub(crate) mod thread_exit;
+mod uses;
 
-pub(crate) use handlers::Handler;
+pub use error::FAILURE;
 pub use inspect::PHDR_INFO_SIZE;
 pub use open::OpenFlags;
-pub use reload::{Module, Source};
 pub use symbol::{RTLD_DEFAULT, RTLD_NEXT};
+pub(crate) use uses::Uses;
 
-/// What the functions that return an `int` return on failure.
-pub const FAILURE: u32 = u32::MAX;
+// Released under this path.
+pub use crate::reload::{Module, Source};

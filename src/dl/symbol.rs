@@ -1,106 +1,118 @@
 //! `dlsym` and `dlvsym`.
 
+use super::collect::with_load_lock;
+use super::error::answer;
+use super::uses::object_of;
+use crate::addr::Addr;
+use crate::diagnostics::Result;
 use crate::elf::constants::{STT_FUNC, STT_TLS};
 use crate::elf::{Query, Symbol, Wanted};
-use crate::tls::Thread;
-use crate::{Linker, Object, Platform, Result, State, Str, Text};
+use crate::handles::Linker;
+use crate::libc::uclibc::Libc;
+use crate::link::Links;
+use crate::link::descriptor::pointer_to;
+use crate::platform::Platform;
+use crate::process::{Guard, Held, Life, Traits};
+use crate::texts::Text;
+use crate::tls::{Block, Thread};
 
 pub const RTLD_DEFAULT: u32 = 0;
 pub const RTLD_NEXT: u32 = u32::MAX;
 
-impl<P: Platform> Linker<P> {
-    /// `version` is null for `dlsym`.
-    #[inline(always)]
-    pub fn dlsym(self, handle: u32, name: u32, version: u32, caller: u32) -> u32 {
-        let name = if name == 0 {
-            Str::constant(self.platform, Text::Nothing)
-        } else {
-            Str::at(self.platform, name)
-        };
-        let wanted =
-            if version == 0 { Wanted::Newest } else { Wanted::Only(Str::at(self.platform, version)) };
-        let mut query = Query::new(name, wanted);
-        self.lock();
-        let pointer = self.find_usable(handle, &mut query, caller).and_then(Symbol::pointer);
-        self.leave_with(pointer, 0)
-    }
+#[inline(always)]
+pub fn dlsym<P: Platform>(linker: Linker<P>, handle: u32, query: &mut Query<P>, caller: Addr) -> u32 {
+    answer(linker, 0, |guard| {
+        let symbol = find_usable(linker, guard, handle, query, caller)?;
+        pointer_in_c(guard.held(), symbol)
+    })
+}
 
-    #[inline(always)]
-    fn find_usable(self, handle: u32, query: &mut Query<P>, caller: u32) -> Result<Symbol<P>> {
-        // Most names are in the opened object itself, which is first in its scope unless it is libc or a filter.
-        if handle != RTLD_DEFAULT && handle != RTLD_NEXT {
-            let object = self.object_of(handle, Text::Dlsym)?;
-            if object.state() & (State::CONSTRUCTED | State::LIBC | State::FILTER) == State::CONSTRUCTED
-                && let Some(symbol) = object.find(query)
-            {
-                return Ok(symbol);
-            }
-        }
-        self.find_constructed(handle, query, caller)
-    }
-
-    /// If another thread's dlopen is still running the definer's constructors, waits for it, as glibc does.
-    #[inline(never)]
-    fn find_constructed(self, handle: u32, query: &mut Query<P>, caller: u32) -> Result<Symbol<P>> {
-        let symbol = self.find_for_handle(handle, query, caller)?;
-        if symbol.object.is(State::PERMANENT | State::CONSTRUCTED) || self.is_interrupted() {
+#[inline(always)]
+fn find_usable<P: Platform>(
+    linker: Linker<P>,
+    guard: &mut Guard,
+    handle: u32,
+    query: &mut Query<P>,
+    caller: Addr,
+) -> Result<Symbol<P>> {
+    // Most names are in the opened object itself, which is first in its scope unless it is libc or a filter.
+    if handle != RTLD_DEFAULT && handle != RTLD_NEXT {
+        let object = object_of(linker, guard.held(), handle, Text::Dlsym)?;
+        if object.has_reached(Life::Running)
+            && !object.has(Traits::LIBC)
+            && object.elf().filtee_count() == 0
+            && let Some(symbol) = object.elf().find(query)
+        {
             return Ok(symbol);
         }
-        self.with_load_lock(|| self.find_for_handle(handle, query, caller))
     }
+    find_constructed(linker, guard, handle, query, caller)
+}
 
-    #[inline(never)]
-    fn find_for_handle(self, handle: u32, query: &mut Query<P>, caller: u32) -> Result<Symbol<P>> {
-        let is_relative = handle == RTLD_DEFAULT || handle == RTLD_NEXT;
-        let object = if is_relative { self.caller_at(caller) } else { self.object_of(handle, Text::Dlsym)? };
-        let found = match handle {
-            RTLD_DEFAULT => object.look_up(query),
-            RTLD_NEXT => object.find_next(query),
-            _ if object == self.program() => object.find_in_globals(query),
-            _ => object.find_in_scope(query, None),
-        };
-        let Some(symbol) = found else {
-            let version = if let Wanted::Only(version) = query.wanted { Some(version) } else { None };
-            return Err(object.fail_undefined(query.name, version));
-        };
-        // The caller has no handle with which to keep the definer loaded.
-        if handle == RTLD_DEFAULT {
-            object.bind(symbol, query)?;
-        }
-        Ok(symbol)
+/// If another thread's dlopen is still running the definer's constructors, waits for it, as glibc does.
+#[inline(never)]
+fn find_constructed<P: Platform>(
+    linker: Linker<P>,
+    guard: &mut Guard,
+    handle: u32,
+    query: &mut Query<P>,
+    caller: Addr,
+) -> Result<Symbol<P>> {
+    let symbol = find_for_handle(linker, guard.held(), handle, query, caller)?;
+    if symbol.object.is_permanent() || symbol.object.has_reached(Life::Running) || linker.is_interrupted() {
+        return Ok(symbol);
+    }
+    with_load_lock(linker, guard, |guard, _| find_for_handle(linker, guard.held(), handle, query, caller))
+}
+
+#[inline(never)]
+fn find_for_handle<P: Platform>(
+    linker: Linker<P>,
+    held: Held,
+    handle: u32,
+    query: &mut Query<P>,
+    caller: Addr,
+) -> Result<Symbol<P>> {
+    let is_relative = handle == RTLD_DEFAULT || handle == RTLD_NEXT;
+    let object = if is_relative {
+        linker.caller_at(held, caller)
+    } else {
+        object_of(linker, held, handle, Text::Dlsym)?
+    };
+    let links = Links::of(object);
+    let found = match handle {
+        RTLD_DEFAULT => links.look_up(held, query),
+        RTLD_NEXT => links.find_next(held, query),
+        _ if object == linker.program() => object.find_in_globals(held, query),
+        _ => links.find_in_scope(held, query, None),
+    };
+    let Some(symbol) = found else {
+        let version = if let Wanted::Only(version) = query.wanted { Some(version) } else { None };
+        return Err(object.lacks_symbol(query.name, version));
+    };
+    // The caller has no handle with which to keep the definer loaded.
+    if handle == RTLD_DEFAULT {
+        links.bind(held, symbol, query)?;
+    }
+    Ok(symbol)
+}
+
+/// What C means by a symbol's address: a descriptor for a function, and this thread's copy of a TLS variable.
+#[inline(always)]
+pub fn pointer_in_c<P: Platform>(held: Held, symbol: Symbol<P>) -> Result<u32> {
+    match symbol.attributes().kind() {
+        STT_FUNC => Ok(pointer_to(held, symbol, 0)?.word().get()),
+        _ => Ok(variable_address(held, symbol).get()),
     }
 }
 
-impl<P: Platform> Object<P> {
-    #[inline(never)]
-    fn find_next(self, query: &mut Query<P>) -> Option<Symbol<P>> {
-        if self.is(State::PERMANENT) {
-            return self.next_global()?.find_in_globals(query);
-        }
-        let mut roots = self.group().into_iter().chain(self.linker().objects());
-        roots.find(|root| root.scope().any(|member| member == self))?.find_in_scope(query, Some(self))
+#[inline(never)]
+fn variable_address<P: Platform>(held: Held, symbol: Symbol<P>) -> Addr {
+    let object = symbol.object;
+    if symbol.attributes().kind() == STT_TLS {
+        return (Thread::current(object.platform).copy_of(held, Block::of(object)) + symbol.value()).into();
     }
-}
-
-impl<P: Platform> Symbol<P> {
-    /// What C means by its address: a descriptor for a function, and this thread's copy of a TLS variable.
-    #[inline(always)]
-    pub(super) fn pointer(self) -> Result<u32> {
-        match self.attributes().kind() {
-            STT_FUNC => Ok(self.descriptor(0)?.get()),
-            _ => Ok(self.variable_address()),
-        }
-    }
-
-    #[inline(never)]
-    fn variable_address(self) -> u32 {
-        if self.attributes().kind() == STT_TLS {
-            return Thread::current(self.object.platform).block(self.object).wrapping_add(self.value());
-        }
-        let (linker, address) = (self.object.linker(), self.address());
-        if address == linker.exports().stack_guard_cell().address {
-            linker.seed_stack_guard();
-        }
-        address
-    }
+    let address = symbol.run_at();
+    Libc::of(object.linker()).before_use_of(address);
+    address
 }

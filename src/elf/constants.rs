@@ -3,6 +3,9 @@
 use linux_raw_sys::elf;
 pub use linux_raw_sys::elf::{PF_W, PF_X, PT_DYNAMIC, PT_INTERP, PT_LOAD, PT_TLS};
 
+// Released under this path.
+pub use crate::arch::xtensa::relocation::numbers::*;
+
 macro_rules! widened {
     ($($name:ident),*) => { $(pub const $name: u32 = elf::$name as u32;)* };
 }
@@ -72,18 +75,3 @@ pub const AT_ENTRY: u32 = 9;
 pub const AT_PLATFORM: u32 = 15;
 pub const AT_SECURE: u32 = 23;
 pub const AT_EXECFN: u32 = 31;
-
-pub const R_XTENSA_NONE: u32 = 0;
-pub const R_XTENSA_32: u32 = 1;
-pub const R_XTENSA_GLOB_DAT: u32 = 3;
-pub const R_XTENSA_TLS_TPOFF: u32 = 53;
-pub const R_XTENSA_SYM32: u32 = 63;
-pub const R_XTENSA_FUNCDESC: u32 = 68;
-pub const R_XTENSA_FUNCDESC_VALUE: u32 = 69;
-pub const R_XTENSA_TLSDESC: u32 = 72;
-
-/// The numbering from before the ABI was published. Its FUNCDESC_VALUE is the ABI's FUNCDESC.
-pub const OLD_RELATIVE: u32 = 5;
-pub const OLD_FUNCDESC: u32 = 67;
-pub const OLD_FUNCDESC_VALUE: u32 = 68;
-pub const OLD_TLSDESC: u32 = 71;

@@ -2,11 +2,17 @@
 
 use super::constants::*;
 use super::dynamic::Tags;
-use super::symbol::SYMBOL_SIZE;
-use super::version::Fit;
-use super::{Symbol, Wanted};
+use super::file::Elf;
+use super::symbol::{SYMBOL_SIZE, Symbol};
+use super::version::{Fit, Wanted};
+use crate::addr::Addr;
+use crate::diagnostics::Result;
+use crate::handles::{Object, Str};
+use crate::limits;
+use crate::memory::Memory;
+use crate::platform::Platform;
 use crate::support::fits;
-use crate::{Object, Platform, Result, Str, Text, limits};
+use crate::texts::Text;
 
 /// No SysV hash has its top bits set.
 const NOT_HASHED: u32 = u32::MAX;
@@ -30,23 +36,28 @@ impl<P: Platform> Query<P> {
         let (gnu_hash, length) = gnu_hash(name);
         Self { name, length, gnu_hash, sysv_hash: NOT_HASHED, wanted, broken: None }
     }
+
+    #[inline(never)]
+    pub(crate) fn known(platform: P, name: Text) -> Self {
+        Self::new(Str::constant(platform, name), Wanted::Newest)
+    }
 }
 
 /// Feeds each byte of a name to `mix`, a word at a time. Returns the hash and the length.
 #[inline(always)]
 fn hash_bytes<P: Platform>(name: Str<P>, mut hash: u32, mix: impl Fn(u32, u32) -> u32) -> (u32, u32) {
-    let mut address = name.address();
-    if address & 3 != 0 {
-        let mut word = name.platform.load_whole(address & !3).wrapping_shr(address << 3);
-        while address & 3 != 0 {
+    let mut address = name.start();
+    if !address.is_aligned(4) {
+        let mut word = name.platform.read(address.align_down(4)).wrapping_shr(address.get() << 3);
+        while !address.is_aligned(4) {
             if word & 0xff == 0 {
-                return (hash, address - name.address());
+                return (hash, address - name.start());
             }
             (hash, word, address) = (mix(hash, word & 0xff), word >> 8, address + 1);
         }
     }
     let used = loop {
-        let word = name.platform.load_whole(address);
+        let word = name.platform.read(address);
         macro_rules! mix_byte {
             ($index:literal) => {
                 match word >> ($index * 8) & 0xff {
@@ -61,7 +72,7 @@ fn hash_bytes<P: Platform>(name: Str<P>, mut hash: u32, mix: impl Fn(u32, u32) -
         mix_byte!(3);
         address += 4;
     };
-    (hash, address + used - name.address())
+    (hash, address + used - name.start())
 }
 
 /// The GNU hash of a name, and its length.
@@ -80,35 +91,35 @@ fn sysv_hash<P: Platform>(name: Str<P>) -> u32 {
     hash_bytes(name, 0, mix).0 & 0x0fff_ffff
 }
 
-impl<P: Platform> Object<P> {
+impl<P: Platform> Elf<P> {
     pub(super) fn read_symbol_tables(self, tags: &Tags) -> Result<()> {
-        let symbols = tags.get(DT_SYMTAB);
+        let symbols = tags.address(DT_SYMTAB);
         self.set_symbols(self.table(symbols, SYMBOL_SIZE, Text::SymbolTable)?);
         let mut limit = self.room_at(symbols) / SYMBOL_SIZE;
-        if symbols == 0 || (tags.get(DT_SYMENT) != SYMBOL_SIZE && tags.get(DT_SYMENT) != 0) {
-            return Err(self.damaged(Text::SymbolTable));
+        if symbols.is_null() || (tags.get(DT_SYMENT) != SYMBOL_SIZE && tags.get(DT_SYMENT) != 0) {
+            return Err(self.object.damaged(Text::SymbolTable));
         }
-        let versions = tags.get(DT_VERSYM);
-        if versions != 0 {
-            let table = self.bytes(versions, 2).filter(|table| table.get() & 1 == 0);
-            self.set_symbol_versions(table.ok_or_else(|| self.damaged(Text::VersionTable))?.get());
+        let versions = tags.address(DT_VERSYM);
+        if !versions.is_null() {
+            let table = self.bytes(versions, 2).filter(|table| table.get().is_aligned(2));
+            self.set_symbol_versions(table.ok_or_else(|| self.object.damaged(Text::VersionTable))?.get());
             limit = limit.min(self.room_at(versions) / 2);
         }
         self.set_symbol_limit(limit);
-        let (gnu, sysv) = (tags.get(DT_GNU_HASH), tags.get(DT_HASH));
-        let link_address = if gnu != 0 { gnu } else { sysv };
-        let table = self.table(link_address, if gnu != 0 { 16 } else { 8 }, Text::HashTable)?;
-        let words = self.room_at(link_address) / 4;
+        let is_gnu = tags.get(DT_GNU_HASH) != 0;
+        let linked = if is_gnu { tags.address(DT_GNU_HASH) } else { tags.address(DT_HASH) };
+        let table = self.table(linked, if is_gnu { 16 } else { 8 }, Text::HashTable)?;
+        let words = self.room_at(linked) / 4;
         let is_sound =
-            if gnu != 0 { self.read_gnu_table(table, words) } else { self.read_sysv_table(table, words) };
-        if link_address == 0 || !is_sound {
-            return Err(self.damaged(Text::HashTable));
+            if is_gnu { self.read_gnu_table(table, words) } else { self.read_sysv_table(table, words) };
+        if linked.is_null() || !is_sound {
+            return Err(self.object.damaged(Text::HashTable));
         }
         Ok(())
     }
 
-    fn read_gnu_table(self, table: u32, words: u32) -> bool {
-        let word = |index: u32| self.platform.load_whole(table + index * 4);
+    fn read_gnu_table(self, table: Addr, words: u32) -> bool {
+        let word = |index: u32| self.platform.read(table + index * 4);
         let (bucket_count, first, bloom_words) = (word(0), word(1), word(2));
         if bloom_words == 0
             || bloom_words & (bloom_words - 1) != 0
@@ -122,14 +133,14 @@ impl<P: Platform> Object<P> {
         self.set_bloom_shift(word(3));
         self.set_buckets(table + 16 + bloom_words * 4);
         self.set_bucket_count(bucket_count);
-        self.set_chains((self.buckets() + bucket_count * 4).wrapping_sub(first * 4));
+        self.set_chains(self.buckets() + bucket_count * 4 - first * 4);
         self.set_first_hashed(first);
         self.set_hashed_count((words - 4 - bloom_words - bucket_count).min(self.symbol_limit() - first));
         true
     }
 
-    fn read_sysv_table(self, table: u32, words: u32) -> bool {
-        let (bucket_count, count) = (self.platform.load_whole(table), self.platform.load_whole(table + 4));
+    fn read_sysv_table(self, table: Addr, words: u32) -> bool {
+        let (bucket_count, count) = (self.platform.read(table), self.platform.read(table + 4));
         if !fits(bucket_count, count, words - 2) || count > self.symbol_limit() {
             return false;
         }
@@ -143,7 +154,7 @@ impl<P: Platform> Object<P> {
 
     #[inline(always)]
     fn chain_word(self, index: u32) -> u32 {
-        self.platform.load_whole(self.chains().wrapping_add(index * 4))
+        self.platform.read(self.chains() + index * 4)
     }
 
     #[inline(always)]
@@ -153,20 +164,20 @@ impl<P: Platform> Object<P> {
 
     /// The indices of the symbols in the hash table.
     #[inline(always)]
-    pub(crate) fn hashed_range(self) -> core::ops::Range<u32> {
+    pub fn hashed_range(self) -> core::ops::Range<u32> {
         self.first_hashed()..self.hashed_end()
     }
 
-    /// The GNU hash of a symbol in [`Object::hashed_range`], but for the lowest bit.
+    /// The GNU hash of a symbol in [`Elf::hashed_range`], but for the lowest bit.
     #[inline(always)]
-    pub(crate) fn hash_of(self, index: u32) -> u32 {
-        if self.bloom() != 0 {
+    pub fn hash_of(self, index: u32) -> u32 {
+        if !self.bloom().is_null() {
             return self.chain_word(index);
         }
         let symbol = self.symbol_below_limit(index);
         let is_candidate = symbol.attributes().is_defined() && symbol.name_offset() < self.strings_size();
         if is_candidate {
-            gnu_hash(Str::at(self.platform, self.strings() + symbol.name_offset())).0
+            gnu_hash(Str::new(self.platform, self.strings() + symbol.name_offset())).0
         } else {
             0
         }
@@ -175,11 +186,10 @@ impl<P: Platform> Object<P> {
     /// A GNU table does not state where it ends.
     #[inline(never)]
     fn hashed_end(self) -> u32 {
-        if self.bloom() == 0 {
+        if self.bloom().is_null() {
             return self.hashed_count();
         }
-        let starts =
-            (0..self.bucket_count()).map(|bucket| self.platform.load_whole(self.buckets() + bucket * 4));
+        let starts = (0..self.bucket_count()).map(|bucket| self.platform.read(self.buckets() + bucket * 4));
         let mut index = starts.fold(0, u32::max);
         if !self.is_hashed(index) {
             return 0;
@@ -192,23 +202,28 @@ impl<P: Platform> Object<P> {
 
     /// False if the Bloom filter proves that the name is not defined here.
     #[inline(always)]
-    pub(crate) fn may_define(self, query: &Query<P>) -> bool {
+    fn may_define(self, query: &Query<P>) -> bool {
         let (bloom, hash) = (self.bloom(), query.gnu_hash);
-        if bloom == 0 {
+        if bloom.is_null() {
             return true;
         }
-        let word = self.platform.load_whole(bloom + (hash >> 5 & self.bloom_mask()) * 4);
+        let word = self.platform.read(bloom + (hash >> 5 & self.bloom_mask()) * 4);
         word.wrapping_shr(hash) & word.wrapping_shr(hash.wrapping_shr(self.bloom_shift())) & 1 != 0
+    }
+
+    /// As [`Elf::find`], for a search in which most objects lack the name.
+    #[inline(always)]
+    pub fn find_if_likely(self, query: &mut Query<P>) -> Option<Symbol<P>> {
+        if self.may_define(query) { self.find(query) } else { None }
     }
 
     /// This object's definition of a name. It reads nothing that changes after the object is loaded.
     #[inline(never)]
     pub fn find(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         // Nearly always, the first symbol with the right GNU hash is the one.
-        if self.bloom() != 0 && self.symbol_versions() == 0 {
+        if !self.bloom().is_null() && self.symbol_versions().is_null() {
             let hash = query.gnu_hash;
-            let mut index =
-                self.platform.load_whole(self.buckets() + hash.checked_rem(self.bucket_count())? * 4);
+            let mut index = self.platform.read(self.buckets() + hash.checked_rem(self.bucket_count())? * 4);
             let end = (self.first_hashed() + self.hashed_count()).min(index.wrapping_add(USUAL_CHAIN));
             while (self.first_hashed()..end).contains(&index) {
                 let link = self.chain_word(index);
@@ -227,20 +242,33 @@ impl<P: Platform> Object<P> {
         self.walk_chain(query)
     }
 
+    /// One of the symbols that the loader itself has to know about.
+    #[inline(never)]
+    pub fn find_known(self, name: Text) -> Option<Symbol<P>> {
+        self.find(&mut Query::known(self.platform, name))
+    }
+
+    /// The code of such a function, or null.
+    #[inline(never)]
+    pub fn known_function(self, name: Text) -> Addr {
+        let function = self.find_known(name).filter(|symbol| symbol.attributes().kind() == STT_FUNC);
+        function.map(Symbol::run_at).filter(|code| self.has_code_at(*code)).unwrap_or_default()
+    }
+
     #[inline(never)]
     fn walk_chain(self, query: &mut Query<P>) -> Option<Symbol<P>> {
-        let is_gnu = self.bloom() != 0;
+        let is_gnu = !self.bloom().is_null();
         if !is_gnu && query.sysv_hash == NOT_HASHED {
             query.sysv_hash = sysv_hash(query.name);
         }
         let bucket =
             if is_gnu { query.gnu_hash } else { query.sysv_hash }.checked_rem(self.bucket_count())?;
-        let mut index = self.platform.load_whole(self.buckets() + bucket * 4);
+        let mut index = self.platform.read(self.buckets() + bucket * 4);
         let mut fallback = None;
         let mut steps = limits::HASH_CHAIN;
         while index != 0 {
             if !self.is_hashed(index) || steps == 0 {
-                query.broken = Some(self);
+                query.broken = Some(self.object);
                 break;
             }
             let link = self.chain_word(index);
@@ -268,11 +296,11 @@ impl<P: Platform> Object<P> {
 impl<P: Platform> Symbol<P> {
     #[inline(always)]
     fn is_named(self, query: &Query<P>) -> bool {
-        let (object, offset) = (self.object, self.name_offset());
-        if offset >= object.strings_size() || query.length >= object.strings_size() - offset {
+        let (elf, offset) = (self.elf(), self.name_offset());
+        if offset >= elf.strings_size() || query.length >= elf.strings_size() - offset {
             return false;
         }
-        let name = Str::at(object.platform, object.strings() + offset);
+        let name = Str::new(elf.platform, elf.strings() + offset);
         name.address() == query.name.address() || name.difference(query.name, query.length + 1) == 0
     }
 
@@ -280,7 +308,7 @@ impl<P: Platform> Symbol<P> {
     fn answers(self, query: &Query<P>) -> Fit {
         if !self.attributes().is_exported() || !self.is_named(query) {
             Fit::No
-        } else if self.object.symbol_versions() == 0 {
+        } else if self.elf().symbol_versions().is_null() {
             Fit::Exact
         } else {
             self.fit(query.wanted)

@@ -4,7 +4,7 @@
 //! distances to code, so all else stays where it is.
 
 use super::constants::{SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
-use crate::Text;
+use crate::texts::Text;
 
 /// Where `pack` records the range, since it drops the section headers. These are spare entries of the dynamic section,
 /// in the range for operating systems, which other loaders ignore.
@@ -105,5 +105,5 @@ impl Constants {
 #[cfg(test)]
 #[test]
 fn the_loader_has_the_same_names() {
-    assert!(crate::TEXTS[Text::SectionNames as usize..].split('\0').next() == Some(SECTION_NAMES));
+    assert!(crate::texts::TEXTS[Text::SectionNames as usize..].split('\0').next() == Some(SECTION_NAMES));
 }

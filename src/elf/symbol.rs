@@ -1,7 +1,13 @@
 //! Entries of the dynamic symbol table.
 
 use super::constants::*;
-use crate::{Object, Platform, Result, Str, Text};
+use super::file::Elf;
+use crate::addr::{Addr, LinkAddr};
+use crate::diagnostics::Result;
+use crate::handles::{Object, Str};
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::texts::Text;
 
 pub(super) const SYMBOL_SIZE: u32 = 16;
 
@@ -9,7 +15,7 @@ pub(super) const SYMBOL_SIZE: u32 = 16;
 #[derive(Clone, Copy)]
 pub struct Symbol<P> {
     pub object: Object<P>,
-    pub(super) entry: u32,
+    pub(super) entry: Addr,
 }
 
 /// `st_info`, `st_other` and `st_shndx`, which share a word.
@@ -67,8 +73,13 @@ impl Attributes {
 
 impl<P: Platform> Symbol<P> {
     #[inline(always)]
+    pub(crate) fn elf(self) -> Elf<P> {
+        Elf::of(self.object)
+    }
+
+    #[inline(always)]
     fn word(self, index: u32) -> u32 {
-        self.object.platform.load_whole(self.entry + index * 4)
+        self.object.platform.read(self.entry + index * 4)
     }
 
     #[inline(always)]
@@ -78,7 +89,7 @@ impl<P: Platform> Symbol<P> {
 
     #[inline(always)]
     pub fn name(self) -> Result<Str<P>> {
-        self.object.string(self.name_offset())
+        self.elf().string(self.name_offset())
     }
 
     /// A link-time address, or an offset in the TLS block.
@@ -99,43 +110,55 @@ impl<P: Platform> Symbol<P> {
 
     #[inline(always)]
     pub(crate) fn index(self) -> u32 {
-        (self.entry - self.object.symbols()) / SYMBOL_SIZE
+        (self.entry - self.elf().symbols()) / SYMBOL_SIZE
+    }
+
+    #[inline(always)]
+    pub(crate) fn linked_at(self) -> LinkAddr {
+        LinkAddr::new(self.value())
     }
 
     /// Where it is at run time. Symbol 0 is at 0.
-    #[inline(always)]
-    pub fn address(self) -> u32 {
+    #[inline(never)]
+    pub(crate) fn run_at(self) -> Addr {
+        let elf = self.elf();
         match self.attributes().section() {
-            SHN_UNDEF | SHN_ABS => self.value(),
-            section if section == self.object.constants_section() => self.object.constant_at(self.value()),
-            _ => self.object.translate(self.value()),
+            SHN_UNDEF | SHN_ABS => Addr::new(self.value()),
+            section if section == elf.moved_section() => Addr::new(self.value()) + elf.moved_by(),
+            _ => elf.translate_inline(self.linked_at()),
         }
     }
 }
 
-impl<P: Platform> Object<P> {
+impl<P: Platform> Elf<P> {
     /// For an index from the file.
     #[inline(always)]
-    pub(crate) fn symbol(self, index: u32) -> Result<Symbol<P>> {
+    pub fn symbol(self, index: u32) -> Result<Symbol<P>> {
         if index >= self.symbol_limit() {
-            return Err(self.damaged(Text::SymbolTable));
+            return Err(self.object.damaged(Text::SymbolTable));
         }
         Ok(self.symbol_below_limit(index))
     }
 
     #[inline(always)]
     pub(super) fn symbol_below_limit(self, index: u32) -> Symbol<P> {
-        Symbol { object: self, entry: self.symbols() + index * SYMBOL_SIZE }
+        Symbol { object: self.object, entry: self.symbols() + index * SYMBOL_SIZE }
+    }
+
+    /// The newer linker writes these in every ET_DYN that has relocations, and the older one in none.
+    #[inline(never)]
+    pub fn has_section_symbols(self) -> bool {
+        self.symbol_limit() > 1 && self.symbol_below_limit(1).attributes().kind() == STT_SECTION
     }
 
     /// The exported symbol that covers a run-time address, as `dladdr` chooses it.
     #[inline(never)]
-    pub(crate) fn symbol_covering(self, address: u32) -> Option<Symbol<P>> {
-        let link_address = self.segment_holding(address)?.link_address_of(address);
+    pub fn symbol_covering(self, address: Addr) -> Option<Symbol<P>> {
+        let linked = self.segment_holding(address)?.to_link(address);
         let mut best: Option<Symbol<P>> = None;
         for index in self.hashed_range() {
             let symbol = self.symbol_below_limit(index);
-            let distance = link_address.wrapping_sub(symbol.value());
+            let distance = linked - symbol.linked_at();
             if distance != 0 && distance >= symbol.size() {
                 continue;
             }

@@ -1,10 +1,17 @@
 //! Symbol versions, bound as glibc binds them.
 
-use super::Symbol;
 use super::constants::*;
 use super::dynamic::Tags;
+use super::file::Elf;
+use super::symbol::Symbol;
+use crate::addr::{Addr, LinkAddr, Ram};
+use crate::diagnostics::Result;
+use crate::handles::Str;
+use crate::limits;
+use crate::memory::Memory;
+use crate::platform::Platform;
 use crate::support::Array;
-use crate::{Object, Platform, Result, Str, Text, limits};
+use crate::texts::Text;
 
 const HIDDEN: u32 = 0x8000;
 /// Indices 0 and 1 mean no version.
@@ -36,24 +43,25 @@ impl<P: Platform> Symbol<P> {
     /// Its version index, with the hidden bit.
     #[inline(always)]
     fn version_entry(self) -> u32 {
-        let address = self.object.symbol_versions() + self.index() * 2;
-        self.object.platform.load_whole(address & !3).wrapping_shr(address << 3) & 0xffff
+        let address = self.elf().symbol_versions() + self.index() * 2;
+        self.object.platform.read(address.align_down(4)).wrapping_shr(address.get() << 3) & 0xffff
     }
 
     /// The version that this entry defines or needs.
     #[inline(never)]
     pub fn version(self) -> Option<Str<P>> {
-        if self.object.symbol_versions() == 0 {
+        let elf = self.elf();
+        if elf.symbol_versions().is_null() {
             return None;
         }
         let index = self.version_entry() & !HIDDEN;
-        if index < self.object.version_count() { self.object.version_table().cell(index).get() } else { None }
+        if index < elf.version_count() { elf.version_table(0).cell(index).get() } else { None }
     }
 
     /// What a relocation against this entry asks for.
     #[inline(always)]
     pub(crate) fn wanted(self) -> Wanted<P> {
-        if self.object.symbol_versions() == 0 {
+        if self.elf().symbol_versions().is_null() {
             Wanted::Oldest
         } else {
             self.version().map_or(Wanted::Oldest, Wanted::Named)
@@ -83,124 +91,141 @@ impl<P: Platform> Symbol<P> {
     }
 }
 
-/// What to do with each version that an object names.
-#[derive(Clone, Copy, PartialEq)]
-enum Pass {
-    Count,
-    Record,
-    /// Make sure that the dependencies define the needed ones.
-    Check,
+/// A cursor over the versions that a file needs of others.
+pub struct Needs<P> {
+    elf: Elf<P>,
+    next_file: LinkAddr,
+    next_entry: LinkAddr,
+    budget: u32,
+    /// The current need: a file's name, and a version's.
+    pub file: Str<P>,
+    pub name: Str<P>,
+    /// `vna_flags`, below the version's index.
+    flags_and_index: u32,
 }
 
-impl<P: Platform> Object<P> {
-    #[inline(always)]
-    fn version_table(self) -> Array<P, Option<Str<P>>> {
-        Array::at(self.platform, self.version_names(), self.version_count())
+impl<P: Platform> Needs<P> {
+    /// Moves to the next need. False at the end.
+    #[inline(never)]
+    pub fn advance(&mut self) -> Result<bool> {
+        let elf = self.elf;
+        while self.next_entry.is_null() {
+            let linked = self.next_file;
+            if linked.is_null() {
+                return Ok(false);
+            }
+            let file = elf.version_entry_at(linked, NEED_SIZE, &mut self.budget)?;
+            let word = |index: u32| elf.platform.read(file + index * 4);
+            self.file = elf.string(word(1))?;
+            (self.next_entry, self.next_file) = (linked + word(2), step(linked, word(3)));
+        }
+        let entry = elf.version_entry_at(self.next_entry, NEED_SIZE, &mut self.budget)?;
+        let word = |index: u32| elf.platform.read(entry + index * 4);
+        (self.name, self.flags_and_index) = (elf.string(word(2))?, word(1));
+        self.next_entry = step(self.next_entry, word(3));
+        Ok(true)
     }
 
-    pub(super) fn read_versions(self, tags: &Tags) -> Result<()> {
-        if self.symbol_versions() == 0 {
+    #[inline(always)]
+    pub fn is_weak(&self) -> bool {
+        self.flags_and_index & VER_FLG_WEAK != 0
+    }
+}
+
+impl<P: Platform> Elf<P> {
+    #[inline(always)]
+    fn version_table(self, count: u32) -> Array<P, Option<Str<P>>> {
+        Array::at(self.platform, self.version_names(), count)
+    }
+
+    pub(super) fn count_versions(self, tags: &Tags) -> Result<()> {
+        if self.symbol_versions().is_null() {
             return Ok(());
         }
-        self.set_version_needs(tags.get(DT_VERNEED));
+        self.set_version_needs(tags.address(DT_VERNEED));
         self.set_version_count(FIRST_VERSION);
-        self.walk_definitions(tags.get(DT_VERDEF), Pass::Count)?;
-        self.set_defined_versions(self.version_count());
-        self.walk_needs(Pass::Count)?;
-        self.set_version_names(self.allocate(self.version_count() * 4)?.get());
-        self.walk_definitions(tags.get(DT_VERDEF), Pass::Record)?;
-        self.walk_needs(Pass::Record)
+        self.note_versions(tags.address(DT_VERDEF))
     }
 
-    /// Fails, or at start reports, for each version that a dependency lacks.
+    /// The last step, unless [`Elf::version_count`] is 0. `table` has a zeroed word for each.
     #[inline(always)]
-    pub(crate) fn check_needed_versions(self) -> Result<()> {
-        if self.version_needs() == 0 { Ok(()) } else { self.walk_needs(Pass::Check) }
+    pub fn name_versions(self, tags: &Tags, table: Ram) -> Result<()> {
+        self.set_version_names(table);
+        self.note_versions(tags.address(DT_VERDEF))
+    }
+
+    /// Counts the versions, or once there is a table, names them there.
+    #[inline(never)]
+    fn note_versions(self, mut linked: LinkAddr) -> Result<()> {
+        let mut budget = 2 * limits::VERSIONS;
+        while !linked.is_null() {
+            let entry = self.version_entry_at(linked, DEFINITION_SIZE, &mut budget)?;
+            let word = |index: u32| self.platform.read(entry + index * 4);
+            if word(0) & 0xffff != VER_DEF_CURRENT {
+                return Err(self.object.damaged(Text::VersionTable));
+            }
+            let names = self.version_entry_at(linked + word(3), 8, &mut budget)?;
+            if word(0) >> 16 & VER_FLG_BASE == 0 {
+                self.note_version(word(1), self.string(self.platform.read(names))?)?;
+            }
+            linked = step(linked, word(4));
+        }
+        if self.version_names().is_null() {
+            self.set_defined_versions(self.version_count());
+        }
+        let mut needs = self.needs();
+        while needs.advance()? {
+            self.note_version(needs.flags_and_index >> 16, needs.name)?;
+        }
+        Ok(())
     }
 
     #[inline(never)]
-    fn note_version(self, index: u32, name: Str<P>, pass: Pass) -> Result<()> {
-        let index = index & 0x7fff;
-        if pass == Pass::Count && index < limits::VERSIONS {
+    fn note_version(self, index: u32, name: Str<P>) -> Result<()> {
+        let (index, is_counting) = (index & 0x7fff, self.version_names().is_null());
+        if index >= if is_counting { limits::VERSIONS } else { self.version_count() } {
+            return Err(self.object.damaged(Text::VersionTable));
+        } else if is_counting {
             self.set_version_count(self.version_count().max(index + 1));
-        } else if index < self.version_count() {
-            self.version_table().cell(index).set(Some(name));
         } else {
-            return Err(self.damaged(Text::VersionTable));
+            self.version_table(0).cell(index).set(Some(name));
         }
         Ok(())
     }
 
     /// `budget` counts down, to end a chain that loops.
     #[inline(never)]
-    fn version_entry_at(self, link_address: u32, size: u32, budget: &mut u32) -> Result<u32> {
-        *budget = budget.checked_sub(1).ok_or_else(|| self.damaged(Text::VersionTable))?;
-        self.table(link_address, size, Text::VersionTable)
+    fn version_entry_at(self, linked: LinkAddr, size: u32, budget: &mut u32) -> Result<Addr> {
+        *budget = budget.checked_sub(1).ok_or_else(|| self.object.damaged(Text::VersionTable))?;
+        self.table(linked, size, Text::VersionTable)
     }
 
-    #[inline(never)]
-    fn walk_definitions(self, mut link_address: u32, pass: Pass) -> Result<()> {
-        let mut budget = 2 * limits::VERSIONS;
-        while link_address != 0 {
-            let entry = self.version_entry_at(link_address, DEFINITION_SIZE, &mut budget)?;
-            let word = |index: u32| self.platform.load_whole(entry + index * 4);
-            if word(0) & 0xffff != VER_DEF_CURRENT {
-                return Err(self.damaged(Text::VersionTable));
-            }
-            let names = self.version_entry_at(link_address.wrapping_add(word(3)), 8, &mut budget)?;
-            if word(0) >> 16 & VER_FLG_BASE == 0 {
-                self.note_version(word(1), self.string(self.platform.load_whole(names))?, pass)?;
-            }
-            link_address = step(link_address, word(4));
+    #[inline(always)]
+    pub fn needs(self) -> Needs<P> {
+        let (next_file, unset) = (self.version_needs(), self.object.path());
+        let budget = 2 * limits::VERSIONS;
+        Needs {
+            elf: self,
+            next_file,
+            next_entry: LinkAddr::NULL,
+            budget,
+            file: unset,
+            name: unset,
+            flags_and_index: 0,
         }
-        Ok(())
     }
 
-    #[inline(never)]
-    fn walk_needs(self, pass: Pass) -> Result<()> {
-        let mut budget = 2 * limits::VERSIONS;
-        let mut file_address = self.version_needs();
-        while file_address != 0 {
-            let file = self.version_entry_at(file_address, NEED_SIZE, &mut budget)?;
-            let file_word = |index: u32| self.platform.load_whole(file + index * 4);
-            let file_name = self.string(file_word(1))?;
-            let mut link_address = file_address.wrapping_add(file_word(2));
-            while link_address != 0 {
-                let entry = self.version_entry_at(link_address, NEED_SIZE, &mut budget)?;
-                let word = |index: u32| self.platform.load_whole(entry + index * 4);
-                let name = self.string(word(2))?;
-                if pass != Pass::Check {
-                    self.note_version(word(1) >> 16, name, pass)?;
-                } else if word(1) & VER_FLG_WEAK == 0 {
-                    self.require_version(file_name, name)?;
-                }
-                link_address = step(link_address, word(3));
-            }
-            file_address = step(file_address, file_word(3));
-        }
-        Ok(())
-    }
-
-    fn require_version(self, file_name: Str<P>, version: Str<P>) -> Result<()> {
-        let Some(library) = self.linker().find_by_name(file_name) else { return Ok(()) };
-        // A library without versions satisfies every need, as it does under stock.
-        if library.defined_versions() <= FIRST_VERSION {
-            return Ok(());
-        }
-        let defined: Array<P, Option<Str<P>>> =
-            Array::at(self.platform, library.version_names(), library.defined_versions());
-        for name in defined {
-            if name.is_some_and(|name| name.equals(version)) {
-                return Ok(());
-            }
-        }
-        library.fail_with(Text::MissingVersion, version.address(), self.path().address());
-        self.linker().carry_on()
+    /// A library without versions satisfies every need, as it does under stock.
+    #[inline(always)]
+    pub fn satisfies(self, version: Str<P>) -> bool {
+        let count = self.defined_versions();
+        count <= FIRST_VERSION
+            || self.version_table(count).any(|name| name.is_some_and(|name| name.equals(version)))
     }
 }
 
-/// The next entry of a chain; 0 at its end.
+/// The next entry of a chain; null at its end.
 #[inline(always)]
-fn step(link_address: u32, offset: u32) -> u32 {
-    if offset == 0 { 0 } else { link_address.wrapping_add(offset) }
+fn step(linked: LinkAddr, offset: u32) -> LinkAddr {
+    if offset == 0 { LinkAddr::NULL } else { linked + offset }
 }

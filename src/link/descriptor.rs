@@ -5,100 +5,116 @@
 
 use core::num::NonZeroU32;
 
-use crate::abi::Descriptor;
-use crate::elf::Symbol;
+use super::links::Links;
+use crate::addr::{Addr, FuncPtr, NonNull, Ram};
+use crate::arch::xtensa::descriptor::{Callee, Descriptor};
+use crate::diagnostics::Result;
 use crate::elf::constants::STV_PROTECTED;
-use crate::support::{Array, Cell, chain, record};
-use crate::{Linker, Object, Platform, Result, State};
+use crate::elf::{Flags, Symbol};
+use crate::handles::Linker;
+use crate::memory::Memory;
+use crate::platform::{Platform, Routine};
+use crate::process::Held;
+use crate::support::{Cell, chain, record};
 
 record! {
     /// Begins as a [`Descriptor`].
     pub struct Canonical {
-        entry: u32,
-        /// Or the address of the linker's descriptor, plus 1.
-        got: u32,
+        code: Addr,
+        /// Or the linker's descriptor, plus 1.
+        got: Ram,
         next: Option<Canonical<P>>,
         /// The linker's serial number when it was made, so that a failed dlopen can take its own back.
         serial: u32,
     }
 }
 
-type Link<P> = Cell<P, Option<Canonical<P>>>;
-
 impl<P: Platform> Canonical<P> {
     #[inline(always)]
-    fn pointer(self) -> NonZeroU32 {
-        P::non_null(if self.got() & 1 == 0 { self.address() } else { self.got() - 1 })
+    fn pointer(self) -> NonNull<FuncPtr> {
+        let place = if self.got().is_aligned(2) { self.place() } else { self.got() - 1 };
+        P::known(Descriptor::new(self.platform, place).pointer())
     }
 }
 
-impl<P: Platform> Symbol<P> {
-    /// Whether the linker may have made a descriptor for it. The loader takes none of its own addresses that way.
-    #[inline(never)]
-    pub(super) fn is_bound_by_linker(self) -> bool {
-        let (object, linker) = (self.object, self.object.linker());
-        self.attributes().visibility() == STV_PROTECTED
-            || object == linker.program()
-            || (object.is(State::SYMBOLIC) && object != linker.loader())
-    }
-
-    /// The canonical descriptor of this function, with `addend` added to its address.
-    #[inline(always)]
-    pub(crate) fn descriptor(self, addend: u32) -> Result<NonZeroU32> {
-        let entry = self.address().wrapping_add(addend);
-        self.object
-            .known_descriptor(entry)
-            .map_or_else(|| self.object.add_descriptor(entry, self.is_bound_by_linker()), Ok)
-    }
+/// Whether the linker may have made a descriptor for a function. The loader takes none of its own addresses that way.
+#[inline(never)]
+pub(super) fn is_bound_by_linker<P: Platform>(function: Symbol<P>) -> bool {
+    let (object, linker) = (function.object, function.object.linker());
+    function.attributes().visibility() == STV_PROTECTED
+        || object == linker.program()
+        || (object.elf().is(Flags::SYMBOLIC) && object != linker.loader())
 }
 
-impl<P: Platform> Object<P> {
+/// The one pointer to a function, with `addend` added to its address.
+#[inline(never)]
+pub fn pointer_to<P: Platform>(held: Held, function: Symbol<P>, addend: u32) -> Result<NonNull<FuncPtr>> {
+    let (links, code) = (Links::of(function.object), function.run_at() + addend);
+    links
+        .known_descriptor(code)
+        .map_or_else(|| links.add_descriptor(held, code, is_bound_by_linker(function)), Ok)
+}
+
+/// A pointer to code of the loader.
+#[inline(never)]
+pub fn pointer_to_own<P: Platform>(linker: Linker<P>, held: Held, code: Addr) -> Result<NonNull<FuncPtr>> {
+    let loader = Links::of(linker.loader());
+    loader.known_descriptor(code).map_or_else(|| loader.add_descriptor(held, code, false), Ok)
+}
+
+#[inline(always)]
+pub fn pointer_to_routine<P: Platform>(linker: Linker<P>, held: Held, routine: Routine) -> Result<FuncPtr> {
+    Ok(pointer_to_own(linker, held, Addr::new(linker.platform.routine(routine)))?.get())
+}
+
+impl<P: Platform> Links<P> {
     /// One bucket to every 16 or so symbols, of which few ever need a descriptor.
     #[inline(always)]
-    fn descriptor_bucket_count(self) -> NonZeroU32 {
-        NonZeroU32::MIN | (self.bucket_count() >> 3 | 2)
+    fn bucket_count(self) -> NonZeroU32 {
+        NonZeroU32::MIN | (self.elf().bucket_count() >> 3 | 2)
     }
 
     #[inline(always)]
-    fn descriptor_bucket(self, index: u32) -> Link<P> {
-        Array::at(self.platform, self.descriptors(), 0).cell(index)
+    fn bucket(self, index: u32) -> Cell<P, Option<Canonical<P>>> {
+        Cell::at(self.platform, self.descriptors() + index * 4)
     }
 
-    #[inline(never)]
-    fn known_descriptor(self, entry: u32) -> Option<NonZeroU32> {
-        if self.descriptors() == 0 {
+    #[inline(always)]
+    fn known_descriptor(self, code: Addr) -> Option<NonNull<FuncPtr>> {
+        if self.descriptors().is_null() {
             return None;
         }
-        let bucket = self.descriptor_bucket(entry % self.descriptor_bucket_count());
-        chain(bucket, Canonical::next_cell).find(|known| known.entry() == entry).map(Canonical::pointer)
+        let bucket = self.bucket(code.get() % self.bucket_count());
+        chain(bucket, Canonical::next_cell).find(|known| known.code() == code).map(Canonical::pointer)
     }
 
     /// Nothing says where the linker's descriptors are, but they lie with the GOT, and have been relocated.
     #[inline(never)]
-    fn linkers_descriptor(self, entry: u32) -> Option<u32> {
-        let data = self.segment_holding(self.got())?;
-        let (mut address, end) = ((data.start() + 3) & !3, data.start() + data.stored());
-        while address + Descriptor::<P>::SIZE <= end {
-            if self.platform.load(address) == entry && self.platform.load(address + 4) == self.got() {
-                return Some(address);
+    fn linkers_descriptor(self, code: Addr) -> Option<Descriptor<P>> {
+        let segment = self.elf().segment_holding(self.got().into())?;
+        let (mut place, end) = (segment.data().align_up(4), segment.data() + segment.stored());
+        while place + Descriptor::<P>::SIZE <= end {
+            let descriptor = Descriptor::new(self.platform, place);
+            if descriptor.code() == code && descriptor.data() == self.got() {
+                return Some(descriptor);
             }
-            address += 4;
+            place += 4;
         }
         None
     }
 
     #[inline(never)]
-    fn add_descriptor(self, entry: u32, is_bound_by_linker: bool) -> Result<NonZeroU32> {
-        let count = self.descriptor_bucket_count();
-        if self.descriptors() == 0 {
-            self.set_descriptors(self.allocate(count.get() * 4)?.get());
+    fn add_descriptor(self, held: Held, code: Addr, is_bound_by_linker: bool) -> Result<NonNull<FuncPtr>> {
+        let count = self.bucket_count();
+        if self.descriptors().is_null() {
+            self.set_descriptors(self.object.allocate(held, count.get() * 4)?.get());
         }
-        let bucket = self.descriptor_bucket(entry % count);
-        let made = Canonical::at(self.platform, self.allocate(Canonical::<P>::SIZE)?.get());
-        let linkers = if is_bound_by_linker { self.linkers_descriptor(entry) } else { None };
-        made.set_entry(entry);
-        made.set_got(linkers.map_or(self.got(), |address| address + 1));
-        made.set_serial(self.linker().serial());
+        let bucket = self.bucket(code.get() % count);
+        let made = Canonical::new(self.platform, self.object.allocate(held, Canonical::<P>::SIZE)?.get());
+        let linkers = if is_bound_by_linker { self.linkers_descriptor(code) } else { None };
+        made.set_code(code);
+        made.set_got(linkers.map_or(self.got(), |descriptor| descriptor.place() + 1));
+        made.set_serial(self.object.linker().serial());
         made.set_next(bucket.get());
         bucket.set(Some(made));
         Ok(made.pointer())
@@ -106,55 +122,40 @@ impl<P: Platform> Object<P> {
 
     /// Frees the descriptors made since the object with this serial number was loaded.
     #[inline(never)]
-    pub(crate) fn free_descriptors(self, since: u32) {
-        if self.descriptors() == 0 {
+    pub fn free_descriptors(self, held: Held, since: u32) {
+        if self.descriptors().is_null() {
             return;
         }
-        let (count, mut remaining) = (self.descriptor_bucket_count().get(), false);
+        let (count, mut remaining) = (self.bucket_count().get(), false);
         for index in 0..count {
-            let bucket = self.descriptor_bucket(index);
+            let bucket = self.bucket(index);
             while let Some(newest) = bucket.get().filter(|newest| newest.serial() >= since) {
                 bucket.set(newest.next());
-                self.free(newest.address(), Canonical::<P>::SIZE);
+                self.object.free(held, newest.place(), Canonical::<P>::SIZE);
             }
             remaining |= bucket.get().is_some();
         }
         if !remaining {
-            self.free(self.descriptors(), count * 4);
-            self.set_descriptors(0);
+            let buckets = self.descriptors();
+            self.set_descriptors(Ram::NULL);
+            self.object.free(held, buckets, count * 4);
         }
     }
 
-    /// The code that `address` stands for, if it is that of a descriptor for one of this object's functions.
+    /// What `address` stands for, if it is a pointer to one of this object's functions.
     #[inline(never)]
-    pub(crate) fn described_by(self, address: u32) -> Option<NonZeroU32> {
-        let descriptor = Descriptor::at(self.platform, NonZeroU32::new(address)?.get());
-        let is_descriptor = match self.segment_holding(address) {
-            // The linker makes its own for functions that bind locally.
-            Some(segment) => {
-                address & 3 == 0
-                    && self.writable(segment.link_address_of(address), Descriptor::<P>::SIZE).is_some()
-                    && descriptor.got() == self.got()
-                    && self.has_code_at(descriptor.entry())
-            }
-            None if self.descriptors() == 0 => false,
-            None => (0..self.descriptor_bucket_count().get()).any(|index| {
-                chain(self.descriptor_bucket(index), Canonical::next_cell)
-                    .any(|known| known.address() == address)
-            }),
-        };
-        if is_descriptor { NonZeroU32::new(descriptor.entry()) } else { None }
-    }
-}
-
-impl<P: Platform> Linker<P> {
-    /// A function pointer to code of the loader.
-    #[inline(never)]
-    pub(crate) fn routine_descriptor(self, entry: u32) -> Result<u32> {
-        let loader = self.loader();
-        loader
-            .known_descriptor(entry)
-            .map_or_else(|| loader.add_descriptor(entry, false), Ok)
-            .map(NonZeroU32::get)
+    pub fn described_by(self, _: Held, address: Addr) -> Option<Callee> {
+        // The linker makes its own for functions that bind locally.
+        if let Some(place) = self.elf().writable_words(address, Descriptor::<P>::SIZE) {
+            let descriptor = Descriptor::new(self.platform, place.get());
+            let is_sound = descriptor.data() == self.got() && self.elf().has_code_at(descriptor.code());
+            return is_sound.then(|| descriptor.callee());
+        } else if self.descriptors().is_null() {
+            return None;
+        }
+        let is_there = |known: &Canonical<P>| address == known.place().into();
+        let known = (0..self.bucket_count().get())
+            .find_map(|index| chain(self.bucket(index), Canonical::next_cell).find(is_there))?;
+        Callee::new(known.code(), self.got())
     }
 }

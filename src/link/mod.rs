@@ -1,17 +1,25 @@
 //! Connecting loaded objects: scopes, relocations, descriptors, and the order of initialisers.
 
-mod descriptor;
+mod binding;
+pub(crate) mod descriptor;
 mod fixup;
 mod index;
-mod init;
+pub(crate) mod init;
 pub mod lazy;
+mod links;
+mod lookup;
+mod missing;
 mod numbering;
-mod order;
+pub(crate) mod order;
+mod own_tls;
+mod reach;
 mod relocate;
 mod runs;
 mod scope;
+mod walk;
 
-pub(crate) use fixup::apply_own_fixups;
-pub(crate) use order::Schedule;
+pub(crate) use index::Index;
+pub(crate) use links::{Links, Marks};
+pub(crate) use reach::Reach;
 pub(crate) use relocate::Policy;
-pub(crate) use scope::Binding;
+pub(crate) use scope::make_global;

@@ -1,9 +1,17 @@
 //! The order of initialisers and finalisers, which is glibc's: a depth-first walk from the last object to the
 //! first. It needs neither recursion nor memory, since neither dlclose nor exit may fail.
 
-use super::Binding;
-use crate::support::{Array, Word, chain};
-use crate::{Linker, Object, Platform, Result, State};
+use super::init::initialise;
+use super::links::{Binding, Links};
+use super::walk::{Visit, begin_walk};
+use crate::addr::Ram;
+use crate::diagnostics::Result;
+use crate::handles::{Linker, Object};
+use crate::libc::uclibc::Libc;
+use crate::load::Image;
+use crate::platform::Platform;
+use crate::process::{Guard, Held};
+use crate::support::{Array, chain};
 
 /// Builds a list through `next_sorted` in which each object comes before those it needs.
 struct Sorter<P> {
@@ -13,8 +21,8 @@ struct Sorter<P> {
 }
 
 impl<P: Platform> Sorter<P> {
-    fn new(linker: Linker<P>, follows_bindings: bool) -> Self {
-        Self { stamp: linker.begin_walk(), first: None, follows_bindings }
+    fn new(linker: Linker<P>, held: Held, follows_bindings: bool) -> Self {
+        Self { stamp: begin_walk(linker, held), first: None, follows_bindings }
     }
 
     #[inline(never)]
@@ -24,8 +32,8 @@ impl<P: Platform> Sorter<P> {
             current = match self.next_edge(object) {
                 Some(needed) => self.descend(current, needed),
                 None => {
-                    object.set_next_sorted(self.first.replace(object));
-                    object.walk_link()
+                    Visit::of(object).set_next_sorted(self.first.replace(object));
+                    Visit::of(object).link()
                 }
             };
         }
@@ -34,25 +42,26 @@ impl<P: Platform> Sorter<P> {
     /// Returns the object to go on with.
     #[inline(always)]
     fn descend(&self, parent: Option<Object<P>>, child: Object<P>) -> Option<Object<P>> {
-        if child.stamp() == self.stamp {
+        let visit = Visit::of(child);
+        if visit.stamp() == self.stamp {
             return parent;
         }
-        child.set_stamp(self.stamp);
-        child.set_walk_link(parent);
-        child.set_walk_cursor(0);
+        visit.set_stamp(self.stamp);
+        visit.set_link(parent);
+        visit.set_cursor(0);
         Some(child)
     }
 
     #[inline(always)]
     fn next_edge(&self, object: Object<P>) -> Option<Object<P>> {
-        let index = object.walk_cursor();
-        object.set_walk_cursor(index + 1);
-        match index.checked_sub(object.needed_count()) {
-            None => object.needed().cell(index).get(),
+        let (image, index) = (Image::of(object), Visit::of(object).cursor());
+        Visit::of(object).set_cursor(index + 1);
+        match index.checked_sub(image.needed_count()) {
+            None => image.needed().cell(index).get(),
             Some(_) if !self.follows_bindings => None,
-            Some(index) => {
-                Some(chain(object.bindings_cell(), Binding::next_cell).nth(index as usize)?.definer())
-            }
+            Some(index) => Some(
+                chain(Links::of(object).bindings_cell(), Binding::next_cell).nth(index as usize)?.definer(),
+            ),
         }
     }
 
@@ -68,8 +77,8 @@ impl<P: Platform> Sorter<P> {
     #[inline(never)]
     fn finish(self, leader: Object<P>) -> Object<P> {
         if let Some(first) = self.first.filter(|first| *first != leader) {
-            first.next_sorted_cell().unlink(leader, Object::next_sorted_cell);
-            leader.set_next_sorted(Some(first));
+            Visit::of(first).next_sorted_cell().unlink(leader, |each| Visit::of(each).next_sorted_cell());
+            Visit::of(leader).set_next_sorted(Some(first));
         }
         leader
     }
@@ -78,63 +87,87 @@ impl<P: Platform> Sorter<P> {
 /// Objects in the order of their initialisers. It is a copy, since a constructor's dlopen sorts again.
 #[derive(Clone, Copy)]
 pub struct Schedule {
-    pub(super) list: u32,
-    pub(super) count: u32,
+    list: Ram,
+    count: u32,
 }
 
 impl Schedule {
-    pub const EMPTY: Self = Self { list: 0, count: 0 };
+    pub const EMPTY: Self = Self { list: Ram::NULL, count: 0 };
 
-    pub fn free<P: Platform>(self, linker: Linker<P>) {
-        linker.heap().free(self.list, self.count * 4);
-    }
-}
-
-impl<P: Platform> Linker<P> {
-    /// The initialisation order of `root` and all it needs; for the program, of every object.
+    /// For `root` and all it needs; for the program, for every object.
     #[inline(never)]
-    pub(crate) fn schedule(self, root: Object<P>) -> Result<Schedule> {
-        let mut sorter = Sorter::new(self, false);
-        let mut count = root.scope_count();
-        if root == self.program() {
-            count = self.object_count();
+    pub fn of<P: Platform>(held: Held, root: Object<P>) -> Result<Self> {
+        let (linker, links) = (root.linker(), Links::of(root));
+        let (mut sorter, mut count) = (Sorter::new(linker, held, false), links.scope_count());
+        if root == linker.program() {
+            count = linker.object_count();
             // Constructors use libc whether or not their files say so.
-            if let Some(libc) = self.libc() {
+            if let Some(libc) = Libc::of(linker).object() {
                 sorter.visit(libc);
             }
-            sorter.visit_backwards_from(self.last());
+            sorter.visit_backwards_from(linker.last());
         } else {
-            (0..count).rev().for_each(|index| sorter.visit(root.scope().cell(index).get()));
+            (0..count).rev().for_each(|index| sorter.visit(links.scope().cell(index).get()));
         }
-        let schedule = Schedule { list: root.allocate(count * 4)?.get(), count };
-        let list: Array<P, u32> = Array::at(self.platform, schedule.list, count);
+        let schedule = Self { list: root.allocate(held, count * 4)?.get(), count };
         let mut next = Some(sorter.finish(root));
         while let Some(object) = next.filter(|_| count != 0) {
             count -= 1;
-            list.cell(count).set(object.to_word());
-            next = object.next_sorted();
+            schedule.objects(root.platform).cell(count).set(object);
+            next = Visit::of(object).next_sorted();
         }
         Ok(schedule)
     }
 
-    /// Links every object through `next_sorted` in the order of finalisers, and returns `leader`, the first.
-    /// An object goes before those it is bound to, unless DT_NEEDED says otherwise.
-    #[inline(never)]
-    pub(crate) fn sort_for_finalisers(self, leader: Object<P>) -> Object<P> {
-        let mut sorter = Sorter::new(self, true);
-        sorter.visit_backwards_from(self.last());
-        if self.last().is_some_and(|last| !last.is(State::PERMANENT)) {
-            let (mut reversed, mut next) = (None, sorter.first);
-            while let Some(object) = next {
-                object.set_next_presorted(reversed.replace(object));
-                next = object.next_sorted();
-            }
-            sorter = Sorter::new(self, false);
-            while let Some(object) = reversed {
-                sorter.visit(object);
-                reversed = object.next_presorted();
-            }
-        }
-        sorter.finish(leader)
+    #[inline(always)]
+    fn objects<P: Platform>(self, platform: P) -> Array<P, Object<P>> {
+        Array::at(platform, self.list, self.count)
     }
+
+    /// Also frees it.
+    #[inline(never)]
+    pub fn run<P: Platform>(self, linker: Linker<P>, guard: &mut Guard) {
+        self.objects(linker.platform).for_each(|object| initialise(guard, object));
+        self.free(linker, guard.held());
+    }
+
+    #[inline(always)]
+    pub fn free<P: Platform>(self, linker: Linker<P>, held: Held) {
+        linker.free(held, self.list, self.count * 4);
+    }
+}
+
+/// Every object in the order of finalisers, from `leader` on. An object goes before those it is bound to, unless
+/// DT_NEEDED says otherwise. The order lasts until an object is opened or closed.
+#[inline(always)]
+pub fn for_finalisers<P: Platform>(
+    held: Held,
+    leader: Object<P>,
+) -> impl Iterator<Item = Object<P>> + use<P> {
+    sort_for_finalisers(held, leader);
+    let mut previous: Option<Object<P>> = None;
+    core::iter::from_fn(move || {
+        previous = previous.map_or(Some(leader), |object| Visit::of(object).next_sorted());
+        previous
+    })
+}
+
+#[inline(never)]
+fn sort_for_finalisers<P: Platform>(held: Held, leader: Object<P>) {
+    let linker = leader.linker();
+    let mut sorter = Sorter::new(linker, held, true);
+    sorter.visit_backwards_from(linker.last());
+    if linker.last().is_some_and(|last| !last.is_permanent()) {
+        let (mut reversed, mut next) = (None, sorter.first);
+        while let Some(object) = next {
+            Visit::of(object).set_next_presorted(reversed.replace(object));
+            next = Visit::of(object).next_sorted();
+        }
+        sorter = Sorter::new(linker, held, false);
+        while let Some(object) = reversed {
+            sorter.visit(object);
+            reversed = Visit::of(object).next_presorted();
+        }
+    }
+    sorter.finish(leader);
 }

@@ -3,152 +3,138 @@
 //! Each loop takes entries while they are of the plainest form, and returns the first one that is not; that
 //! one gets the general treatment, and with it any error.
 
-use crate::{Object, Platform, Segment};
+use crate::addr::{Addr, LinkAddr, Ram};
+use crate::arch::xtensa::descriptor::Descriptor;
+use crate::arch::xtensa::relocation::numbers::OLD_RELATIVE;
+use crate::elf::relocation::{RELOCATION_SIZE, Relocation};
+use crate::elf::segment::Window;
+use crate::handles::Str;
+use crate::load::Image;
+use crate::memory::{Memory, ToWord};
+use crate::platform::Platform;
 
-pub const RELOCATION_SIZE: u32 = 12;
-
-/// The link-time addresses at which a writable segment has room for an aligned value.
-#[derive(Clone, Copy)]
-pub struct Window {
-    first: u32,
-    /// The offsets from `first` that are below this are inside.
-    span: u32,
-    /// The run-time address of `first`.
-    start: u32,
+/// Stores a word at any alignment: packed structures hold pointers too.
+#[inline(always)]
+pub fn put<P: Platform>(platform: P, place: Ram, value: impl ToWord) {
+    put_word(platform, place, value.to_word());
 }
 
-impl Window {
-    #[inline(never)]
-    pub fn new<P: Platform>(segment: Segment<P>, width: u32) -> Self {
-        let lead = segment.start().wrapping_neg() & 3;
-        let span = (segment.size() + 1).saturating_sub(lead + width);
-        Self { first: segment.link_address().wrapping_add(lead), span, start: segment.start() + lead }
+#[inline(never)]
+fn put_word<P: Platform>(platform: P, place: Ram, value: u32) {
+    if place.is_aligned(4) {
+        return platform.put(place, value);
     }
-
-    #[inline(always)]
-    fn place(self, link_address: u32) -> Option<u32> {
-        let offset = link_address.wrapping_sub(self.first);
-        if offset >= self.span {
-            return None;
-        }
-        // Kept as a second branch: LLVM would otherwise make booleans of both tests.
-        if offset & 3 != 0 {
-            core::hint::cold_path();
-            return None;
-        }
-        Some(self.start + offset)
+    for index in 0..4 {
+        platform.put_byte(place + index, (value >> (index * 8)) as u8);
     }
 }
 
 /// Relocations with this very `info`, whose value is `base` plus the addend.
 #[inline(never)]
 pub fn add_base<P: Platform>(
-    platform: P,
-    mut entry: u32,
-    end: u32,
+    mut next: Relocation<P>,
+    end: Addr,
     info: u32,
-    base: u32,
+    base: Addr,
     window: &Window,
-) -> u32 {
+) -> Addr {
     let window = *window;
     macro_rules! apply {
         ($index:literal) => {
-            let this = entry + $index * RELOCATION_SIZE;
-            if platform.load_whole(this + 4) != info {
-                return this;
+            let this = next.skip($index);
+            if this.info() != info {
+                return this.entry;
             }
-            let Some(place) = window.place(platform.load_whole(this)) else { return this };
-            platform.store(place, base.wrapping_add(platform.load_whole(this + 8)));
+            let Some(place) = window.aligned_place(this.place()) else { return this.entry };
+            this.platform.put(place, base + this.addend());
         };
     }
     // The last few are left to the caller, which saves testing for the end at every entry.
-    let last_start = end.saturating_sub(4 * RELOCATION_SIZE);
-    while entry <= last_start {
+    let last_start = Addr::new(end.get().saturating_sub(4 * RELOCATION_SIZE));
+    while next.entry <= last_start {
         apply!(0);
         apply!(1);
         apply!(2);
         apply!(3);
-        entry += 4 * RELOCATION_SIZE;
+        next = next.skip(4);
     }
-    entry
+    next.entry
 }
 
 /// Relocations of one type whose `info` is below `info_limit`: each gets `stub` and its own address plus 1.
 #[inline(never)]
 pub fn defer<P: Platform>(
-    platform: P,
-    mut entry: u32,
-    end: u32,
+    mut next: Relocation<P>,
+    end: Addr,
     info_limit: u32,
-    stub: u32,
+    stub: Addr,
     window: &Window,
-) -> u32 {
-    let window = *window;
-    let kind = info_limit & 0xff;
-    while entry != end {
-        let info = platform.load_whole(entry + 4);
+) -> Addr {
+    let (window, kind) = (*window, info_limit & 0xff);
+    while next.entry != end {
+        let info = next.info();
         if info & 0xff != kind {
             break;
         }
-        let Some(place) = window.place(platform.load_whole(entry)) else { break };
+        let Some(place) = window.aligned_place(next.place()) else { break };
         if info >= info_limit {
             core::hint::cold_path();
             break;
         }
-        platform.store(place, stub);
-        platform.store(place + 4, entry + 1);
-        entry += RELOCATION_SIZE;
+        Descriptor::new(next.platform, place).fill(stub, next.entry + 1);
+        next = next.skip(1);
     }
-    entry
+    next.entry
+}
+
+/// Replaces the link-time pointer at `place`.
+#[inline(never)]
+pub fn translate_one<P: Platform>(image: Image<P>, place: Ram) {
+    let linked = LinkAddr::new(Str::new(image.platform, place).four_bytes());
+    put(image.platform, place, image.translate_pointer(linked));
 }
 
 /// Entries of `STRIDE` bytes, .rofixup words or RELATIVE relocations, whose places hold link-time pointers
 /// into the first segment or into the window's own.
 #[inline(always)]
 pub fn translate_in_place<P: Platform, const STRIDE: u32>(
-    object: Object<P>,
-    entry: u32,
-    end: u32,
+    image: Image<P>,
+    entry: Addr,
+    end: Addr,
     window: &Window,
-) -> u32 {
-    match object.constants_map() {
-        0 => translate_run::<P, STRIDE, false>(object, entry, end, window),
-        _ => translate_run::<P, STRIDE, true>(object, entry, end, window),
+) -> Addr {
+    match image.constants_map() {
+        None => translate_run::<P, STRIDE, false>(image, entry, end, window),
+        Some(_) => translate_run::<P, STRIDE, true>(image, entry, end, window),
     }
 }
 
 #[inline(never)]
 fn translate_run<P: Platform, const STRIDE: u32, const HAS_MOVED_CONSTANTS: bool>(
-    object: Object<P>,
-    mut entry: u32,
-    end: u32,
+    image: Image<P>,
+    mut entry: Addr,
+    end: Addr,
     window: &Window,
-) -> u32 {
-    let constants = object.constants().filter(|_| HAS_MOVED_CONSTANTS);
-    let [constants_first, constants_size, constants_start] =
-        constants.map_or([0; 3], |range| [range.link_address(), range.size(), range.start()]);
-    let (platform, window) = (object.platform, *window);
-    let text = object.segment_at(object.first_segment());
-    let (text_first, text_size, text_start) = (text.link_address(), text.size(), text.start());
+) -> Addr {
+    let constants = if HAS_MOVED_CONSTANTS { image.constants() } else { None };
+    let (constants_first, constants_size, constants_start) =
+        constants.map(|range| (range.linked_at(), range.size(), range.run_at())).unwrap_or_default();
+    let (platform, window, text) = (image.platform, *window, image.elf().text());
+    let (text_first, text_size, text_start) = (text.linked_at(), text.size(), text.run_at());
     while entry != end {
-        if STRIDE == RELOCATION_SIZE && platform.load_whole(entry + 4) != crate::elf::constants::OLD_RELATIVE
-        {
+        let relocation = Relocation { platform, entry };
+        if STRIDE == RELOCATION_SIZE && relocation.info() != OLD_RELATIVE {
             break;
         }
-        let Some(place) = window.place(platform.load_whole(entry)) else { break };
-        let pointer = platform.load(place);
-        let in_text = pointer.wrapping_sub(text_first);
-        let in_constants = pointer.wrapping_sub(constants_first);
-        if HAS_MOVED_CONSTANTS && in_constants <= constants_size {
-            platform.store(place, constants_start + in_constants);
-        } else if in_text < text_size {
-            platform.store(place, text_start + in_text);
+        let Some(place) = window.aligned_place(relocation.place()) else { break };
+        let pointer = LinkAddr::new(platform.get(place));
+        if HAS_MOVED_CONSTANTS && pointer - constants_first <= constants_size {
+            platform.put(place, constants_start + (pointer - constants_first));
+        } else if pointer.is_within(text_first, text_size) {
+            platform.put(place, text_start + (pointer - text_first));
         } else {
-            let in_data = pointer.wrapping_sub(window.first);
-            if in_data >= window.span {
-                break;
-            }
-            platform.store(place, window.start + in_data);
+            let Some(in_data) = window.place(pointer) else { break };
+            platform.put(place, in_data);
         }
         entry += STRIDE;
     }

@@ -1,66 +1,85 @@
 //! Loading what objects need, breadth first.
 
-use super::{Purpose, Request};
-use crate::linker::Mode;
-use crate::report::STANDARD_OUTPUT;
-use crate::support::{Array, Word};
-use crate::{Linker, Object, Platform, Result, Str, Text};
+use super::image::Image;
+use super::request::{Purpose, Request, find_by_name};
+use super::search::is_plain_absence;
+use crate::diagnostics::{Result, STANDARD_OUTPUT};
+use crate::handles::{Linker, Object, Str};
+use crate::platform::Platform;
+use crate::process::{Held, Mode};
+use crate::texts::Text;
 
-impl<P: Platform> Linker<P> {
-    /// Resolves the DT_NEEDED entries of `first` and of every later object, the ones that this adds included.
-    #[inline(never)]
-    pub(crate) fn load_dependencies(self, first: Object<P>) -> Result<()> {
-        for object in first.and_later() {
-            let entries: Array<P, u32> =
-                Array::at(self.platform, object.needed_list(), object.needed_count());
-            for index in 0..object.needed_count() {
-                let name = Str::at(self.platform, entries.cell(index).get());
-                let mut found = self.load_needed(name, object);
-                if found.is_none() && object.is_auxiliary(index) {
-                    self.forget_error();
-                    found = Some(object);
-                }
-                entries.cell(index).set(found.to_word());
-                if found.is_none() {
-                    self.miss_library(name)?;
-                }
+/// Resolves the DT_NEEDED entries of `first` and of every later object, the ones that this adds included.
+#[inline(never)]
+pub fn load_dependencies<P: Platform>(held: Held, first: Object<P>) -> Result<()> {
+    let linker = first.linker();
+    for object in first.and_later() {
+        let image = Image::of(object);
+        for index in 0..image.needed_count() {
+            let name = image.needed_names().cell(index).get();
+            let mut found = load_needed(held, name, object);
+            if found.is_none() && object.elf().is_auxiliary(index) {
+                linker.log().forget_error();
+                found = Some(object);
+            }
+            image.needed().cell(index).set(found);
+            if found.is_none() {
+                miss_library(linker, name)?;
             }
         }
-        Ok(())
     }
+    Ok(())
+}
 
-    /// On `None` the reason is in the error buffer.
-    #[inline(never)]
-    pub(crate) fn load_needed(self, name: Str<P>, requester: Object<P>) -> Option<Object<P>> {
-        let count = self.object_count();
-        let request = Request { linker: self, name, requester: Some(requester), purpose: Purpose::Library };
-        let object = request.find().ok()??;
-        if self.is(Mode::LIST) && self.object_count() != count {
-            self.list(name, object);
-        }
-        Some(object)
+/// On `None` the reason is in the error buffer.
+#[inline(never)]
+pub fn load_needed<P: Platform>(held: Held, name: Str<P>, requester: Object<P>) -> Option<Object<P>> {
+    let linker = requester.linker();
+    let count = linker.object_count();
+    let object =
+        Request { linker, name, requester: Some(requester), purpose: Purpose::Library }.find(held).ok()??;
+    if linker.is(Mode::LIST) && linker.object_count() != count {
+        list(name, object);
     }
+    Some(object)
+}
 
-    #[cold]
-    #[inline(never)]
-    fn miss_library(self, name: Str<P>) -> Result<()> {
-        if !self.is(Mode::LIST) {
-            return self.carry_on();
-        }
-        self.print(STANDARD_OUTPUT, Text::ListMissing, name.address(), 0, 0);
-        self.enter(Mode::FAILING);
-        // A file that was there but would not do deserves its explanation.
-        if self.is_plain_absence(name) {
-            self.forget_error()
-        } else {
-            self.report_fatal()
-        }
-        Ok(())
+#[cold]
+#[inline(never)]
+fn miss_library<P: Platform>(linker: Linker<P>, name: Str<P>) -> Result<()> {
+    if !linker.is(Mode::LIST) {
+        return linker.carry_on();
     }
+    let log = linker.log();
+    log.print(STANDARD_OUTPUT, Text::ListMissing, name, 0, 0);
+    log.begin_failing();
+    // A file that was there but would not do deserves its explanation.
+    if is_plain_absence(log, name) {
+        log.forget_error();
+    } else {
+        log.report_fatal();
+    }
+    Ok(())
+}
 
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn list(self, name: Str<P>, object: Object<P>) {
-        self.print(STANDARD_OUTPUT, Text::ListFound, name.address(), object.path().address(), object.base());
+#[cold]
+#[inline(never)]
+pub fn list<P: Platform>(name: Str<P>, object: Object<P>) {
+    object.log().print(STANDARD_OUTPUT, Text::ListFound, name, object.path(), object.elf().base());
+}
+
+/// Fails, or at start reports, for each version that a dependency lacks.
+#[inline(never)]
+pub fn check_needed_versions<P: Platform>(held: Held, object: Object<P>) -> Result<()> {
+    let mut needs = object.elf().needs();
+    while needs.advance()? {
+        if !needs.is_weak()
+            && let Some(library) = find_by_name(object.linker(), held, needs.file)
+            && !library.elf().satisfies(needs.name)
+        {
+            library.fail_with(Text::MissingVersion, needs.name, object.path());
+            object.linker().carry_on()?;
+        }
     }
+    Ok(())
 }

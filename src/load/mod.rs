@@ -1,14 +1,21 @@
 //! From a name to an object in memory, and back.
 
-mod buses;
 mod cache;
+mod constants;
 mod dependencies;
-mod fast_constants;
 mod file;
+mod image;
 mod mapping;
-mod release;
+mod program;
+mod request;
 mod search;
-mod segment;
+mod tables;
 
-pub use file::{Purpose, Request};
-pub use segment::Segment;
+pub use cache::Cache;
+pub use constants::on_instruction_bus;
+pub use dependencies::{check_needed_versions, list, load_dependencies, load_needed};
+pub use file::absolute_scratch_path;
+pub use image::{Backing, Image, Owns};
+pub use program::ProgramFile;
+pub use request::{Purpose, Request};
+pub use search::LibraryPath;

@@ -1,11 +1,31 @@
 //! Where a library is looked for.
 
-use super::{Purpose, Request};
+use super::cache::Cache;
+use super::image::Image;
+use super::request::{Purpose, Request, find_by_name, find_by_path};
+use crate::diagnostics::{Failed, Log, Result, Trace};
 use crate::elf::constants::AT_PLATFORM;
-use crate::elf::gnu_hash;
-use crate::report::Trace;
-use crate::support::Word;
-use crate::{Failed, Linker, Object, Platform, Result, State, Str, Text};
+use crate::elf::{Flags, gnu_hash};
+use crate::handles::{Linker, Object, Str};
+use crate::libc::uclibc::names;
+use crate::platform::Platform;
+use crate::process::{Held, Starting};
+use crate::support::{Buffer, fields, part};
+use crate::texts::Text;
+
+part! {
+    /// `LD_LIBRARY_PATH`, or `--library-path`.
+    pub struct LibraryPath(linker: Linker);
+}
+
+fields! { LibraryPath in linker::SEARCH { list: Option<Str<P>>, } }
+
+impl<P: Platform> LibraryPath<P> {
+    #[inline(always)]
+    pub fn choose(self, _: Starting, list: Option<Str<P>>) {
+        self.set_list(list);
+    }
+}
 
 /// The indices of the words in [`Text::Tokens`].
 const ORIGIN: u32 = 0;
@@ -15,6 +35,7 @@ const PLATFORM: u32 = 2;
 /// One pass over the places, either trying each or naming each in the error.
 struct Search<'a, P> {
     request: &'a Request<P>,
+    held: Held<'a>,
     file_name: Str<P>,
     /// What goes before the next place in the error; `None` while trying.
     separator: Option<Text>,
@@ -36,20 +57,22 @@ impl<P: Platform> Request<P> {
     /// The object for the name, loaded if need be. `None` means that no file would do, with the reason in the
     /// error buffer.
     #[inline(never)]
-    pub fn find(&self) -> Found<P> {
-        stop_if_settled!(self.find_by_own_name());
+    pub fn find(&self, held: Held) -> Found<P> {
+        stop_if_settled!(self.find_by_own_name(held));
         let (linker, file_name) = (self.linker, self.name.base_name());
         // Only the absence of a file leads to libc, not a fault in one.
-        if self.purpose == Purpose::Private || !is_absorbed(file_name) || !linker.is_plain_absence(self.name)
+        if self.purpose == Purpose::Private
+            || !names::is_absorbed(file_name)
+            || !is_plain_absence(linker.log(), self.name)
         {
             return Ok(None);
         }
-        linker.forget_error();
-        Request { name: Str::constant(linker.platform, Text::Libc), ..*self }.find_by_own_name()
+        linker.log().forget_error();
+        Request { name: names::libc(linker.platform), ..*self }.find_by_own_name(held)
     }
 
     #[inline(never)]
-    fn find_by_own_name(&self) -> Found<P> {
+    fn find_by_own_name(&self, held: Held) -> Found<P> {
         let (linker, file_name) = (self.linker, self.name.base_name());
         let has_slash = file_name.address() != self.name.address();
         let is_exact =
@@ -57,65 +80,60 @@ impl<P: Platform> Request<P> {
         if self.purpose != Purpose::Private
             && !is_exact
             && let Some(object) = match has_slash {
-                true => file_name.after(Text::LoaderName).map(|_| linker.loader()),
-                false => linker.find_by_name(file_name),
+                true => names::is_loader(file_name).then(|| linker.loader()),
+                false => find_by_name(linker, held, file_name),
             }
         {
             return Ok(Some(object));
         }
-        if linker.traces(Trace::LIBS) {
-            let requester = self.requester.map_or(linker.program_name(), Object::path);
-            linker.print_trace(Text::TraceSearching, self.name.address(), requester.address(), 0);
-        }
+        let requester = self.requester.map_or(linker.log().program_name(), Object::path);
+        linker.trace(Trace::LIBS, Text::TraceSearching, self.name, requester, 0);
 
-        let mut search = Search { request: self, file_name, separator: None };
+        let mut search = Search { request: self, held, file_name, separator: None };
         let mut found = if has_slash || is_exact { search.try_as_given()? } else { None };
         // A path to a file that will not do is not a wish for another file of that name.
-        if found.is_none() && !is_exact && !linker.has_error() {
+        if found.is_none() && !is_exact && !linker.log().has_error() {
             found = search.visit_places()?;
             if let Some(object) =
                 found.filter(|object| !has_slash && object.path().base_name().equals(file_name))
             {
-                object.set_file_name_hash(gnu_hash(file_name).0);
+                Image::of(object).set_file_name_hash(gnu_hash(file_name).0);
             }
         }
         if found.is_some() {
-            linker.forget_error();
-        } else if !linker.has_error() {
+            linker.log().forget_error();
+        } else if !linker.log().has_error() {
             search.explain(is_exact);
         }
         Ok(found)
     }
 }
 
-/// Whether this is a name, with any version, of one of the libraries that uClibc-ng has made part of libc.
+/// Whether the waiting failure says only that no file of this name exists.
 #[cold]
 #[inline(never)]
-fn is_absorbed<P: Platform>(name: Str<P>) -> bool {
-    let length = name.until(b'.'.into());
-    let version = name.skip(length).after(Text::SharedSuffix);
-    version.is_some_and(|version| version.is_empty() || version.begins(b'.'))
-        && name.word_index(length, Text::AbsorbedLibraries).is_some()
-}
-
-impl<P: Platform> Linker<P> {
-    /// Whether the waiting failure says only that no file of this name exists.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn is_plain_absence(self, name: Str<P>) -> bool {
-        self.error().finish().after_str(name).and_then(|rest| rest.after(Text::NotFoundStart)).is_some()
-    }
+pub(super) fn is_plain_absence<P: Platform>(log: Log<P>, name: Str<P>) -> bool {
+    log.error().finish().after_str(name).and_then(|rest| rest.after(Text::NotFoundStart)).is_some()
 }
 
 impl<P: Platform> Search<'_, P> {
+    #[inline(always)]
+    fn scratch(&self) -> Buffer<P> {
+        self.request.linker.scratch(self.held)
+    }
+
     fn try_as_given(&self) -> Found<P> {
         let Request { linker, name, requester, purpose } = *self.request;
-        linker.scratch().cleared();
+        self.scratch().cleared();
         if !self.expand(name, name.len(), requester) {
             return Ok(None);
         }
-        stop_if_settled!(self.request.try_scratch_path());
-        Ok(if purpose == Purpose::Private || linker.has_error() { None } else { linker.find_by_path(name) })
+        stop_if_settled!(self.request.try_scratch_path(self.held));
+        Ok(if purpose == Purpose::Private || linker.log().has_error() {
+            None
+        } else {
+            find_by_path(linker, self.held, name)
+        })
     }
 
     #[cold]
@@ -124,14 +142,14 @@ impl<P: Platform> Search<'_, P> {
         let Request { linker, name, requester, .. } = *self.request;
         match requester {
             Some(requester) if !is_exact => {
-                linker.fail(name, Text::NotFound, requester.path().address(), 0);
+                linker.log().fail(name, Text::NotFound, requester.path(), 0);
                 self.separator = Some(Text::Nothing);
                 // Nothing is opened in this pass, so nothing can fail.
                 let _: Found<P> = self.visit_places();
-                linker.error().push(b')');
+                linker.log().error().push(b')');
             }
             _ => {
-                let _: Failed = linker.fail(name, Text::NoSuchFile, 0, 0);
+                let _: Failed = linker.log().fail(name, Text::NoSuchFile, 0, 0);
             }
         }
     }
@@ -140,24 +158,25 @@ impl<P: Platform> Search<'_, P> {
     #[inline(never)]
     fn visit_places(&mut self) -> Found<P> {
         let Request { linker, requester, .. } = *self.request;
-        let with_run_path = requester.filter(|requester| requester.is(State::RUN_PATH));
+        let with_run_path = requester.filter(|requester| requester.elf().is(Flags::RUN_PATH));
         let mut ancestor = if with_run_path.is_some() { None } else { requester };
         while let Some(object) = ancestor {
-            if !object.is(State::RUN_PATH) {
-                stop_if_settled!(self.visit_list(object.search_path(), object));
+            if !object.elf().is(Flags::RUN_PATH) {
+                stop_if_settled!(self.visit_list(object.elf().search_path(), object));
             }
             let program = linker.program();
-            ancestor = if object == program { None } else { Some(object.loaded_by().unwrap_or(program)) };
+            ancestor =
+                if object == program { None } else { Some(Image::of(object).loaded_by().unwrap_or(program)) };
         }
-        stop_if_settled!(self.visit_list(linker.library_path(), linker.program()));
+        stop_if_settled!(self.visit_list(LibraryPath::of(linker).list(), linker.program()));
         if let Some(object) = with_run_path {
-            stop_if_settled!(self.visit_list(object.search_path(), object));
+            stop_if_settled!(self.visit_list(object.elf().search_path(), object));
         }
         stop_if_settled!(self.visit_cache());
 
         let loader = linker.loader().path();
         if loader.after(Text::LibFolder).is_none_or(Str::has_slash) {
-            linker.scratch().cleared().push_part(loader, loader.base_name().address() - loader.address());
+            self.scratch().cleared().push_part(loader, loader.base_name().address() - loader.address());
             stop_if_settled!(self.visit_scratch_folder());
         }
         self.visit_list(Some(Str::constant(linker.platform, Text::DefaultFolders)), linker.program())
@@ -166,14 +185,14 @@ impl<P: Platform> Search<'_, P> {
     fn visit_cache(&mut self) -> Found<P> {
         let linker = self.request.linker;
         let mut index = 0;
-        if self.separator.is_some() && linker.cache() != 0 {
+        if self.separator.is_some() && Cache::of(linker).is_mapped() {
             self.name_place(Str::constant(linker.platform, Text::CachePath));
         }
         while self.separator.is_none()
-            && let Some(path) = linker.cached_path(self.file_name, &mut index)?
+            && let Some(path) = Cache::of(linker).next_path(self.held, self.file_name, &mut index)?
         {
-            linker.scratch().cleared().push_str(path);
-            stop_if_settled!(self.request.try_scratch_path());
+            self.scratch().cleared().push_str(path);
+            stop_if_settled!(self.request.try_scratch_path(self.held));
         }
         Ok(None)
     }
@@ -184,7 +203,7 @@ impl<P: Platform> Search<'_, P> {
     fn visit_list(&mut self, list: Option<Str<P>>, origin: Object<P>) -> Found<P> {
         let Some(mut item) = list.filter(|list| !list.is_empty()) else { return Ok(None) };
         let is_variable =
-            self.request.linker.library_path().is_some_and(|path| path.address() == item.address());
+            LibraryPath::of(self.request.linker).list().is_some_and(|path| path.address() == item.address());
         loop {
             let mut length = 0;
             while let byte @ 1.. = item.skip(length).first_inline()
@@ -193,7 +212,7 @@ impl<P: Platform> Search<'_, P> {
             {
                 length += 1;
             }
-            self.request.linker.scratch().cleared();
+            self.scratch().cleared();
             if self.expand(item, length, Some(origin)) {
                 stop_if_settled!(self.visit_scratch_folder());
             }
@@ -207,7 +226,6 @@ impl<P: Platform> Search<'_, P> {
     /// Puts `length` bytes of `text` in the scratch buffer. False if they need a value that cannot be had.
     #[inline(never)]
     fn expand(&self, mut text: Str<P>, length: u32, origin: Option<Object<P>>) -> bool {
-        let linker = self.request.linker;
         let end = text.address() + length;
         loop {
             // Looking past the item would make a long list take quadratic time.
@@ -215,7 +233,7 @@ impl<P: Platform> Search<'_, P> {
             while text.address() + plain != end && text.skip(plain).first_inline() != b'$'.into() {
                 plain += 1;
             }
-            linker.scratch().push_part(text, plain);
+            self.scratch().push_part(text, plain);
             text = text.skip(plain);
             if text.address() == end {
                 return true;
@@ -239,14 +257,14 @@ impl<P: Platform> Search<'_, P> {
         }
         match name.word_index(length, Text::Tokens).filter(|_| braces == 0 || name.skip(length).begins(b'}'))
         {
-            Some(ORIGIN) => (origin?.push_origin() && !linker.exports().secure()).then_some(())?,
-            Some(LIB) => linker.scratch().push_str(Str::constant(linker.platform, Text::Lib)),
+            Some(ORIGIN) => {
+                (Image::of(origin?).push_origin(self.held) && !linker.is_secure()).then_some(())?
+            }
+            Some(LIB) => self.scratch().push_str(Str::constant(linker.platform, Text::Lib)),
             // Xtensa's kernels name no platform. glibc then passes the folder over too.
-            Some(PLATFORM) => linker
-                .scratch()
-                .push_str(Option::<Str<P>>::from_word(linker.platform, linker.auxiliary(AT_PLATFORM))?),
+            Some(PLATFORM) => self.scratch().push_str(linker.auxiliary_string(AT_PLATFORM)?),
             _ => {
-                linker.scratch().push(b'$');
+                self.scratch().push(b'$');
                 return Some(text.skip(1));
             }
         }
@@ -256,44 +274,32 @@ impl<P: Platform> Search<'_, P> {
     #[inline(never)]
     fn visit_scratch_folder(&mut self) -> Found<P> {
         let linker = self.request.linker;
-        let scratch = linker.scratch();
+        let scratch = self.scratch();
         if scratch.length() == 0 {
             scratch.push(b'.');
         }
         let folder = scratch.finish();
-        if linker.exports().secure() && !folder.begins(b'/') {
+        if linker.is_secure() && !folder.begins(b'/') {
             return Ok(None);
         } else if self.separator.is_some() {
             self.name_place(folder);
             return Ok(None);
         }
         while scratch.length() != 0 && folder.skip(scratch.length() - 1).begins(b'/') {
-            scratch.set_length(scratch.length() - 1);
+            scratch.truncate(scratch.length() - 1);
         }
         scratch.push(b'/');
         scratch.push_str(self.file_name);
-        self.request.try_scratch_path()
+        self.request.try_scratch_path(self.held)
     }
 
     #[cold]
     #[inline(never)]
     fn name_place(&mut self, place: Str<P>) {
-        let error = self.request.linker.error();
+        let error = self.request.linker.log().error();
         if let Some(separator) = self.separator.replace(Text::Comma) {
             error.format(separator, 0, 0, 0);
-            error.format(Text::Itself, place.address(), 0, 0);
+            error.format(Text::Itself, place, 0, 0);
         }
-    }
-}
-
-impl<P: Platform> Object<P> {
-    /// Appends the folder of this object's file to the scratch buffer. False if that is not known.
-    #[inline(never)]
-    pub(crate) fn push_origin(self) -> bool {
-        let linker = self.linker();
-        let path = if self == linker.program() { linker.locate_program() } else { self.path() };
-        let length = path.base_name().address() - path.address();
-        linker.scratch().push_part(path, length.saturating_sub(1).max(1));
-        length != 0
     }
 }

@@ -1,128 +1,110 @@
 //! Objects for the two files that the kernel has mapped: the loader and the program.
 
-use crate::abi::LoadMap;
-use crate::elf::constants::AT_ENTRY;
+use super::state::Start;
+use crate::addr::{Addr, PAGE};
+use crate::arch::xtensa::buses::Buses;
+use crate::arch::xtensa::load_map::LoadMap;
+use crate::diagnostics::Result;
+use crate::elf::constants::{AT_ENTRY, AT_EXECFN};
 use crate::elf::rodata::DT_FAST_CONSTANTS;
-use crate::elf::{HEADER_SIZE, Header, Places};
-use crate::linker::Mode;
-use crate::platform::PAGE;
-use crate::support::{fits, give_back, round_up};
-use crate::{Linker, Object, Platform, Result, Segment, Str, Text};
+use crate::elf::segment::Segment;
+use crate::handles::{Object, Str};
+use crate::load::{Backing, Image, absolute_scratch_path};
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::process::Mode;
+use crate::support::give_back;
+use crate::texts::Text;
 
-impl<P: Platform> Linker<P> {
-    /// Also starts the heap, with the rest of the loader's own page.
+impl<P: Platform> Start<P> {
     #[inline(never)]
-    pub(super) fn adopt_loader(self, load_map: u32) -> Result<()> {
-        let state_end = round_up(self.address() + Self::SIZE, 8);
-        self.heap().insert(state_end, round_up(state_end, PAGE));
-        let executed = self.program_path();
+    pub(super) fn adopt_loader(self, map: LoadMap<P>) -> Result<()> {
+        let (linker, held, executed) = (self.linker, self.held(), self.executed_path());
+        linker.start_heap(held);
         self.scratch().cleared().push_str(executed);
-        let path = if self.scratch().overflowed() { None } else { self.absolute_scratch_path() };
+        let path = if self.scratch().overflowed() { None } else { absolute_scratch_path(linker, held) };
         let loader = self.new_adopted(path.unwrap_or(executed))?;
-        self.set_loader(loader);
-        let places = loader.read_mapped_headers(LoadMap { platform: self.platform, address: load_map })?;
-        loader.read_dynamic(&places)?;
-        if loader
-            .find_tag(loader.dynamic(), DT_FAST_CONSTANTS)
-            .is_some_and(|value| self.platform.load_whole(value.get()) != 0)
-        {
-            self.enter(Mode::FAST_CONSTANTS);
+        linker.name_loader(self.starting, loader.object);
+        loader.read_dynamic(held, &loader.read_mapped_headers(held, map)?)?;
+        if loader.elf().tag(DT_FAST_CONSTANTS) != 0 {
+            linker.enter(self.starting, Mode::FAST_CONSTANTS);
         }
         Ok(())
     }
 
+    /// The path that the kernel opened.
+    #[inline(always)]
+    fn executed_path(self) -> Str<P> {
+        let name = self.log().program_name();
+        let Some(executed) = self.linker.auxiliary_string(AT_EXECFN) else { return name };
+        // For a script that is the script, which the kernel passes after its interpreter and one option.
+        let is_script =
+            (1..3).any(|index| self.linker.argument(index).is_some_and(|argument| argument.equals(executed)));
+        if is_script && name.has_slash() && !name.equals(executed) { name } else { executed }
+    }
+
+    /// The first segment has been received, and `is_in_ram` is what that found.
     #[inline(never)]
-    pub(super) fn adopt_program(self, load_map: u32) -> Result<()> {
+    pub(super) fn adopt_program(self, map: LoadMap<P>, is_in_ram: bool) -> Result<()> {
+        let (linker, held) = (self.linker, self.held());
         // Until now the loader has gone by the path that the kernel was asked to run.
-        let program = self.new_adopted(self.loader().path())?;
-        let map = LoadMap { platform: self.platform, address: load_map };
-        let places = program.read_mapped_headers(map)?;
-        program.extend_added_segments(u32::MAX);
-        for (index, segment) in (0..).zip(program.segments()) {
-            // The first was received before its headers were read.
-            let is_in_ram = match index {
-                0 => self.is(Mode::PROGRAM_IN_RAM),
-                _ => segment.is_code() && self.receive_segment(map, index),
-            };
+        let image = self.new_adopted(linker.loader().path())?;
+        let (program, places) = (image.object, image.read_mapped_headers(held, map)?);
+        program.elf().extend_added_segments(u32::MAX);
+        for (index, segment) in (0..).zip(program.elf().segments()) {
+            let is_in_ram =
+                if index == 0 { is_in_ram } else { segment.is_code() && self.receive_segment(map, index) };
             if is_in_ram {
-                segment.set_bus_distance(self.bus_distance());
+                Backing::of(segment).note_bus_distance(Buses::of(linker).distance());
                 if segment.is_writable() {
                     return Err(program.fail(Text::WritableCode));
                 }
             }
             if segment.is_writable() && segment.size() != 0 {
-                program.settle(segment)?;
-                map.entry(index).set_start(segment.start());
+                self.settle(program, segment)?;
+                map.entry(index).fill(segment.run_at(), segment.linked_at(), segment.size());
             }
         }
-        program.read_dynamic(&places)?;
-        if !program.has_code_at(self.auxiliary(AT_ENTRY)) {
+        image.read_dynamic(held, &places)?;
+        if !program.elf().has_code_at(Addr::new(linker.auxiliary(AT_ENTRY))) {
             return Err(program.damaged(Text::FileHeader));
         }
-        self.loader().set_path(program.for_reading(program.interpreter(&places)?));
-        if self.is(Mode::FAST_CONSTANTS) {
-            program.move_program_constants()?;
+        linker.loader().introduce(image.for_reading(image.interpreter(held, &places)?), self.log());
+        if linker.is(Mode::FAST_CONSTANTS) {
+            image.move_program_constants(held)?;
         }
-        self.set_program(program);
-        self.append_to_chain(program);
+        linker.name_program(held, program);
+        linker.append_to_chain(held, program);
         Ok(())
     }
 
     /// Readies a segment that the kernel has mapped. Returns whether it is RAM on the instruction bus.
     #[inline(never)]
     pub(super) fn receive_segment(self, map: LoadMap<P>, index: u32) -> bool {
-        let (entry, lead) = (map.entry(index), map.entry(index).link_address() % PAGE);
-        let address = entry.start().wrapping_sub(lead);
-        self.receive_code(address, lead.wrapping_add(entry.size())) != address
+        let (entry, lead) = (map.entry(index), map.entry(index).linked_at().in_page());
+        let mapping = entry.run_at() - lead;
+        Buses::of(self.linker).receive_code(mapping, lead.wrapping_add(entry.size())) != mapping
     }
 
     #[inline(never)]
-    fn new_adopted(self, path: Str<P>) -> Result<Object<P>> {
-        self.new_object(path).ok_or_else(|| self.fail(path, Text::NoMemory, Object::<P>::SIZE, 0))
-    }
-}
-
-impl<P: Platform> Object<P> {
-    /// The kernel's own load map stays the object's, since that is the one that ptrace reports.
-    #[inline(never)]
-    fn read_mapped_headers(self, map: LoadMap<P>) -> Result<Places> {
-        let (start, size) = (map.entry(0).start(), map.entry(0).size());
-        if size < HEADER_SIZE || start & 3 != 0 {
-            return Err(self.damaged(Text::ProgramHeaders));
-        }
-        let header = Header::read(self, start, size)?;
-        if !fits(header.table_offset, header.table_size(), size) || header.table_offset & 3 != 0 {
-            return Err(self.damaged(Text::ProgramHeaders));
-        }
-        self.set_headers(start + header.table_offset);
-        let places = self.read_program_headers(self.headers(), &header, u32::MAX)?;
-        if self.own_load_map().count() != map.count() {
-            return Err(self.damaged(Text::ProgramHeaders));
-        }
-        for (index, segment) in (0..).zip(self.segments()) {
-            if segment.size() != map.entry(index).size()
-                || segment.link_address() != map.entry(index).link_address()
-            {
-                return Err(self.damaged(Text::ProgramHeaders));
-            }
-            segment.set_start(map.entry(index).start());
-        }
-        self.set_load_map(map.address);
-        Ok(places)
+    fn new_adopted(self, path: Str<P>) -> Result<Image<P>> {
+        let object = self.linker.new_object(self.held(), path);
+        object.map(Image::of).ok_or_else(|| self.log().fail(path, Text::NoMemory, Object::<P>::SIZE, 0))
     }
 
     /// The kernel gave this data segment whole pages and ignored `p_align`. Moves it if it is misaligned, and
     /// otherwise takes the rest of those pages for the heap.
-    fn settle(self, segment: Segment<P>) -> Result<()> {
-        let (heap, start, size) = (self.linker().heap(), segment.start(), segment.size());
+    fn settle(self, program: Object<P>, segment: Segment<P>) -> Result<()> {
+        let (start, size) = (segment.data(), segment.size());
         if segment.displacement() & (segment.alignment() - 1) == 0 || segment.is_code() {
-            heap.adopt_slack(start, size);
+            self.linker.adopt_slack(self.held(), start, size);
             return Ok(());
         }
-        let moved = heap.take(size, segment.alignment(), segment.link_address());
-        segment.set_start(moved.ok_or_else(|| self.fail_with(Text::NoMemory, size, 0))?.get());
-        self.platform.copy(segment.start(), start, size);
-        give_back(self.platform, start & !(PAGE - 1), start % PAGE + size);
+        let moved = self.linker.take(self.held(), size, segment.alignment(), segment.linked_at().get());
+        let moved = moved.ok_or_else(|| program.lacks_memory(size))?.get();
+        self.platform.put_copy(moved, start, size);
+        segment.put_at(moved.into());
+        give_back(self.platform, start.align_down(PAGE).into(), start.in_page() + size);
         Ok(())
     }
 }

@@ -2,11 +2,14 @@
 
 use core::ops::ControlFlow;
 
-use crate::linker::Mode;
-use crate::platform::Errno;
-use crate::report::{STANDARD_OUTPUT, Trace};
-use crate::support::Cell;
-use crate::{Linker, Platform, Str, Text};
+use super::state::Start;
+use super::statistics::PaintedStack;
+use crate::diagnostics::{STANDARD_OUTPUT, Trace};
+use crate::handles::Str;
+use crate::load::LibraryPath;
+use crate::platform::{Errno, Platform};
+use crate::process::Mode;
+use crate::texts::Text;
 
 /// The indices of the words in [`Text::Variables`].
 const LIBRARY_PATH: u32 = 0;
@@ -19,33 +22,33 @@ const FAST_CONSTANTS: u32 = 6;
 
 const UNSAFE_VARIABLE_COUNT: u32 = 11;
 
-impl<P: Platform> Linker<P> {
+impl<P: Platform> Start<P> {
     /// Breaks with an exit status if there is nothing more to do.
     #[inline(never)]
     pub(super) fn read_environment(self) -> ControlFlow<u32> {
-        let mut entry = self.environment();
-        while let Some(variable) = Cell::<P, Option<Str<P>>>::at(self.platform, entry).get() {
+        let mut entry = self.linker.environment();
+        while let Some(variable) = self.linker.string_at(entry) {
             let ours = if variable.first_inline() == b'L'.into() {
                 variable.after(Text::VariablePrefix)
             } else {
                 None
             };
-            if !self.exports().secure() {
+            if !self.linker.is_secure() {
                 ours.into_iter().for_each(|setting| self.read_variable(setting));
             } else if ours.is_some() || variable.item_index(Text::UnsafeVariables) < UNSAFE_VARIABLE_COUNT {
-                self.remove_from_stack(entry);
+                self.linker.remove_from_stack(self.starting, entry);
                 continue;
             }
             entry += 4;
         }
-        if self.traces(Trace::HELP) {
-            self.print(STANDARD_OUTPUT, Text::TraceHelp, 0, 0, 0);
+        if self.log().traces(Trace::HELP) {
+            self.log().print(STANDARD_OUTPUT, Text::TraceHelp, 0, 0, 0);
             return ControlFlow::Break(0);
         }
-        if let Some(path) = self.trace_path().filter(|_| !self.trace().is_empty()) {
+        if let Some(path) = self.trace_path().filter(|_| !self.log().topics().is_empty()) {
             self.open_trace_file(path);
         }
-        self.paint_stack();
+        PaintedStack::of(self.linker).paint();
         ControlFlow::Continue(())
     }
 
@@ -60,15 +63,19 @@ impl<P: Platform> Linker<P> {
         match (setting.item_index(Text::Variables), value) {
             // The program may reuse its environment's memory, as setproctitle does.
             (LIBRARY_PATH, _) => {
-                self.set_library_path(value.map(|list| self.duplicate(list, list.len()).unwrap_or(list)))
+                let copy =
+                    value.map(|list| self.linker.duplicate(self.held(), list, list.len()).unwrap_or(list));
+                LibraryPath::of(self.linker).choose(self.starting, copy);
             }
             (PRELOAD, _) => self.set_preload(value),
-            (BIND_NOW, Some(_)) => self.enter(Mode::BIND_NOW),
-            (TRACE_LOADED_OBJECTS, _) => self.enter(Mode::LIST),
+            (BIND_NOW, Some(_)) => self.linker.enter(self.starting, Mode::BIND_NOW),
+            (TRACE_LOADED_OBJECTS, _) => self.linker.enter(self.starting, Mode::LIST),
             (DEBUG, Some(topics)) => self.read_topics(topics),
             (DEBUG_OUTPUT, _) => self.set_trace_path(value),
-            (FAST_CONSTANTS, Some(value)) if value.begins(b'1') => self.enter(Mode::FAST_CONSTANTS),
-            (FAST_CONSTANTS, Some(_)) => self.leave(Mode::FAST_CONSTANTS),
+            (FAST_CONSTANTS, Some(value)) if value.begins(b'1') => {
+                self.linker.enter(self.starting, Mode::FAST_CONSTANTS)
+            }
+            (FAST_CONSTANTS, Some(_)) => self.linker.leave(self.starting, Mode::FAST_CONSTANTS),
             _ => {}
         }
     }
@@ -79,13 +86,13 @@ impl<P: Platform> Linker<P> {
             let length = topics.item_length();
             let topic = Trace::from_bits_truncate(1 << topics.item_index(Text::TraceWords));
             if topic.contains(Trace::ALL) {
-                self.set_trace(self.trace() | Trace::all().difference(Trace::HELP));
+                self.log().add_topics(Trace::all().difference(Trace::HELP));
             } else if topic.is_empty() && length != 0 {
                 self.scratch().cleared().push_part(topics, length);
-                self.fail(self.scratch().finish(), Text::UnknownTopic, 0, 0);
-                self.report(Text::Warning);
+                self.log().fail(self.scratch().finish(), Text::UnknownTopic, 0, 0);
+                self.log().report(Text::Warning);
             }
-            self.set_trace(self.trace() | topic);
+            self.log().add_topics(topic);
             topics = topics.skip(length.max(1));
         }
     }
@@ -101,12 +108,12 @@ impl<P: Platform> Linker<P> {
             false => self.platform.open_log(path.address()),
         };
         match opened {
-            Ok(file @ 1..) => self.set_trace_file(file),
+            Ok(file @ 1..) => self.log().trace_to(file),
             // With standard input closed the file would be mistaken for it.
             Ok(file) => self.platform.close(file),
             Err(errno) => {
-                self.fail(path, Text::CannotOpen, errno.0, 0);
-                self.report(Text::Warning);
+                self.log().fail(path, Text::CannotOpen, errno.0, 0);
+                self.log().report(Text::Warning);
             }
         }
     }

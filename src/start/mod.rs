@@ -4,20 +4,31 @@ mod adopt;
 mod command;
 mod environment;
 mod preload;
-mod program;
 mod self_test;
-mod stack;
-mod statistics;
+mod state;
+pub(crate) mod statistics;
 
 use core::ops::ControlFlow;
 
-use crate::abi::{Exports, LoadMap};
-use crate::debugger::Change;
-use crate::elf::constants::*;
-use crate::link::{Policy, apply_own_fixups};
-use crate::linker::Mode;
-use crate::platform::Routine;
-use crate::{Failed, Linker, Platform, Result, State, Text};
+use crate::addr::{Addr, Ram};
+use crate::arch::xtensa::buses::Buses;
+use crate::arch::xtensa::load_map::LoadMap;
+use crate::diagnostics::{Failed, Result};
+use crate::elf::Flags;
+use crate::elf::constants::AT_ENTRY;
+use crate::elf::dynamic::Functions;
+use crate::handles::Linker;
+use crate::layout;
+use crate::libc::uclibc::Libc;
+use crate::link::descriptor::pointer_to_routine;
+use crate::link::order::Schedule;
+use crate::link::{Index, Links, Policy, init, lazy, make_global};
+use crate::load::{self, Backing, Cache, Image};
+use crate::memory::ToWord;
+use crate::platform::{Platform, Routine};
+use crate::process::{Change, Life, Mode};
+use crate::tls::Tls;
+use state::Start;
 
 /// The exit status when a program cannot be linked, as in glibc.
 pub const FAILURE_STATUS: u32 = 127;
@@ -46,177 +57,142 @@ pub enum Outcome {
     Exit(u32),
 }
 
-/// Applies the loader's `.rofixup` list and returns its GOT. It needs no state and no constant.
-pub fn relocate_self<P: Platform>(platform: P, load_map: u32, list: u32, list_end: u32) -> u32 {
-    apply_own_fixups(LoadMap { platform, address: load_map }, list, list_end)
-}
-
 /// Links the program and runs its libraries' initialisers. Failures are reported on standard error.
 pub fn start<P: Platform>(platform: P, boot: &Boot) -> Outcome {
-    let linker = Linker::in_state(platform, boot.state);
-    linker.prepare();
-    linker.read_stack(boot.stack);
-    if linker.receive_segment(LoadMap { platform, address: boot.program_map }, 0) {
-        linker.enter(Mode::PROGRAM_IN_RAM);
-    }
-    linker.mend_executed_path();
-    linker.launch(boot).unwrap_or_else(|Failed| {
-        if linker.has_error() {
-            linker.report_fatal();
+    let start = Start::begin(Linker::new(platform, Ram::vouch(boot.state) + layout::exports::SIZE));
+    let map_at = |address: u32| LoadMap::new(platform, Ram::vouch(address));
+    let loader_map = (boot.loader_map != 0).then(|| map_at(boot.loader_map));
+    start.launch(Ram::vouch(boot.stack), map_at(boot.program_map), loader_map).unwrap_or_else(|Failed| {
+        if start.log().has_error() {
+            start.log().report_fatal();
         }
         Outcome::Exit(FAILURE_STATUS)
     })
 }
 
-impl<P: Platform> Linker<P> {
-    /// The linker in the memory that was given to [`start`].
+impl<P: Platform> Start<P> {
+    /// Without a map for the loader, it was run as a command, and is itself the kernel's program.
     #[inline(always)]
-    pub fn in_state(platform: P, state: u32) -> Self {
-        Self::at(platform, state + Exports::<P>::SIZE)
-    }
-
-    #[inline(always)]
-    fn launch(self, boot: &Boot) -> Result<Outcome> {
-        let is_command = boot.loader_map == 0;
-        self.adopt_loader(if is_command { boot.program_map } else { boot.loader_map })?;
+    fn launch(self, stack: Ram, program_map: LoadMap<P>, loader_map: Option<LoadMap<P>>) -> Result<Outcome> {
+        let (linker, buses) = (self.linker, Buses::of(self.linker));
+        linker.adopt_stack(self.starting, stack);
+        buses.prepare(stack);
+        let is_in_ram = self.receive_segment(program_map, 0);
+        linker.mend_executed_path(self.starting);
+        self.adopt_loader(loader_map.unwrap_or(program_map))?;
         if let ControlFlow::Break(status) = self.read_environment() {
             return Ok(Outcome::Exit(status));
         }
-        if is_command && self.is(Mode::PROGRAM_IN_RAM) {
-            self.loader().segment_at(self.loader().first_segment()).set_bus_distance(self.bus_distance());
+        if linker.is(Mode::FAST_CONSTANTS) && !self.is_on_esp32s3() {
+            linker.leave(self.starting, Mode::FAST_CONSTANTS);
         }
-        if self.is(Mode::FAST_CONSTANTS) && !self.is_on_esp32s3() {
-            self.leave(Mode::FAST_CONSTANTS);
-        }
-        if !is_command {
-            self.adopt_program(boot.program_map)?;
-        } else if let ControlFlow::Break(status) = self.read_command_line()? {
-            return Ok(Outcome::Exit(status));
+        if loader_map.is_some() {
+            self.adopt_program(program_map, is_in_ram)?;
+        } else {
+            if is_in_ram {
+                Backing::of(linker.loader().elf().text()).note_bus_distance(buses.distance());
+            }
+            if let ControlFlow::Break(status) = self.read_command_line()? {
+                return Ok(Outcome::Exit(status));
+            }
         }
         self.load_libraries()?;
-        if self.is(Mode::LIST) {
-            self.list(self.loader().soname().unwrap_or(self.loader().path()), self.loader());
-            // ldd has succeeded once it has said what is missing.
-            let has_failed = self.is(Mode::FAILING) && self.is(Mode::VERIFY);
-            return Ok(Outcome::Exit(if has_failed { FAILURE_STATUS } else { 0 }));
+        if linker.is(Mode::LIST) {
+            return Ok(Outcome::Exit(self.finish_list()));
         }
-        self.link_libraries()?;
-        if self.is(Mode::VERIFY) {
+        let preinit = linker.program().elf().preinit_array()?;
+        self.link_libraries(preinit)?;
+        if linker.is(Mode::VERIFY) {
             return Ok(Outcome::Exit(0));
         }
-        self.initialise()
+        self.initialise(preinit)
     }
 
     #[inline(never)]
     fn load_libraries(self) -> Result<()> {
-        let program = self.program();
-        program.mark(State::GLOBAL | State::INITIALISED);
-        self.set_last_global(program);
-        self.publish_to_debugger()?;
-        let slot = program.find_tag(program.dynamic(), DT_DEBUG).map_or(0, |slot| slot.get());
-        if program.segment_holding(slot).is_some_and(|segment| segment.is_writable()) {
-            self.platform.store(slot, self.exports().debug_address());
-        }
-        self.announce(Change::Add);
+        let (linker, held) = (self.linker, self.held());
+        // libc runs the program's own initialisers.
+        linker.program().step_to(held, Life::Initialising);
+        linker.begin_globals(self.starting);
+        let breakpoint = pointer_to_routine(linker, held, Routine::DebugState)?;
+        linker.publish_to_debugger(self.starting, breakpoint, Image::of(linker.loader()).got());
+        linker.announce(held, Change::Add);
 
         self.load_preloads();
-        self.load_dependencies(program)?;
-        self.forget_cache();
-        self.append_to_chain(self.loader());
-        for object in self.objects() {
-            self.make_global(object);
-            if object.is(State::LIBC) && self.libc().is_none() {
-                self.set_libc(Some(object));
-            }
-        }
-        self.set_last_permanent_global(self.last_global());
+        load::load_dependencies(held, linker.program())?;
+        Cache::of(linker).forget(held);
+        linker.append_to_chain(held, linker.loader());
+        linker.objects().for_each(|object| make_global(held, object));
+        linker.seal_globals(self.starting);
+        Libc::of(linker).identify(self.starting);
         Ok(())
     }
 
+    /// Returns the exit status. ldd has succeeded once it has said what is missing.
+    #[inline(always)]
+    fn finish_list(self) -> u32 {
+        let loader = self.linker.loader();
+        load::list(loader.elf().soname().unwrap_or(loader.path()), loader);
+        if self.log().is_failing() && self.linker.is(Mode::VERIFY) { FAILURE_STATUS } else { 0 }
+    }
+
     #[inline(never)]
-    fn link_libraries(self) -> Result<()> {
+    fn link_libraries(self, preinit: Functions) -> Result<()> {
+        let (linker, held, program) = (self.linker, self.held(), self.linker.program());
         // Without a library, the symbols that it has would drown the message about it.
-        self.objects().try_for_each(|object| object.check_needed_versions())?;
-        if self.is(Mode::FAILING) {
+        linker.objects().try_for_each(|object| load::check_needed_versions(held, object))?;
+        if self.log().is_failing() {
             return Err(Failed);
         }
-        self.lay_out_permanent_tls();
-        let program = self.program();
-        if program.is(State::EXECUTABLE) {
-            program.apply_fixups(self.auxiliary(AT_ENTRY))?;
+        Tls::of(linker).lay_out_permanent(self.starting);
+        if program.elf().is(Flags::EXECUTABLE) {
+            Links::of(program).apply_fixups(held, Addr::new(linker.auxiliary(AT_ENTRY)))?;
         }
-        self.build_index();
+        Index::of(linker).build(self.starting);
         // The program goes last, since its libraries may have to show which numbering it uses. Its own calls
         // are bound at once, so that a function that it lacks stops it here, as under stock.
-        for library in self.objects().skip(1) {
-            library.relocate(Policy::Now, true)?;
+        for library in linker.objects().skip(1) {
+            Links::of(library).relocate(held, Policy::Now, true)?;
         }
-        program.relocate(Policy::Now, false)?;
-        self.free_index();
-        if self.is(Mode::FAILING) {
-            self.report_missing_functions(0);
+        Links::of(program).relocate(held, Policy::Now, false)?;
+        Index::of(linker).free(self.starting);
+        if self.log().is_failing() {
+            lazy::report_missing_functions(linker, held, Addr::NULL);
             return Err(Failed);
         }
-        self.objects().try_for_each(|object| object.fill_awaited_pointers())?;
-        program.check_array(self.preinit_array(), self.preinit_array_size())?;
-        self.objects().try_for_each(|object| object.check_arrays())
+        for object in linker.objects() {
+            Links::of(object).fill_awaited_pointers(held)?;
+            init::check_arrays(held, object)?;
+        }
+        init::check_array(held, program, preinit)
     }
 
     #[inline(never)]
-    fn initialise(self) -> Result<Outcome> {
-        let program = self.program();
-        self.start_first_thread()?;
-        self.meet_libc_contract()?;
-        self.refill_target_pool();
-        let schedule = self.schedule(program)?;
+    fn initialise(self, preinit: Functions) -> Result<Outcome> {
+        let (linker, held, program) = (self.linker, self.held(), self.linker.program());
+        let libc = Libc::of(linker);
+        Tls::of(linker).start_first_thread(self.starting)?;
+        libc.fill_variables(self.starting, pointer_to_routine(linker, held, Routine::ErrorSlot)?)?;
+        lazy::refill_pool(linker, held);
+        let schedule = Schedule::of(held, program)?;
         let outcome = Outcome::Run {
-            entry: self.auxiliary(AT_ENTRY),
-            load_map: program.load_map_for_crt1()?,
-            finaliser: self.routine_descriptor(self.platform.routine(Routine::Finaliser))?,
-            got: program.got(),
+            entry: linker.auxiliary(AT_ENTRY),
+            load_map: Links::of(program).load_map_for_entry(held)?.to_word(),
+            finaliser: pointer_to_routine(linker, held, Routine::Finaliser)?.get(),
+            got: Image::of(program).got().get(),
         };
-        self.report_start_statistics();
-        self.enter(Mode::RUNNING);
-        self.announce(Change::None);
+        statistics::report_start(linker);
+        linker.enter(self.starting, Mode::RUNNING);
+        linker.announce(held, Change::None);
 
-        self.lock();
-        // glibc's preinit functions can use libc, so here too it is ready first.
-        if let Some(libc) = self.libc() {
-            libc.initialise();
-        }
-        for index in 0..self.preinit_array_size() / 4 {
-            let entry = self.platform.load_whole(self.preinit_array() + index * 4);
-            let is_relocated = program.is(State::FIXED_UP) || !program.is(State::EXECUTABLE);
-            program.call(if is_relocated { entry } else { program.translate(entry) });
-        }
-        self.run_initialisers(schedule);
-        self.unlock();
+        linker.locked(|guard| {
+            // glibc's preinit functions can use libc, so here too it is ready first.
+            if let Some(libc) = libc.object() {
+                init::initialise(guard, libc);
+            }
+            init::run_preinit_array(guard, program, preinit);
+            schedule.run(linker, guard);
+        });
         Ok(outcome)
-    }
-
-    /// Fills the variables that libc reads before it has run any code of its own.
-    fn meet_libc_contract(self) -> Result<()> {
-        let exports = self.exports();
-        exports.set_page_size(crate::platform::PAGE);
-        exports.set_stack_end(self.stack());
-        exports.set_error_catch_tsd(self.routine_descriptor(self.platform.routine(Routine::ErrorSlot))?);
-        if let Some(symbol) = self.find_global(Text::Environ) {
-            let place = symbol.object.writable(symbol.value(), 4).filter(|place| place.get() & 3 == 0);
-            self.platform
-                .store(place.ok_or_else(|| symbol.object.damaged(Text::Environ))?.get(), self.environment());
-        }
-        Ok(())
-    }
-
-    /// Makes `__stack_chk_guard` random, when something first binds to it.
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn seed_stack_guard(self) {
-        if self.exports().stack_guard() == 0 {
-            let weak_seed = || (self.stack() ^ self.platform.process_id()).wrapping_mul(0x9e37_79b1);
-            // A zero byte first stops string functions from reading or rewriting it.
-            let guard = self.platform.random_word().unwrap_or_else(weak_seed) & !0xff;
-            self.exports().set_stack_guard(guard.max(0x100));
-        }
     }
 }

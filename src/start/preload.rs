@@ -1,24 +1,31 @@
 //! `LD_PRELOAD`, `--preload` and `/etc/ld.so.preload`. As in glibc, a failure is only a warning: a bad entry in
 //! the file would otherwise stop every program on the board, the shell that could mend it included.
 
-use crate::platform::Errno;
+use super::state::Start;
+use crate::addr::{FileOffset, Ram};
+use crate::diagnostics::Result;
+use crate::handles::Str;
+use crate::limits;
+use crate::load::load_needed;
+use crate::memory::Memory;
+use crate::platform::{Errno, Platform};
 use crate::support::File;
-use crate::{Linker, Platform, Result, Str, Text, limits};
+use crate::texts::Text;
 
-impl<P: Platform> Linker<P> {
+impl<P: Platform> Start<P> {
     #[inline(never)]
     pub(super) fn load_preloads(self) {
         for list in [self.preload(), self.command_preload()].into_iter().flatten() {
             self.preload_list(list, false);
         }
         let path = Str::constant(self.platform, Text::PreloadPath);
-        let read = match File::open(self.platform, path.address()) {
+        let read = match File::open(path) {
             Ok(file) => self.preload_from_file(&file, path),
             Err(Errno::NO_ENTRY | Errno::NOT_FOLDER) => Ok(()),
-            Err(errno) => Err(self.fail(path, Text::CannotOpen, errno.0, 0)),
+            Err(errno) => Err(self.log().fail(path, Text::CannotOpen, errno.0, 0)),
         };
         if read.is_err() {
-            self.report(Text::Warning);
+            self.log().report(Text::Warning);
         }
     }
 
@@ -28,19 +35,20 @@ impl<P: Platform> Linker<P> {
     fn preload_from_file(self, file: &File<P>, path: Str<P>) -> Result<()> {
         let size = file.info.size;
         let block = match file.info.is_regular && size <= limits::CONFIGURATION_SIZE {
-            true => self.allocate(size + 1, path),
-            false => Err(self.fail(path, Text::NotList, 0, 0)),
+            true => self.linker.allocate(self.held(), size + 1, path),
+            false => Err(self.log().fail(path, Text::NotList, 0, 0)),
         };
-        let read = block.map(|block| (Str::at(self.platform, block.get()), file.read(block.get(), size, 0)));
+        let read = block.map(|block| (block.get(), file.read(block.get(), size, FileOffset::NULL)));
         file.close();
-        let (text, read) = read?;
+        let (block, read) = read?;
+        let text = Str::new(self.platform, block);
         let result = match read {
-            Err(errno) => Err(self.fail(path, Text::CannotRead, errno.0, 0)),
-            Ok(()) => narrow(text, size)
+            Err(errno) => Err(self.log().fail(path, Text::CannotRead, errno.0, 0)),
+            Ok(()) => narrow(self.platform, block, size)
                 .map(|()| self.preload_list(text.after(Text::ByteOrderMark).unwrap_or(text), true))
-                .map_err(|cause| self.fail(path, cause, 0, 0)),
+                .map_err(|cause| self.log().fail(path, cause, 0, 0)),
         };
-        self.heap().free(text.address(), size + 1);
+        self.linker.free(self.held(), block, size + 1);
         result
     }
 
@@ -66,14 +74,16 @@ impl<P: Platform> Linker<P> {
     }
 
     fn preload_one(self, item: Str<P>, length: u32) {
-        let loaded = self.allocate(length + 1, self.program_name()).is_ok_and(|name| {
-            self.platform.copy(name.get(), item.address(), length);
-            let loaded = self.load_needed(Str::at(self.platform, name.get()), self.program());
-            self.heap().free(name.get(), length + 1);
-            loaded.is_some()
-        });
+        let loaded =
+            self.linker.allocate(self.held(), length + 1, self.log().program_name()).is_ok_and(|name| {
+                self.platform.put_copy(name.get(), item.start(), length);
+                let loaded =
+                    load_needed(self.held(), Str::new(self.platform, name.get()), self.linker.program());
+                self.linker.free(self.held(), name.get(), length + 1);
+                loaded.is_some()
+            });
         if !loaded {
-            self.report(Text::PreloadWarning);
+            self.log().report(Text::PreloadWarning);
         }
     }
 }
@@ -81,8 +91,9 @@ impl<P: Platform> Linker<P> {
 /// Makes a string of a file's `size` bytes. UTF-16, as Windows saves it, is rewritten in place if it is all ASCII.
 #[cold]
 #[inline(never)]
-fn narrow<P: Platform>(text: Str<P>, size: u32) -> core::result::Result<(), Text> {
+fn narrow<P: Platform>(platform: P, block: Ram, size: u32) -> core::result::Result<(), Text> {
     const MARK: u32 = 0xfeff;
+    let text = Str::new(platform, block);
     if text.len() == size {
         return Ok(());
     } else if !size.is_multiple_of(2) {
@@ -94,11 +105,11 @@ fn narrow<P: Platform>(text: Str<P>, size: u32) -> core::result::Result<(), Text
         match pair.skip(low).first() | pair.skip(1 - low).first() << 8 {
             MARK => continue,
             0 => return Err(Text::NotList),
-            unit @ ..0x80 => text.platform.store_byte(text.address() + length, unit as u8),
+            unit @ ..0x80 => platform.put_byte(block + length, unit as u8),
             _ => return Err(Text::NotUtf8),
         }
         length += 1;
     }
-    text.platform.store_byte(text.address() + length, 0);
+    platform.put_byte(block + length, 0);
     Ok(())
 }

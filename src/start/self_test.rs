@@ -1,56 +1,78 @@
 //! `--self-test`: tries on the owner's board what could only be inferred about the chip.
 
-use crate::report::STANDARD_OUTPUT;
-use crate::{Linker, Platform, Result, Text};
+use super::state::Start;
+use crate::addr::{Addr, Ram};
+use crate::arch::xtensa::buses::Buses;
+use crate::arch::xtensa::descriptor::Callee;
+use crate::arch::xtensa::instruction::function_returning;
+use crate::diagnostics::{Result, STANDARD_OUTPUT};
+use crate::load::Backing;
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::texts::Text;
 
 const TIMED_LOADS: u32 = 4096;
 /// [`Text::TestCode`] says so too.
 const TRIES: u32 = 16;
-/// `movi.n a2, 0` and `ret.n`. The value is in bits 12 to 15.
-const FUNCTION: u32 = 0xf00d_020c;
 
-impl<P: Platform> Linker<P> {
+impl<P: Platform> Start<P> {
     /// Returns whether the board is fit for fast constants.
     #[cold]
     #[inline(never)]
     pub(super) fn test_board(self) -> Result<bool> {
-        let say = |text, first, second, third| self.print(STANDARD_OUTPUT, text, first, second, third);
-        say(Text::Version, 0, 0, 0);
+        self.say(Text::Version, 0, 0, 0);
         if !self.is_on_esp32s3() {
-            say(Text::TestOtherBoard, 0, 0, 0);
+            self.say(Text::TestOtherBoard, 0, 0, 0);
             return Ok(false);
         }
-        let (platform, text) = (self.platform, self.loader().segment_at(self.loader().first_segment()));
-        let (as_code, as_data) = (text.start(), text.start() - text.data_bus_shift());
-        let differs = |index: &u32| {
-            platform.load_whole(as_code + index * 4) != platform.load_whole(as_data + index * 4)
-        };
-        let differences = (0..text.size() / 4).filter(differs).count() as u32;
-        say(Text::TestViews, as_code, as_data, differences);
-        say(Text::TestTimes, self.time_byte_loads(as_code), self.time_byte_loads(as_data), 0);
+        let faults = self.compare_views() | self.try_new_code()?;
+        self.say(if faults == 0 { Text::TestFit } else { Text::TestUnfit }, 0, 0, 0);
+        Ok(faults == 0)
+    }
 
-        let in_ram = self.loader().allocate(4)?.get();
-        let (entry, mut stale_before, mut stale_after) = (in_ram + self.bus_distance(), 0, 0);
-        for value in 0..TRIES {
-            let code = FUNCTION | value << 12;
-            platform.store(in_ram, code);
-            stale_before += u32::from(platform.load_whole(entry) != code);
-            self.flush_caches(in_ram);
-            // Stale code is never run.
-            stale_after +=
-                u32::from(platform.load_whole(entry) != code || platform.call(0, 0, 0, entry, 0) != value);
-        }
-        say(Text::TestCode, self.bus_distance(), stale_before, stale_after);
-        let is_fit = differences | stale_after == 0;
-        say(if is_fit { Text::TestFit } else { Text::TestUnfit }, 0, 0, 0);
-        Ok(is_fit)
+    #[inline(never)]
+    fn say(self, text: Text, first: u32, second: u32, third: u32) {
+        self.log().print(STANDARD_OUTPUT, text, first, second, third);
+    }
+
+    /// Returns how many words of our own text differ between the buses.
+    #[inline(always)]
+    fn compare_views(self) -> u32 {
+        let text = self.linker.loader().elf().text();
+        let (as_code, as_data) = (text.run_at(), text.run_at() - Backing::of(text).data_bus_shift());
+        let differs =
+            |index: &u32| self.platform.read(as_code + index * 4) != self.platform.read(as_data + index * 4);
+        let differences = (0..text.size() / 4).filter(differs).count() as u32;
+        self.say(Text::TestViews, as_code.get(), as_data.get(), differences);
+        self.say(Text::TestTimes, self.time_byte_loads(as_code), self.time_byte_loads(as_data), 0);
+        differences
     }
 
     /// Nanoseconds for each.
     #[inline(never)]
-    fn time_byte_loads(self, start: u32) -> u32 {
+    fn time_byte_loads(self, start: Addr) -> u32 {
         let before = self.platform.nanoseconds();
-        (start..start + TIMED_LOADS).for_each(|address| self.platform.touch_byte(address));
+        (0..TIMED_LOADS).for_each(|offset| self.platform.touch_byte((start + offset).get()));
         self.platform.nanoseconds().wrapping_sub(before) / TIMED_LOADS
+    }
+
+    /// Returns how often code was stale after a flush.
+    #[inline(always)]
+    fn try_new_code(self) -> Result<u32> {
+        let (platform, buses) = (self.platform, Buses::of(self.linker));
+        let in_ram = self.linker.loader().allocate(self.held(), 4)?.get();
+        let (entry, mut stale_before, mut stale_after) = (Addr::from(in_ram) + buses.distance(), 0, 0);
+        for value in 0..TRIES {
+            let (code, function) =
+                (function_returning(value), Callee { code: P::known(entry), got: Ram::NULL });
+            platform.put(in_ram, code);
+            stale_before += u32::from(platform.read(entry) != code);
+            buses.flush_caches(in_ram);
+            // Stale code is never run.
+            stale_after +=
+                u32::from(platform.read(entry) != code || function.call(platform, 0, 0, 0) != value);
+        }
+        self.say(Text::TestCode, buses.distance(), stale_before, stale_after);
+        Ok(stale_after)
     }
 }

@@ -1,52 +1,83 @@
 //! `LD_DEBUG=statistics`.
 
+use crate::addr::{PAGE, Ram};
+use crate::diagnostics::Trace;
 use crate::elf::constants::AT_EXECFN;
-use crate::platform::PAGE;
-use crate::report::Trace;
-use crate::support::round_up;
-use crate::{Linker, Platform, Str, Text};
+use crate::handles::{Linker, Str};
+use crate::link::Index;
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::support::{fields, part};
+use crate::texts::Text;
 
 const PAINT: u32 = 0x5a5a_a5a5;
 
-impl<P: Platform> Linker<P> {
-    /// Fills the unused part of the stack, so that its deepest use can be seen at exit.
-    pub(super) fn paint_stack(self) {
-        if !self.traces(Trace::STATISTICS) {
+part! {
+    /// The first thread's stack, filled so that its deepest use can be seen at exit.
+    pub struct PaintedStack(linker: Linker);
+}
+
+fields! {
+    PaintedStack in linker::PAINTED_STACK {
+        /// Null if it has not been painted.
+        bottom: Ram,
+        size: u32,
+    }
+}
+
+impl<P: Platform> PaintedStack<P> {
+    #[inline(always)]
+    pub fn paint(self) {
+        if !self.linker.log().traces(Trace::STATISTICS) {
             return;
         }
-        let (mut address, end) = self.platform.unused_stack();
+        let (bottom, end) = self.platform.unused_stack();
         // The kernel puts the program's path highest of all, just under a page boundary.
-        let path = self.auxiliary(AT_EXECFN).max(self.stack());
-        self.set_stack_top(round_up(path + Str::at(self.platform, path).len(), PAGE));
-        if address >= end || !self.platform.has_mapping(address, self.stack_top().wrapping_sub(address)) {
+        let path = Str::at(self.platform, self.linker.auxiliary(AT_EXECFN).max(self.linker.stack().get()));
+        let size = (path.start() + path.len()).align_up(PAGE).get().wrapping_sub(bottom);
+        if bottom >= end || !self.platform.has_mapping(bottom, size) {
             return;
         }
-        self.set_painted_stack(address);
-        while address < end {
-            self.platform.store(address, PAINT);
-            address += 4;
+        let mut place = self.linker.stack() - (self.linker.stack().get() - bottom);
+        self.set_bottom(place);
+        self.set_size(size);
+        while place.get() < end {
+            self.platform.put(place, PAINT);
+            place += 4;
         }
     }
 
-    pub(super) fn report_start_statistics(self) {
-        if self.traces(Trace::STATISTICS) {
-            let relocations =
-                self.objects().map(|object| (object.relocations_end() - object.relocations()) / 12).sum();
-            self.print_trace(Text::TraceWork, self.object_count(), relocations, self.lookups());
-            self.print_trace(Text::TraceMemory, self.heap().mapped(), self.heap().spare(), 0);
-        }
-    }
-
-    pub(crate) fn report_stack_use(self) {
-        let bottom = self.painted_stack();
-        if bottom == 0 {
+    #[inline(always)]
+    pub fn report(self) {
+        let mut deepest = self.bottom();
+        if deepest.is_null() {
             return;
         }
-        let mut deepest = bottom;
-        while deepest < self.stack() && self.platform.load(deepest) == PAINT {
+        while deepest < self.linker.stack() && self.platform.get(deepest) == PAINT {
             deepest += 4;
         }
-        let top = self.stack_top();
-        self.print_trace(Text::TraceStack, top - deepest, top - bottom, 0);
+        self.linker.trace(
+            Trace::STATISTICS,
+            Text::TraceStack,
+            self.bottom() + self.size() - deepest,
+            self.size(),
+            0,
+        );
+    }
+}
+
+#[inline(always)]
+pub fn report_start<P: Platform>(linker: Linker<P>) {
+    if linker.log().traces(Trace::STATISTICS) {
+        let relocations: u32 = linker.objects().map(|object| object.elf().relocations().total()).sum();
+        linker.trace(
+            Trace::STATISTICS,
+            Text::TraceWork,
+            linker.object_count(),
+            relocations,
+            Index::of(linker).lookups(),
+        );
+        let (mapped, spare) = linker.memory_use();
+        linker.trace(Trace::STATISTICS, Text::TraceMemory, mapped, spare, 0);
     }
 }

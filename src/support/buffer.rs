@@ -1,29 +1,46 @@
 //! Fixed buffers for building paths and messages.
 
-use super::{Str, record, write_all};
-use crate::platform::Errno;
-use crate::{Platform, Text};
+use super::file::write_all;
+use super::record::record;
+use crate::addr::Ram;
+use crate::handles::Str;
+use crate::memory::{Memory, ToWord};
+use crate::platform::{Errno, Platform};
+use crate::texts::Text;
 
 record! {
     /// The header of a buffer; its bytes follow. A full buffer is written to its file, or else drops the rest.
     pub struct Buffer {
-        pub(crate) length: u32,
+        pub length: u32,
         capacity: u32,
         /// 0 for none: standard input is never written to.
-        pub(crate) file: u32,
-        pub(crate) overflowed: bool,
+        file: u32,
+        pub overflowed: bool,
     }
 }
 
 impl<P: Platform> Buffer<P> {
     /// `size` counts the header and the terminator too.
-    pub fn prepare(self, size: u32) {
+    #[inline(always)]
+    pub fn prepare(self, size: u32) -> Self {
         self.set_capacity(size - Self::SIZE - 1);
+        self
     }
 
     #[inline(always)]
-    pub fn bytes(self) -> u32 {
-        self.address() + Self::SIZE
+    pub fn send_to(self, file: u32) {
+        self.set_file(file);
+    }
+
+    /// Keeps the first `length` bytes, which a system call may have put there.
+    #[inline(always)]
+    pub fn truncate(self, length: u32) {
+        self.set_length(length);
+    }
+
+    #[inline(always)]
+    pub fn bytes(self) -> Ram {
+        self.place() + Self::SIZE
     }
 
     #[inline(always)]
@@ -34,14 +51,14 @@ impl<P: Platform> Buffer<P> {
     }
 
     pub fn finish(self) -> Str<P> {
-        self.platform.store_byte(self.bytes() + self.length(), 0);
-        Str::at(self.platform, self.bytes())
+        self.platform.put_byte(self.bytes() + self.length(), 0);
+        Str::new(self.platform, self.bytes())
     }
 
     #[inline(never)]
     pub fn flush(self) {
         // There is nowhere to report a failure to report.
-        let _ = write_all(self.platform, self.file(), self.bytes(), self.length());
+        let _ = write_all(self.platform, self.file(), self.bytes().into(), self.length());
         self.set_length(0);
     }
 
@@ -59,7 +76,7 @@ impl<P: Platform> Buffer<P> {
             self.flush();
         }
         let length = self.length();
-        self.platform.store_byte(self.bytes() + length, byte as u8);
+        self.platform.put_byte(self.bytes() + length, byte as u8);
         self.set_length(length + 1);
     }
 
@@ -76,7 +93,7 @@ impl<P: Platform> Buffer<P> {
                 self.set_overflowed(true);
                 break;
             }
-            self.platform.store_byte(to, byte as u8);
+            self.platform.put_byte(to, byte as u8);
             (to, text) = (to + 1, text.skip(1));
         }
         self.set_length(to - self.bytes());
@@ -120,8 +137,13 @@ impl<P: Platform> Buffer<P> {
     }
 
     /// Appends `text`, with details in place of `%s` (a string), `%u`, `%x` and `%e` (an errno).
+    #[inline(always)]
+    pub fn format(self, text: Text, first: impl ToWord, second: impl ToWord, third: impl ToWord) {
+        self.format_words(text, first.to_word(), second.to_word(), third.to_word());
+    }
+
     #[inline(never)]
-    pub fn format(self, text: Text, mut detail: u32, mut second: u32, third: u32) {
+    fn format_words(self, text: Text, mut detail: u32, mut second: u32, third: u32) {
         let mut rest = Str::constant(self.platform, text);
         while let byte @ 1.. = rest.first() {
             rest = rest.skip(1);

@@ -1,7 +1,8 @@
 //! Files, with interrupted and short transfers retried.
 
-use crate::Platform;
-use crate::platform::{Errno, FileInfo, SysResult};
+use crate::addr::{Addr, FileOffset, Ram};
+use crate::handles::Str;
+use crate::platform::{Errno, FileInfo, Platform, SysResult};
 
 /// An open file. Whoever opened it closes it.
 #[derive(Clone, Copy)]
@@ -23,8 +24,9 @@ fn retry<T>(mut call: impl FnMut() -> SysResult<T>) -> SysResult<T> {
 
 impl<P: Platform> File<P> {
     #[inline(never)]
-    pub fn open(platform: P, path: u32) -> SysResult<Self> {
-        let descriptor = retry(|| platform.open(path))?;
+    pub fn open(path: Str<P>) -> SysResult<Self> {
+        let platform = path.platform;
+        let descriptor = retry(|| platform.open(path.address()))?;
         Self::examine(platform, descriptor).inspect_err(|_| platform.close(descriptor))
     }
 
@@ -38,9 +40,9 @@ impl<P: Platform> File<P> {
 
     /// Fills the buffer. A file that ends sooner has shrunk since it was measured, and gives an I/O error.
     #[inline(never)]
-    pub fn read(&self, mut buffer: u32, mut size: u32, mut offset: u32) -> SysResult<()> {
+    pub fn read(&self, mut buffer: Ram, mut size: u32, mut offset: FileOffset) -> SysResult<()> {
         while size != 0 {
-            let count = retry(|| self.platform.read_at(self.descriptor, buffer, size, offset))?;
+            let count = retry(|| self.platform.read_at(self.descriptor, buffer.get(), size, offset.get()))?;
             if count == 0 {
                 return Err(Errno::IO);
             }
@@ -51,9 +53,9 @@ impl<P: Platform> File<P> {
 }
 
 #[inline(never)]
-pub fn write_all<P: Platform>(platform: P, file: u32, mut buffer: u32, mut size: u32) -> SysResult<()> {
+pub fn write_all<P: Platform>(platform: P, file: u32, mut buffer: Addr, mut size: u32) -> SysResult<()> {
     while size != 0 {
-        let count = retry(|| platform.write(file, buffer, size))?;
+        let count = retry(|| platform.write(file, buffer.get(), size))?;
         if count == 0 {
             return Err(Errno::NO_SPACE);
         }

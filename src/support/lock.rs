@@ -1,6 +1,8 @@
 //! A re-entrant lock in one word.
 
-use crate::Platform;
+use crate::addr::Ram;
+use crate::memory::Memory;
+use crate::platform::Platform;
 
 const WAITERS: u32 = 1;
 
@@ -12,8 +14,8 @@ impl Owner {
     const IS_PROCESS: u32 = 2;
 
     #[inline(always)]
-    pub fn thread(pointer: u32) -> Self {
-        Self(pointer)
+    pub fn thread(pointer: Ram) -> Self {
+        Self(pointer.get())
     }
 
     #[inline(always)]
@@ -32,22 +34,22 @@ impl Owner {
 #[derive(Clone, Copy)]
 pub struct Lock<P> {
     platform: P,
-    address: u32,
+    place: Ram,
 }
 
 impl<P: Platform> Lock<P> {
     #[inline(always)]
-    pub fn at(platform: P, address: u32) -> Self {
-        Self { platform, address }
+    pub fn at(platform: P, place: Ram) -> Self {
+        Self { platform, place }
     }
 
     pub fn is_held_by(self, me: Owner) -> bool {
-        self.platform.load(self.address) & !WAITERS == me.0
+        self.platform.get(self.place) & !WAITERS == me.0
     }
 
     #[inline(always)]
     pub fn try_acquire(self, me: Owner) -> bool {
-        self.platform.compare_exchange(self.address, 0, me.0) == 0
+        self.platform.exchange(self.place, 0, me.0) == 0
     }
 
     /// Returns false if `me` already held the lock; only a true is paired with [`Lock::release`].
@@ -60,15 +62,15 @@ impl<P: Platform> Lock<P> {
     #[inline(never)]
     fn contend(self, me: Owner) -> bool {
         while !self.is_held_by(me) {
-            let owner = self.platform.compare_exchange(self.address, 0, me.0);
+            let owner = self.platform.exchange(self.place, 0, me.0);
             if owner == 0 {
                 return true;
             } else if Owner(owner & !WAITERS).is_dead(self.platform) {
-                self.platform.compare_exchange(self.address, owner, 0);
-                self.platform.wake_all(self.address);
+                self.platform.exchange(self.place, owner, 0);
+                self.platform.wake_all(self.place.get());
             } else {
-                self.platform.compare_exchange(self.address, owner, owner | WAITERS);
-                self.platform.wait(self.address, owner | WAITERS);
+                self.platform.exchange(self.place, owner, owner | WAITERS);
+                self.platform.wait(self.place.get(), owner | WAITERS);
             }
         }
         false
@@ -76,8 +78,8 @@ impl<P: Platform> Lock<P> {
 
     #[inline(always)]
     pub fn release(self) {
-        let me = self.platform.load(self.address) & !WAITERS;
-        if self.platform.compare_exchange(self.address, me, 0) != me {
+        let me = self.platform.get(self.place) & !WAITERS;
+        if self.platform.exchange(self.place, me, 0) != me {
             self.hand_over(me);
         }
     }
@@ -85,7 +87,7 @@ impl<P: Platform> Lock<P> {
     #[cold]
     #[inline(never)]
     fn hand_over(self, me: u32) {
-        self.platform.compare_exchange(self.address, me | WAITERS, 0);
-        self.platform.wake_all(self.address);
+        self.platform.exchange(self.place, me | WAITERS, 0);
+        self.platform.wake_all(self.place.get());
     }
 }

@@ -11,9 +11,8 @@ pub use buffer::Buffer;
 pub use file::{File, write_all};
 pub use heap::{Heap, give_back};
 pub use lock::{Lock, Owner};
-pub use record::{Array, Cell, Word, chain};
-pub(crate) use record::{flags_word, record};
-pub use string::Str;
+pub use record::{Array, Cell, chain};
+pub(crate) use record::{fields, flags_word, handle, part, record};
 
 /// Keeps the stores before it before those after it, for a signal handler that reads what they change.
 #[inline(always)]

@@ -5,73 +5,33 @@
 
 use core::marker::PhantomData;
 
-use crate::Platform;
-
-/// A value that is stored as one word.
-pub trait Word<P>: Copy {
-    fn from_word(platform: P, word: u32) -> Self;
-    fn to_word(self) -> u32;
-}
-
-impl<P> Word<P> for u32 {
-    #[inline(always)]
-    fn from_word(_: P, word: u32) -> Self {
-        word
-    }
-
-    #[inline(always)]
-    fn to_word(self) -> u32 {
-        self
-    }
-}
-
-impl<P> Word<P> for bool {
-    #[inline(always)]
-    fn from_word(_: P, word: u32) -> Self {
-        word != 0
-    }
-
-    #[inline(always)]
-    fn to_word(self) -> u32 {
-        self.into()
-    }
-}
-
-/// `None` is the null pointer.
-impl<P, T: Word<P>> Word<P> for Option<T> {
-    #[inline(always)]
-    fn from_word(platform: P, word: u32) -> Self {
-        if word == 0 { None } else { Some(T::from_word(platform, word)) }
-    }
-
-    #[inline(always)]
-    fn to_word(self) -> u32 {
-        self.map_or(0, T::to_word)
-    }
-}
+use crate::addr::Ram;
+use crate::handles::{Linker, Object};
+use crate::memory::{Memory, Word};
+use crate::platform::Platform;
 
 /// One typed word of memory.
 #[derive(Clone, Copy)]
 pub struct Cell<P, T> {
     platform: P,
-    pub address: u32,
+    pub place: Ram,
     content: PhantomData<T>,
 }
 
 impl<P: Platform, T: Word<P>> Cell<P, T> {
     #[inline(always)]
-    pub fn at(platform: P, address: u32) -> Self {
-        Self { platform, address, content: PhantomData }
+    pub fn at(platform: P, place: Ram) -> Self {
+        Self { platform, place, content: PhantomData }
     }
 
     #[inline(always)]
     pub fn get(self) -> T {
-        T::from_word(self.platform, self.platform.load(self.address))
+        T::from_word(self.platform, self.platform.get(self.place))
     }
 
     #[inline(always)]
     pub fn set(self, value: T) {
-        self.platform.store(self.address, value.to_word());
+        self.platform.put(self.place, value);
     }
 }
 
@@ -94,18 +54,18 @@ impl<P: Platform, T: Word<P>> Cell<P, Option<T>> {
 #[derive(Clone, Copy)]
 pub struct Array<P, T> {
     next: Cell<P, T>,
-    end: u32,
+    end: Ram,
 }
 
 impl<P: Platform, T: Word<P>> Array<P, T> {
     #[inline(always)]
-    pub fn at(platform: P, address: u32, count: u32) -> Self {
-        Self { next: Cell::at(platform, address), end: address + count * 4 }
+    pub fn at(platform: P, place: Ram, count: u32) -> Self {
+        Self { next: Cell::at(platform, place), end: place + count * 4 }
     }
 
     #[inline(always)]
     pub fn cell(self, index: u32) -> Cell<P, T> {
-        Cell::at(self.next.platform, self.next.address + index * 4)
+        Cell::at(self.next.platform, self.next.place + index * 4)
     }
 }
 
@@ -114,11 +74,11 @@ impl<P: Platform, T: Word<P>> Iterator for Array<P, T> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<T> {
-        if self.next.address == self.end {
+        if self.next.place == self.end {
             return None;
         }
         let value = self.next.get();
-        self.next.address += 4;
+        self.next.place += 4;
         Some(value)
     }
 }
@@ -139,69 +99,20 @@ pub fn chain<P: Platform, T: Word<P>>(
     )
 }
 
-/// Declares a record `Name<P>` and its `NameLayout`.
-///
-/// A field `x` gets `x()`, `set_x()` and `x_cell()`. An area `y[bytes]` gets `y()`, its address.
-macro_rules! record {
-    (
-        $(#[$meta:meta])*
-        pub struct $name:ident { $($(#[$field_meta:meta])* $visible:vis $field:ident: $kind:ty,)* }
-        $(areas { $($(#[$area_meta:meta])* $area:ident[$bytes:expr],)* })?
-    ) => { pastey::paste! {
-        $(#[$meta])*
-        #[derive(Clone, Copy)]
-        pub struct $name<P> {
-            pub platform: P,
-            address: core::num::NonZeroU32,
-        }
-
-        #[repr(C)]
+/// Makes a struct of `platform` and `address` a handle: a pointer that can be compared and stored.
+macro_rules! handle {
+    ($name:ident) => {
         #[allow(dead_code)]
-        pub(crate) struct [<$name Layout>] {
-            $(pub $field: u32,)*
-            $($(pub $area: [u32; $bytes as usize / 4],)*)?
-        }
-
-        #[allow(dead_code)]
-        impl<P: $crate::Platform> $name<P> {
-            pub const SIZE: u32 = size_of::<[<$name Layout>]>() as u32;
-
+        impl<P: $crate::platform::Platform> $name<P> {
             #[inline(always)]
-            pub fn at(platform: P, address: u32) -> Self {
-                Self { platform, address: P::non_null(address) }
+            pub(crate) fn new(platform: P, place: $crate::addr::Ram) -> Self {
+                Self { platform, address: P::non_null(place.get()) }
             }
 
             #[inline(always)]
-            pub fn address(self) -> u32 {
-                self.address.get()
+            pub(crate) fn place(self) -> $crate::addr::Ram {
+                $crate::addr::Ram::vouch(self.address.get())
             }
-
-            $(
-                #[inline(always)]
-                pub(crate) fn [<$field _cell>](self) -> $crate::support::Cell<P, $kind> {
-                    let offset = const { memoffset::offset_of!([<$name Layout>], $field) as u32 };
-                    $crate::support::Cell::at(self.platform, self.address() + offset)
-                }
-
-                $(#[$field_meta])*
-                #[inline(always)]
-                $visible fn $field(self) -> $kind {
-                    self.[<$field _cell>]().get()
-                }
-
-                #[inline(always)]
-                pub(crate) fn [<set_ $field>](self, value: $kind) {
-                    self.[<$field _cell>]().set(value);
-                }
-            )*
-
-            $($(
-                $(#[$area_meta])*
-                #[inline(always)]
-                pub(crate) fn $area(self) -> u32 {
-                    self.address() + const { memoffset::offset_of!([<$name Layout>], $area) as u32 }
-                }
-            )*)?
         }
 
         impl<P> PartialEq for $name<P> {
@@ -211,35 +122,113 @@ macro_rules! record {
             }
         }
 
-        impl<P: $crate::Platform> $crate::support::Word<P> for $name<P> {
-            #[inline(always)]
-            fn from_word(platform: P, word: u32) -> Self {
-                Self::at(platform, word)
-            }
-
+        impl<P: Copy> $crate::memory::ToWord for $name<P> {
             #[inline(always)]
             fn to_word(self) -> u32 {
-                self.address()
+                self.address.get()
             }
         }
-    }};
-}
 
-/// Lets a `bitflags` type be a field of a record.
-macro_rules! flags_word {
-    ($name:ident) => {
-        impl<P> $crate::support::Word<P> for $name {
+        impl<P: $crate::platform::Platform> $crate::memory::Word<P> for $name<P> {
             #[inline(always)]
-            fn from_word(_: P, word: u32) -> Self {
-                Self::from_bits_retain(word)
-            }
-
-            #[inline(always)]
-            fn to_word(self) -> u32 {
-                self.bits()
+            fn from_word(platform: P, word: u32) -> Self {
+                Self { platform, address: P::non_null(word) }
             }
         }
     };
 }
 
-pub(crate) use {flags_word, record};
+handle!(Linker);
+handle!(Object);
+
+/// Declares the fields in one area of `layout.rs`, or with a number, those that start at that offset.
+///
+/// A field `x` gets `x()`, as visible as it says. Only the declaring folder gets `set_x()` and `x_cell()`.
+macro_rules! fields {
+    ($name:ident in $($area:ident)::+ { $($(#[$meta:meta])* $visible:vis $field:ident: $kind:ty,)* }) => {
+        const _: () = assert!([$(stringify!($field)),*].len() as u32 * 4 == $crate::layout::$($area)::+.size);
+        $crate::support::fields!($name at $crate::layout::$($area)::+.offset => { $($(#[$meta])* $visible $field: $kind,)* });
+    };
+    ($name:ident at $start:expr => { $($(#[$meta:meta])* $visible:vis $field:ident: $kind:ty,)* }) => {
+        const _: () = { pastey::paste! {
+            #[allow(non_camel_case_types)]
+            enum FieldNumber { $($field,)* }
+
+            #[allow(dead_code)]
+            impl<P: $crate::platform::Platform> $name<P> { $(
+                #[inline(always)]
+                pub(super) fn [<$field _cell>](self) -> $crate::support::Cell<P, $kind> {
+                    $crate::support::Cell::at(self.platform, self.place() + $start + FieldNumber::$field as u32 * 4)
+                }
+
+                $(#[$meta])*
+                #[inline(always)]
+                $visible fn $field(self) -> $kind {
+                    self.[<$field _cell>]().get()
+                }
+
+                #[inline(always)]
+                pub(super) fn [<set_ $field>](self, value: $kind) {
+                    self.[<$field _cell>]().set(value);
+                }
+            )* }
+        }};
+    };
+}
+
+/// Declares a record that has a block to itself.
+macro_rules! record {
+    ($(#[$meta:meta])* pub struct $name:ident { $($(#[$field_meta:meta])* $visible:vis $field:ident: $kind:ty,)* }) => {
+        $crate::support::record!($(#[$meta])* pub struct $name[[$(stringify!($field)),*].len() as u32 * 4];);
+        $crate::support::fields!($name at 0 => { $($(#[$field_meta])* $visible $field: $kind,)* });
+    };
+    ($(#[$meta:meta])* pub struct $name:ident[$size:expr];) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy)]
+        pub struct $name<P> {
+            pub platform: P,
+            address: core::num::NonZeroU32,
+        }
+
+        #[allow(dead_code)]
+        impl<P> $name<P> {
+            pub const SIZE: u32 = $size;
+        }
+
+        $crate::support::handle!($name);
+    };
+}
+
+/// Declares one module's record within a shared block. It costs nothing: it is the block's handle under another type.
+macro_rules! part {
+    ($(#[$meta:meta])* pub struct $name:ident($block:ident: $kind:ident);) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy)]
+        pub struct $name<P> {
+            pub platform: P,
+            pub $block: $kind<P>,
+        }
+
+        impl<P: $crate::platform::Platform> $name<P> {
+            #[inline(always)]
+            pub fn of($block: $kind<P>) -> Self {
+                Self { platform: $block.platform, $block }
+            }
+
+            #[allow(dead_code)]
+            #[inline(always)]
+            fn place(self) -> $crate::addr::Ram {
+                self.$block.place()
+            }
+        }
+    };
+}
+
+/// Lets a `bitflags` type be a field of a record.
+macro_rules! flags_word {
+    ($name:ident) => {
+        $crate::memory::plain_words! { $name: |flags: $name| flags.bits(), $name::from_bits_retain; }
+    };
+}
+
+pub(crate) use {fields, flags_word, handle, part, record};

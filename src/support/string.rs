@@ -1,14 +1,16 @@
 //! C strings in the process's memory, read by aligned words because they may be in flash.
 
-use core::num::NonZeroU32;
+use crate::addr::Addr;
+use crate::handles::Str;
+use crate::memory::{Memory, ToWord, Word};
+use crate::platform::Platform;
+use crate::texts::Text;
 
-use super::Word;
-use crate::{Platform, Text};
-
-#[derive(Clone, Copy)]
-pub struct Str<P> {
-    pub platform: P,
-    address: NonZeroU32,
+impl<P: Copy> ToWord for Str<P> {
+    #[inline(always)]
+    fn to_word(self) -> u32 {
+        self.address.get()
+    }
 }
 
 impl<P: Platform> Word<P> for Str<P> {
@@ -16,17 +18,27 @@ impl<P: Platform> Word<P> for Str<P> {
     fn from_word(platform: P, word: u32) -> Self {
         Self::at(platform, word)
     }
-
-    #[inline(always)]
-    fn to_word(self) -> u32 {
-        self.address()
-    }
 }
 
 impl<P: Platform> Str<P> {
     #[inline(always)]
     pub fn at(platform: P, address: u32) -> Self {
         Self { platform, address: P::non_null(address) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn new(platform: P, start: impl Into<Addr>) -> Self {
+        Self::at(platform, start.into().get())
+    }
+
+    #[inline(always)]
+    pub(crate) fn start(self) -> Addr {
+        Addr::new(self.address())
+    }
+
+    #[inline(always)]
+    fn word_at(self, address: u32) -> u32 {
+        self.platform.read(Addr::new(address))
     }
 
     #[inline(never)]
@@ -52,7 +64,7 @@ impl<P: Platform> Str<P> {
 
     #[inline(always)]
     pub(crate) fn first_inline(self) -> u32 {
-        self.platform.load_whole(self.address() & !3).wrapping_shr(self.address() << 3) & 0xff
+        self.word_at(self.address() & !3).wrapping_shr(self.address() << 3) & 0xff
     }
 
     #[inline(always)]
@@ -168,7 +180,6 @@ impl<P: Platform> Str<P> {
     /// It takes this string's words as they lie, and shifts the other's to match.
     #[inline(never)]
     pub(crate) fn difference(self, other: Self, size: u32) -> u32 {
-        let platform = self.platform;
         // With the lead of this one the smaller, the other's first word is never before its start.
         let (mine, theirs) = (self.address(), other.address());
         let (mine, theirs) = if mine & 3 <= theirs & 3 { (mine, theirs) } else { (theirs, mine) };
@@ -176,12 +187,12 @@ impl<P: Platform> Str<P> {
         let shift = theirs.wrapping_sub(mine) << 3;
         let mut mask = u32::MAX.wrapping_shl(mine << 3);
         let (mut address, mut their_address) = (mine & !3, theirs & !3);
-        let mut low = platform.load_whole(their_address);
+        let mut low = self.word_at(their_address);
         loop {
             their_address = (their_address + 4).min(their_last);
-            let high = platform.load_whole(their_address);
+            let high = self.word_at(their_address);
             let shifted = low.wrapping_shr(shift) | (high << 1).wrapping_shl(!shift);
-            let difference = (platform.load_whole(address) ^ shifted) & mask;
+            let difference = (self.word_at(address) ^ shifted) & mask;
             if address == last {
                 return difference.wrapping_shl((mine + size).wrapping_neg() << 3);
             } else if difference != 0 {
@@ -193,8 +204,8 @@ impl<P: Platform> Str<P> {
 
     /// The next four bytes as a word, at any alignment.
     pub(crate) fn four_bytes(self) -> u32 {
-        let low = self.platform.load_whole(self.address() & !3);
-        let high = self.platform.load_whole((self.address() + 3) & !3);
+        let low = self.word_at(self.address() & !3);
+        let high = self.word_at((self.address() + 3) & !3);
         ((u64::from(high) << 32 | u64::from(low)) >> (self.address() << 3 & 31)) as u32
     }
 }

@@ -1,44 +1,65 @@
 //! What the dl functions keep for the thread that calls them.
 //!
-//! LinuxThreads never tells the loader of a thread. All of its threads have the first one's thread pointer, but each
-//! is a process of its own to the kernel. So they are told apart by process ID, and get a record when they need one.
+//! It is part of the thread's record. Threads that libc does not announce are told apart by process ID, and get one
+//! when they need it.
 
-use super::Thread;
-use crate::dl::Handler;
-use crate::support::{Owner, chain, record};
-use crate::{Linker, Platform, Str};
+use super::thread::Thread;
+use crate::handles::{Linker, Str};
+use crate::layout;
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::process::Held;
+use crate::support::{chain, fields, record};
 
-const SIGKILL: u32 = 9;
+record! { pub struct Caller[layout::caller::SIZE]; }
 
-record! {
-    pub struct Caller {
-        /// The message that `dlerror` last returned, or will return next.
-        pub(crate) error: Option<Str<P>>,
-        pub(crate) error_is_new: bool,
-        /// How many hot-reload brackets the thread is inside.
-        pub(crate) bracket_depth: u32,
-        pub(crate) destructors: Option<Handler<P>>,
-        /// Only under LinuxThreads: the thread's process ID, and the next thread. The list never shrinks.
-        pub(super) process: u32,
+fields! {
+    Caller in caller::OWN {
+        /// What `dlerror` last returned, or will return next.
+        message: Option<Str<P>>,
+        is_message_new: bool,
+        /// Only for unannounced threads: the process ID, and the next thread. The list never shrinks.
+        process: u32,
         next: Option<Caller<P>>,
     }
 }
 
-/// The current thread, as the locks know it.
-#[inline(never)]
-pub fn owner<P: Platform>(platform: P) -> Owner {
-    match Thread::current(platform).caller().process() {
-        0 => Owner::thread(platform.thread_pointer()),
-        _ => Owner::process(platform.process_id()),
-    }
-}
-
 impl<P: Platform> Caller<P> {
-    /// For code that does not hold the state lock; see [`Linker::caller`].
     #[inline(always)]
-    pub(crate) fn current(platform: P) -> Self {
-        let first = Thread::current(platform).caller();
-        if first.process() == 0 { first } else { first.find().unwrap_or_else(|| first.add_unlocked()) }
+    pub(super) fn of_thread(thread: Thread<P>) -> Self {
+        Self::new(thread.platform, thread.caller_area())
+    }
+
+    /// The one behind the current thread pointer.
+    #[inline(always)]
+    pub(super) fn first(platform: P) -> Self {
+        Self::of_thread(Thread::current(platform))
+    }
+
+    /// The current thread's, for code that does not hold the state lock.
+    #[inline(never)]
+    pub fn current(platform: P) -> Self {
+        let first = Self::first(platform);
+        if first.process() == 0 {
+            return first;
+        }
+        first.find().unwrap_or_else(|| {
+            let (linker, mask) = (Linker::of_this_thread(platform), platform.block_signals());
+            let own = linker.locked(|guard| Self::current_locked(linker, guard.held()));
+            platform.restore_signals(mask);
+            own
+        })
+    }
+
+    /// The current thread's. Without memory for one, it shares the first thread's.
+    #[inline(never)]
+    pub fn current_locked(linker: Linker<P>, held: Held) -> Self {
+        let first = Self::first(linker.platform);
+        if first.process() == 0 {
+            first
+        } else {
+            first.find().or_else(|| first.add(linker, held)).unwrap_or(first)
+        }
     }
 
     #[inline(never)]
@@ -54,60 +75,58 @@ impl<P: Platform> Caller<P> {
 
     #[cold]
     #[inline(never)]
-    fn add_unlocked(self) -> Self {
-        let (linker, mask) = (Linker::of_this_thread(self.platform), self.platform.block_signals());
-        linker.lock();
-        let own = linker.caller();
-        linker.unlock();
-        self.platform.restore_signals(mask);
-        own
-    }
-}
-
-impl<P: Platform> Linker<P> {
-    /// The current thread's record, with the state lock held. Without memory for one, it shares the first thread's.
-    #[inline(never)]
-    pub(crate) fn caller(self) -> Caller<P> {
-        let first = Thread::current(self.platform).caller();
-        if first.process() == 0 {
-            first
-        } else {
-            first.find().or_else(|| self.add_caller(first)).unwrap_or(first)
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn add_caller(self, first: Caller<P>) -> Option<Caller<P>> {
+    fn add(self, linker: Linker<P>, held: Held) -> Option<Self> {
         let has_ended =
-            |other: &Caller<P>| !self.is_interrupted() && !self.platform.send_signal(other.process(), 0);
-        let own = first.others().find(has_ended).or_else(|| {
-            let added = Caller::at(self.platform, self.heap().take(Caller::<P>::SIZE, 8, 0)?.get());
-            self.platform.clear(added.address(), Caller::<P>::SIZE);
-            added.set_next(first.next());
-            first.set_next(Some(added));
+            |other: &Self| !linker.is_interrupted() && !self.platform.send_signal(other.process(), 0);
+        let own = self.others().find(has_ended).or_else(|| {
+            let added = Self::new(self.platform, linker.take_zeroed(held, Self::SIZE)?.get());
+            added.set_next(self.next());
+            self.set_next(Some(added));
             Some(added)
         })?;
-        self.reset_caller(own);
+        own.reset(linker, held);
         own.set_process(self.platform.process_id());
         Some(own)
     }
 
+    /// For a new thread. What other modules keep here starts as zeros.
     #[inline(never)]
-    pub(super) fn reset_caller(self, caller: Caller<P>) {
-        self.free_error(caller);
-        caller.set_bracket_depth(0);
-        caller.set_destructors(None);
+    pub(super) fn reset(self, linker: Linker<P>, held: Held) {
+        self.drop_message(linker, held);
+        self.platform
+            .put_zeros(self.place() + layout::caller::OWN.size, Self::SIZE - layout::caller::OWN.size);
     }
 
-    /// Before an exit that must end the process. A later thread of LinuxThreads would end alone, unless it dies of
-    /// a signal.
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn doom_other_threads(self) {
-        let (first, me) = (Thread::current(self.platform).caller().process(), self.platform.process_id());
-        if first != 0 && first != me {
-            self.platform.send_signal(me, SIGKILL);
+    /// Takes over the waiting failure. With no memory for a copy, the thread gets the shared buffer, which is good
+    /// until the next failure in any thread.
+    #[inline(always)]
+    pub fn keep_error(self, linker: Linker<P>, held: Held) {
+        let error = linker.log().error();
+        let message = error.finish();
+        self.drop_message(linker, held);
+        self.set_message(Some(linker.duplicate(held, message, error.length()).unwrap_or(message)));
+        self.set_is_message_new(true);
+        linker.log().forget_error();
+    }
+
+    /// Gives each message once. It lasts until this is next called.
+    #[inline(always)]
+    pub fn take_message(self, linker: Linker<P>) -> Option<Str<P>> {
+        if !self.is_message_new() && self.message().is_some() {
+            linker.locked(|guard| self.drop_message(linker, guard.held()));
         }
+        self.set_is_message_new(false);
+        self.message()
+    }
+
+    #[inline(never)]
+    pub(super) fn drop_message(self, linker: Linker<P>, held: Held) {
+        if let Some(message) =
+            self.message().filter(|message| message.start() != linker.log().error().bytes().into())
+        {
+            linker.free_string(held, message);
+        }
+        self.set_message(None);
+        self.set_is_message_new(false);
     }
 }

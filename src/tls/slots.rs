@@ -1,121 +1,86 @@
-//! Each thread's pointers to the blocks of opened objects. They come in linked groups that never move, because
-//! the thread reads them without a lock.
+//! One thread's blocks.
 
-use super::Thread;
-use crate::support::{Cell, record};
-use crate::{Linker, Object, Platform, Result, State, Text};
-
-/// asm/resolvers.S knows this too.
-const GROUP: u32 = 8;
-
-record! {
-    pub struct Slots {
-        more: Option<Slots<P>>,
-    }
-    areas {
-        blocks[GROUP * 4],
-    }
-}
+use super::layout::Block;
+use super::thread::{Slots, Thread};
+use crate::addr::{NonNull, Ram};
+use crate::arch::xtensa::tls::SLOTS_IN_GROUP;
+use crate::handles::Linker;
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::process::Held;
+use crate::support::Cell;
 
 impl<P: Platform> Thread<P> {
-    #[inline(always)]
-    fn slots(self) -> Slots<P> {
-        Slots::at(self.platform, self.first_slots())
+    /// Where its pointer to `block` is kept. With `grows`, missing groups are added if there is memory.
+    #[inline(never)]
+    fn slot(self, held: Held, block: Block<P>, grows: bool) -> Option<NonNull<Ram>> {
+        let (mut group, mut index) = (self.slots(), block.slot());
+        while index >= SLOTS_IN_GROUP {
+            if group.more().is_none() && grows {
+                let added = block.object.linker().take_zeroed(held, Slots::<P>::SIZE)?;
+                group.set_more(Some(Slots::new(self.platform, added.get())));
+            }
+            (group, index) = (group.more()?, index - SLOTS_IN_GROUP);
+        }
+        Some(P::known(group.place() + 4 + index * 4))
     }
 
-    /// The cell for a slot. With `grows`, missing groups are added if there is memory.
-    #[inline(never)]
-    fn slot(self, linker: Linker<P>, mut index: u32, grows: bool) -> Option<core::num::NonZeroU32> {
-        let mut group = self.slots();
-        while index >= GROUP {
-            if group.more().is_none() && grows {
-                let added = linker.heap().take(Slots::<P>::SIZE, 8, 0)?.get();
-                self.platform.clear(added, Slots::<P>::SIZE);
-                group.set_more(Some(Slots::at(self.platform, added)));
-            }
-            (group, index) = (group.more()?, index - GROUP);
-        }
-        Some(P::non_null(group.blocks() + index * 4))
+    #[inline(always)]
+    fn pointer_in(self, slot: NonNull<Ram>) -> Ram {
+        Cell::at(self.platform, slot.get()).get()
     }
 
     /// Frees the groups that no slot below `used` is in.
     #[inline(never)]
-    pub(super) fn trim_slots(self, linker: Linker<P>, used: u32) {
-        let (mut link, mut first_slot) = (self.slots().more_cell(), GROUP);
+    pub(super) fn trim_slots(self, linker: Linker<P>, held: Held, used: u32) {
+        let (mut link, mut first_slot) = (self.slots().more_cell(), SLOTS_IN_GROUP);
         while let Some(group) = link.get() {
             if first_slot < used {
-                (link, first_slot) = (group.more_cell(), first_slot + GROUP);
+                (link, first_slot) = (group.more_cell(), first_slot + SLOTS_IN_GROUP);
             } else {
                 link.set(group.more());
-                linker.heap().free(group.address(), Slots::<P>::SIZE);
+                linker.free(held, group.place(), Slots::<P>::SIZE);
             }
         }
     }
 
-    /// Where this thread's block of `object` is; 0 if it has none.
+    /// Where this thread's copy of `block` is; null if it has none.
     #[inline(never)]
-    pub(crate) fn block(self, object: Object<P>) -> u32 {
-        if object.tls_offset() != 0 {
-            return self.pointer() + object.tls_offset();
+    pub fn copy_of(self, held: Held, block: Block<P>) -> Ram {
+        if block.offset() != 0 {
+            return self.pointer() + block.offset();
         }
-        let slot = self.slot(object.linker(), object.tls_slot(), false).filter(|_| object.tls_module() != 0);
-        slot.map_or(0, |slot| self.platform.load(slot.get()))
+        let slot = self.slot(held, block, false).filter(|_| block.module() != 0);
+        slot.map_or(Ram::NULL, |slot| self.pointer_in(slot))
     }
 
-    /// Gives this thread a block of `object` with its initial contents. False if there is no memory.
+    /// Gives this thread a copy of `block` with its initial contents. False if there is no memory.
     #[inline(never)]
-    pub(super) fn provide(self, object: Object<P>) -> bool {
-        let (linker, mut block) = (object.linker(), self.block(object));
-        if !object.is(State::PERMANENT) {
-            let Some(slot) = self.slot(linker, object.tls_slot(), true) else { return false };
-            if block == 0 {
-                let Some(taken) = linker.heap().take(object.tls_size(), object.tls_alignment(), 0) else {
+    pub(super) fn provide(self, held: Held, block: Block<P>) -> bool {
+        let (elf, mut copy) = (block.object.elf(), self.copy_of(held, block));
+        if !block.object.is_permanent() {
+            let Some(slot) = self.slot(held, block, true) else { return false };
+            if copy.is_null() {
+                let Some(taken) = block.object.linker().take(held, block.size(), block.alignment(), 0) else {
                     return false;
                 };
-                block = taken.get();
+                copy = taken.get();
             }
-            Cell::<P, u32>::at(self.platform, slot.get()).set(block);
+            self.platform.put(slot.get(), copy);
         }
-        let size = object.tls_size() + if object.tls_offset() != 0 { object.tls_alignment() } else { 0 };
-        self.platform.copy(block, object.tls_image(), object.tls_image_size());
-        self.platform.clear(block + object.tls_image_size(), size - object.tls_image_size());
+        let size = if block.offset() != 0 { block.static_room() } else { block.size() };
+        self.platform.put_copy(copy, elf.tls_image(), elf.tls_image_size());
+        self.platform.put_zeros(copy + elf.tls_image_size(), size - elf.tls_image_size());
         true
     }
 
     #[inline(never)]
-    pub(super) fn withdraw(self, object: Object<P>) {
-        if let Some(slot) = self.slot(object.linker(), object.tls_slot(), false) {
-            if object.tls_offset() == 0 {
-                object.free(self.platform.load(slot.get()), object.tls_size());
+    pub(super) fn withdraw(self, held: Held, block: Block<P>) {
+        if let Some(slot) = self.slot(held, block, false) {
+            if block.offset() == 0 {
+                block.object.free(held, self.pointer_in(slot), block.size());
             }
-            self.platform.store(slot.get(), 0);
+            self.platform.put(slot.get(), Ram::NULL);
         }
-    }
-}
-
-impl<P: Platform> Object<P> {
-    /// Gives every thread a block, once the image has been relocated.
-    #[inline(never)]
-    pub(crate) fn install_tls(self) -> Result<()> {
-        match self.tls_module() == 0 || self.linker().all_threads().all(|thread| thread.provide(self)) {
-            true => Ok(()),
-            false => Err(self.fail_with(Text::NoMemory, self.tls_size(), 0)),
-        }
-    }
-
-    #[inline(never)]
-    pub(crate) fn release_tls(self) {
-        if self.tls_module() == 0 {
-            return;
-        }
-        let linker = self.linker();
-        self.set_tls_module(0);
-        linker.set_tls_free_slot(linker.tls_free_slot().min(self.tls_slot()));
-        let last_module = linker.objects().map(Object::tls_module).fold(0, u32::max);
-        for thread in linker.all_threads() {
-            thread.withdraw(self);
-            thread.trim_slots(linker, last_module.saturating_sub(linker.tls_permanent_count()));
-        }
-        self.set_tls_offset(0);
     }
 }

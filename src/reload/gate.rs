@@ -4,27 +4,41 @@
 //! thread that is already inside some bracket may nest, or it could never leave. With the count at 0 the reload
 //! shuts it to all but its own thread.
 
-use super::Module;
-use crate::tls::{Caller, owner};
-use crate::{Linker, Platform};
+use super::module::Module;
+use crate::dl::thread_exit::{has_destructors, run_retired_destructors};
+use crate::handles::Linker;
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::support::{fields, part};
+use crate::tls::Caller;
 
 const DRAINING: u32 = 1;
 const SHUT: u32 = 2;
 const CALLER: u32 = 4;
 
+part! { pub struct Brackets(caller: Caller); }
+
+fields! {
+    Brackets in caller::BRACKETS {
+        /// How many the thread is inside.
+        pub(super) depth: u32,
+    }
+}
+
 impl<P: Platform> Module<P> {
     /// `hotreload_enter`.
     pub fn enter(self) {
-        let thread = Caller::current(self.platform);
-        if thread.destructors().is_some() && thread.bracket_depth() == 0 {
-            Linker::of_this_thread(self.platform).run_retired_destructors();
+        let (brackets, linker) =
+            (Brackets::of(Caller::current(self.platform)), || Linker::of_this_thread(self.platform));
+        if has_destructors(brackets.caller) && brackets.depth() == 0 {
+            run_retired_destructors(linker());
         }
-        let barred_by = if thread.bracket_depth() == 0 { DRAINING | SHUT } else { SHUT };
-        thread.set_bracket_depth(thread.bracket_depth() + 1);
+        let barred_by = if brackets.depth() == 0 { DRAINING | SHUT } else { SHUT };
+        brackets.set_depth(brackets.depth() + 1);
         loop {
             let gate = self.gate();
-            if gate & barred_by != 0 && !self.writer().is_held_by(owner(self.platform)) {
-                self.platform.wait(self.gate_cell().address, gate);
+            if gate & barred_by != 0 && !self.writer().is_mine(linker()) {
+                self.wait_while(gate);
             } else if self.change_gate(gate, gate + CALLER) {
                 return;
             }
@@ -33,23 +47,33 @@ impl<P: Platform> Module<P> {
 
     /// `hotreload_leave`. One without its `enter` does nothing.
     pub fn leave(self) {
-        let thread = Caller::current(self.platform);
+        let brackets = Brackets::of(Caller::current(self.platform));
         while let gate @ CALLER.. = self.gate()
-            && thread.bracket_depth() != 0
+            && brackets.depth() != 0
         {
             if self.change_gate(gate, gate - CALLER) {
-                thread.set_bracket_depth(thread.bracket_depth() - 1);
+                brackets.set_depth(brackets.depth() - 1);
                 if gate - CALLER == DRAINING {
-                    self.platform.wake_all(self.gate_cell().address);
+                    self.wake_all();
                 }
                 return;
             }
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn change_gate(self, from: u32, to: u32) -> bool {
-        self.platform.compare_exchange(self.gate_cell().address, from, to) == from
+        self.platform.exchange(self.gate_cell().place, from, to) == from
+    }
+
+    #[inline(always)]
+    fn wait_while(self, gate: u32) {
+        self.platform.wait(self.gate_cell().place.get(), gate);
+    }
+
+    #[inline(always)]
+    fn wake_all(self) {
+        self.platform.wake_all(self.gate_cell().place.get());
     }
 
     /// Returns when no caller is inside. The state lock must not be held.
@@ -62,7 +86,7 @@ impl<P: Platform> Module<P> {
                     return;
                 }
             } else if self.change_gate(gate, gate | DRAINING) {
-                self.platform.wait(self.gate_cell().address, gate | DRAINING);
+                self.wait_while(gate | DRAINING);
             }
         }
     }
@@ -72,6 +96,6 @@ impl<P: Platform> Module<P> {
         while let gate = self.gate()
             && !self.change_gate(gate, gate & !SHUT)
         {}
-        self.platform.wake_all(self.gate_cell().address);
+        self.wake_all();
     }
 }

@@ -1,0 +1,56 @@
+//! The layouts that libc, debuggers and the loader's assembly rely on.
+
+pub use crate::arch::xtensa::descriptor::Descriptor;
+use crate::handles::Object;
+use crate::layout::{exports, linker, object};
+pub use crate::process::AUXV_TYPES;
+use crate::support::{fields, record};
+
+/// The bytes that the loader's data segment has for [`Exports`] and the [`crate::Linker`].
+pub const STATE_SIZE: u32 = 3072;
+
+record! {
+    /// The variables that the loader exports, as a program sees them. asm/variables.S gives them their names.
+    pub struct Exports[exports::SIZE];
+}
+
+fields! {
+    Exports at 0 => {
+        pub page_size: u32,
+        pub stack_end: u32,
+        pub secure: bool,
+        pub auxv_start: u32,
+        pub error_catch_tsd: u32,
+        pub init_static_tls: u32,
+        pub stack_guard: u32,
+        pub debug_address: u32,
+        /// `_r_debug` starts here.
+        pub debug_version: u32,
+        pub debug_map: Option<Object<P>>,
+        pub debug_breakpoint: u32,
+        pub debug_state: u32,
+        pub debug_loader_got: u32,
+        /// Every variable that only libc's own, replaced, dl functions would use.
+        pub unused: u32,
+    }
+}
+
+const _: () = {
+    // struct link_map, then the TLS fields where uClibc-ng has them.
+    assert!(object::LOAD_MAP_AND_GOT.offset == 0);
+    assert!(object::PATH.offset == 8);
+    assert!(object::DYNAMIC.offset == 12);
+    assert!(object::CHAIN.offset == 16);
+    assert!(object::TLS_TEMPLATE.offset == 24);
+    assert!(object::TLS_BLOCK.offset == 40);
+    assert!(object::CONSTANTS_MAP.offset == 52);
+
+    // asm/variables.S.
+    assert!(exports::SIZE == 376);
+    assert!(exports::SECURE_AND_AUXV.offset.wrapping_add(exports::SIZE) == 8);
+    assert!(exports::HOOKS_AND_GUARD.offset.wrapping_add(exports::SIZE) == 16);
+    assert!(exports::DEBUG.offset.wrapping_add(exports::SIZE) == 28);
+    assert!(exports::UNUSED.offset.wrapping_add(exports::SIZE) == 52);
+    assert!(exports::AUXV_TABLE.offset.wrapping_add(exports::SIZE) == 56);
+    assert!(exports::SIZE + linker::SIZE <= STATE_SIZE);
+};

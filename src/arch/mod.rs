@@ -1,0 +1,3 @@
+//! What depends on the processor and on its ABI.
+
+pub mod xtensa;

@@ -1,0 +1,3 @@
+//! What the loader assumes about the C library.
+
+pub mod uclibc;

@@ -1,0 +1,48 @@
+//! The start-up code of a program that is not a PIE. It applies `.rofixup` itself.
+
+use crate::addr::{Addr, LinkAddr, Ram};
+use crate::arch::xtensa::instruction::{L32R_A3, L32R_A4, literal_of};
+use crate::arch::xtensa::load_map::LoadMap;
+use crate::diagnostics::Result;
+use crate::elf::Elf;
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::process::Held;
+
+/// How far into crt1 the list's ends are loaded, at most.
+const PROLOGUE: u32 = 96;
+
+/// The ends of the list, without its last word. Nothing in the program headers says where it is, and its symbols are
+/// not always exported; but crt1 starts by loading its two ends into a3 and a4, and it must end with the GOT.
+#[inline(always)]
+pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Option<(Addr, Addr)> {
+    let first = elf.segment_holding(entry_point)?.to_link(entry_point);
+    let (mut start, mut end) = (None, None);
+    for address in (0..PROLOGUE).map(|offset| first + offset) {
+        let instruction = elf.word_linked_at(address)?;
+        let literal = || elf.word_linked_at(literal_of(address, instruction)).map(LinkAddr::new);
+        match instruction & 0xff {
+            L32R_A3 => start = literal().or(start),
+            L32R_A4 if start.is_some() => end = literal(),
+            _ => {}
+        }
+        if end.is_some() {
+            break;
+        }
+    }
+    let size = end? - start?;
+    let list = elf.bytes(start?, size)?.get();
+    let last = Some(list + size - 4).filter(|_| (list.get() | size) & 3 == 0 && size != 0)?;
+    (elf.translate(LinkAddr::new(elf.platform.read(last))) == got.into()).then_some((list, last))
+}
+
+/// A load map for a program whose list has been applied. crt1 applies it regardless, but skips the places that it
+/// cannot translate; so this has the GOT's first byte alone.
+#[inline(always)]
+pub fn map_that_changes_nothing<P: Platform>(held: Held, elf: Elf<P>, got: Ram) -> Result<LoadMap<P>> {
+    let map = LoadMap::make(elf.platform, elf.object.allocate(held, LoadMap::<P>::size(1))?.get(), 1);
+    if let Some(data) = elf.segment_holding(got.into()) {
+        map.entry(0).fill(got.into(), data.to_link(got.into()), 1);
+    }
+    Ok(map)
+}

@@ -1,0 +1,62 @@
+//! libc's three ways with threads: NPTL, LinuxThreads, and none.
+//!
+//! LinuxThreads never tells the loader of a thread. All of its threads have the first one's thread pointer, but each
+//! is a process of its own to the kernel.
+
+use super::variables::Libc;
+use crate::diagnostics::Result;
+use crate::elf::Symbol;
+use crate::elf::constants::STT_TLS;
+use crate::limits;
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::process::Held;
+use crate::support::fits;
+use crate::texts::Text;
+
+/// Room below the first thread's TCB for a threaded libc that does not say how much it needs.
+const UNSTATED_PTHREAD_SIZE: u32 = 2048;
+const SIGKILL: u32 = 9;
+
+impl<P: Platform> Libc<P> {
+    /// The size of `struct pthread`, which lies below the TCB.
+    #[inline(always)]
+    pub fn pthread_size(self, held: Held) -> Result<u32> {
+        let Some(symbol) = self.linker.find_global(held, Text::PthreadSize) else {
+            let has_tls = self.object().is_some_and(|libc| libc.elf().tls_size() != 0);
+            return Ok(if has_tls { UNSTATED_PTHREAD_SIZE } else { 0 });
+        };
+        match self.platform.read(symbol.elf().table(symbol.linked_at(), 4, Text::PthreadSize)?) {
+            size @ ..=limits::PTHREAD_SIZE => Ok(size),
+            _ => Err(symbol.object.damaged(Text::PthreadSize)),
+        }
+    }
+
+    /// Whether it makes threads without thread-local storage.
+    #[inline(always)]
+    pub fn has_linux_threads(self, held: Held) -> bool {
+        self.object().is_some_and(|libc| libc.elf().tls_size() == 0)
+            && self.linker.find_global(held, Text::CreateThread).is_some()
+    }
+
+    /// An aligned word of TLS. A libc built with assertions aborts unless a thread that got no TLS has set it.
+    #[inline(always)]
+    pub fn errno(self, held: Held) -> Option<Symbol<P>> {
+        self.linker.find_global(held, Text::Errno).filter(|variable| {
+            variable.attributes().kind() == STT_TLS
+                && variable.value() & 3 == 0
+                && fits(variable.value(), 4, variable.elf().tls_size())
+        })
+    }
+
+    /// Before an exit that must end the process. A later thread of LinuxThreads would end alone, unless it dies of
+    /// a signal.
+    #[cold]
+    #[inline(never)]
+    pub fn doom_other_threads(self) {
+        let (first, me) = (self.linker.first_process(), self.platform.process_id());
+        if first != 0 && first != me {
+            self.platform.send_signal(me, SIGKILL);
+        }
+    }
+}

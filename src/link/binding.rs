@@ -1,0 +1,103 @@
+//! Taking a symbol from another object, which must then stay as long as the taker does.
+//!
+//! Every new hold is noted as a change, so that a dlclose that is running destructors marks again.
+
+use super::links::{Binding, Links};
+use crate::diagnostics::{Result, Trace};
+use crate::elf::{Query, Symbol};
+use crate::handles::Object;
+use crate::platform::{Event, Platform};
+use crate::process::{Held, Traits};
+use crate::support::chain;
+use crate::texts::Text;
+
+const THREAD_AT_EXIT_HASH: u32 = gnu_hash(b"__cxa_thread_atexit");
+const AT_EXIT_HASH: u32 = gnu_hash(b"__cxa_atexit");
+
+const fn gnu_hash(name: &[u8]) -> u32 {
+    match name {
+        [] => 5381,
+        [before @ .., last] => gnu_hash(before).wrapping_mul(33).wrapping_add(*last as u32),
+    }
+}
+
+impl<P: Platform> Links<P> {
+    /// Finds the definition for one of this object's symbols, and holds its object. `None` if there is none.
+    #[inline(never)]
+    pub(super) fn resolve(self, held: Held, reference: Symbol<P>) -> Result<Option<Symbol<P>>> {
+        if reference.attributes().binds_locally() {
+            return Ok(Some(reference));
+        }
+        let mut query = Query::new(reference.name()?, reference.wanted());
+        let Some(definition) = self.look_up_for_binding(held, &mut query) else {
+            return query.broken.map_or(Ok(None), |broken| Err(broken.damaged(Text::HashTable)));
+        };
+        self.bind(held, definition, &query)?;
+        Ok(Some(definition))
+    }
+
+    /// As [`Links::look_up`], with the loader standing in for the functions that register an opened library's
+    /// handlers. `dl/handlers.rs` says why.
+    #[inline(always)]
+    pub(super) fn look_up_for_binding(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
+        let found = self.look_up(held, query)?;
+        Some(if self.object.is_permanent() { found } else { self.stand_in_for(query).unwrap_or(found) })
+    }
+
+    #[inline(never)]
+    fn stand_in_for(self, query: &Query<P>) -> Option<Symbol<P>> {
+        let name = match query.gnu_hash {
+            THREAD_AT_EXIT_HASH if query.name.is(Text::ThreadAtExit) => Text::OwnThreadAtExit,
+            AT_EXIT_HASH if self.object.has(Traits::PRIVATE) && query.name.is(Text::AtExit) => {
+                Text::OwnAtExit
+            }
+            _ => return None,
+        };
+        self.object.linker().loader().elf().find_known(name)
+    }
+
+    /// Notes that this object now uses `definition`.
+    #[inline(always)]
+    pub fn bind(self, held: Held, definition: Symbol<P>, query: &Query<P>) -> Result<()> {
+        let (object, definer) = (self.object, definition.object);
+        self.platform.observe(Event::Bound { from: object, to: definer, name: query.name });
+        object.linker().trace(Trace::BINDINGS, Text::TraceBinding, object.path(), definer.path(), query.name);
+        if definer.is_permanent() || definer == object { Ok(()) } else { self.hold(held, definer) }
+    }
+
+    #[inline(never)]
+    fn hold(self, held: Held, definer: Object<P>) -> Result<()> {
+        if chain(self.bindings_cell(), Binding::next_cell).any(|binding| binding.definer() == definer) {
+            return Ok(());
+        }
+        let binding = Binding::new(self.platform, self.object.allocate(held, Binding::<P>::SIZE)?.get());
+        binding.set_definer(definer);
+        binding.set_next(self.bindings());
+        self.set_bindings(Some(binding));
+        self.object.linker().note_change();
+        Ok(())
+    }
+
+    /// As [`Links::bind`], where nothing can be allocated. This object then holds every object that is held so.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn hold_unlisted(self, _: Held, definer: Object<P>) {
+        let is_new = !self.holds_unlisted() || !Self::of(definer).is_held_unlisted();
+        if is_new && !definer.is_permanent() && definer != self.object {
+            self.set_holds_unlisted(true);
+            Self::of(definer).set_is_held_unlisted(true);
+            self.object.linker().note_change();
+        }
+    }
+
+    /// Forgets every other object. Doing so twice is harmless.
+    #[inline(always)]
+    pub fn disconnect(self, held: Held) {
+        self.free_scope(held);
+        self.leave_group(held);
+        while let Some(binding) = self.bindings() {
+            self.set_bindings(binding.next());
+            self.object.free(held, binding.place(), Binding::<P>::SIZE);
+        }
+    }
+}

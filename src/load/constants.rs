@@ -1,0 +1,206 @@
+//! Fast constants: on the ESP32-S3, pointers to an object's `.rodata` are given as data-bus addresses.
+//!
+//! Its text is on the instruction bus, where each 8- or 16-bit load traps. The same bytes are on the data bus too.
+
+use super::image::{Backing, Image};
+use crate::addr::{Addr, FileOffset, LinkAddr, Ram};
+use crate::arch::xtensa::load_map::{LoadMap, Placement};
+use crate::diagnostics::{Result, Trace};
+use crate::elf::Flags;
+use crate::elf::header::{FIRST_READ, Header, SECTION_HEADER_SIZE};
+use crate::elf::rodata::{self, Constants, Section};
+use crate::handles::{Linker, Str};
+use crate::memory::Memory;
+use crate::platform::Platform;
+use crate::process::{Held, Mode};
+use crate::support::{File, fits};
+use crate::texts::Text;
+
+/// For the section headers and their names together.
+const MOST_BYTES_READ: u32 = 16 << 10;
+
+/// The error says why there is no proof.
+type Proof = core::result::Result<Constants, Text>;
+
+/// The address of the same byte in its object's segment, if this is a constant's on the data bus.
+#[inline(never)]
+pub fn on_instruction_bus<P: Platform>(linker: Linker<P>, _: Held, address: Addr) -> Addr {
+    for image in linker.objects().map(Image::of) {
+        if let Some(range) = image.constants().filter(|range| address.is_within(range.run_at(), range.size()))
+        {
+            return image.elf().translate(range.linked_at() + (address - range.run_at()));
+        }
+    }
+    address
+}
+
+impl<P: Platform> Image<P> {
+    /// Its constants on the data bus, if they have been moved there.
+    #[inline(never)]
+    pub fn constants(self) -> Option<Placement<P>> {
+        self.constants_map().map(|map| map.entry(map.count() - 1))
+    }
+
+    /// The run-time value of a bare pointer that the program will use. One past the constants' end is one of them.
+    #[inline(always)]
+    pub fn translate_pointer(self, address: LinkAddr) -> Addr {
+        match self.constants() {
+            Some(range) if address - range.linked_at() <= range.size() => {
+                range.run_at() + (address - range.linked_at())
+            }
+            _ => self.elf().translate(address),
+        }
+    }
+
+    /// A string in this object's text, as the program should be given it.
+    #[inline(never)]
+    pub fn for_reading(self, text: Str<P>) -> Str<P> {
+        let segment = self
+            .elf()
+            .segment_holding(text.start())
+            .filter(|_| self.object.linker().is(Mode::FAST_CONSTANTS));
+        Str::new(
+            self.platform,
+            text.start() - segment.map_or(0, |segment| Backing::of(segment).data_bus_shift()),
+        )
+    }
+
+    /// As [`Image::move_constants`], for the program, whose file the kernel has read and we have not.
+    #[inline(never)]
+    pub fn move_program_constants(self, held: Held) -> Result<()> {
+        let linker = self.object.linker();
+        let start = linker.scratch(held).bytes();
+        // Whoever starts a set-user-ID program could put another file at its path.
+        let needs_file = self.recorded_section().is_none() && !linker.is_secure();
+        let file = needs_file.then(|| File::open(self.object.path()).ok()).flatten();
+        let is_same = |file: &&File<P>| {
+            let size = file.info.size.min(FIRST_READ);
+            file.info.is_regular
+                && file.read(start, size, FileOffset::NULL).is_ok()
+                && self.elf().begins_with(start, size)
+        };
+        let same = file.as_ref().filter(is_same);
+        let header =
+            Header::read(self.object, self.elf().base(), same.map_or(u32::MAX, |file| file.info.size));
+        let moved = header.and_then(|header| self.move_constants(held, same, &header));
+        file.inspect(File::close);
+        moved
+    }
+
+    /// Must come before relocation. Without proof of where the constants are, the object is left as it is.
+    #[inline(never)]
+    pub(super) fn move_constants(self, held: Held, file: Option<&File<P>>, header: &Header) -> Result<()> {
+        let tag = |tag| self.elf().tag(tag);
+        let proof = match (self.recorded_section(), file) {
+            (Some(section), _) => Ok(Constants {
+                start: tag(rodata::DT_CONSTANTS_START),
+                size: tag(rodata::DT_CONSTANTS_SIZE),
+                section,
+            }),
+            (None, Some(file)) => self.constants_from_sections(held, file, header)?,
+            _ => Err(Text::NoSections),
+        };
+        match proof.and_then(|constants| Ok((constants, self.data_bus_address(&constants)?))) {
+            Ok((_, Addr::NULL)) => {}
+            Ok((constants, start)) => self.record_constants(held, &constants, start)?,
+            Err(reason) => self.explain_slow_constants(reason),
+        }
+        Ok(())
+    }
+
+    /// The index of the constants' section, if `pack` has recorded them.
+    #[inline(always)]
+    fn recorded_section(self) -> Option<u32> {
+        let word = self.elf().tag(rodata::DT_CONSTANTS_SECTION);
+        (word & 0xffff == rodata::RECORD_VERSION).then_some(word >> 16)
+    }
+
+    #[inline(never)]
+    fn constants_from_sections(self, held: Held, file: &File<P>, header: &Header) -> Result<Proof> {
+        let (platform, elf, table_size) = (self.platform, self.elf(), header.sections_size);
+        let names_header = header.names_section * SECTION_HEADER_SIZE;
+        let place = self.object.linker().scratch(held).bytes();
+        if names_header >= table_size || file.read(place, 8, header.sections + names_header + 16).is_err() {
+            return Ok(Err(Text::NoSections));
+        }
+        let (names_offset, names_size) = (FileOffset::new(platform.get(place)), platform.get(place + 4));
+        if !fits(table_size, names_size, MOST_BYTES_READ) {
+            return Ok(Err(Text::NoSections));
+        }
+        let size = table_size + names_size + 1;
+        let table = self.object.allocate(held, size)?.get();
+        let names = table + table_size;
+        let read = file
+            .read(table, table_size, header.sections)
+            .and_then(|()| file.read(names, names_size, names_offset));
+        let count = if read.is_ok() { table_size / SECTION_HEADER_SIZE } else { 0 };
+        let entry = |index: u32| table + index * SECTION_HEADER_SIZE;
+        (0..count).for_each(|index| number_name(platform, entry(index), names, names_size));
+        let section = |index: u32| {
+            let word = |at: u32| platform.get(entry(index) + at * 4);
+            Section { name: word(0).checked_sub(1), flags: word(2), address: word(3), size: word(5) }
+        };
+        let is_by_value = elf.is(Flags::EXECUTABLE) || !elf.has_section_symbols();
+        let proof = Constants::find(count, section, is_by_value, |address| {
+            elf.word_linked_at(LinkAddr::new(address))
+        });
+        self.object.free(held, table, size);
+        Ok(if count == 0 { Err(Text::NoSections) } else { proof })
+    }
+
+    /// Where the data bus shows the constants; null if there is nothing to move.
+    #[inline(never)]
+    fn data_bus_address(self, constants: &Constants) -> core::result::Result<Addr, Text> {
+        let (elf, linked) = (self.elf(), LinkAddr::new(constants.start));
+        if constants.size == 0 {
+            return Ok(Addr::NULL);
+        }
+        let segment = elf.segment_linked_at(linked).filter(|segment| !segment.is_writable());
+        let (segment, start) = segment.zip(elf.bytes(linked, constants.size)).ok_or(Text::OddConstants)?;
+        let (first, shift) = (start.get().align_down(4), Backing::of(segment).data_bus_shift());
+        if self.platform.read(first) != self.platform.read(first - shift) {
+            return Err(Text::ViewsDiffer);
+        }
+        Ok(if shift == 0 { Addr::NULL } else { start.get() - shift })
+    }
+
+    #[inline(never)]
+    fn record_constants(self, held: Held, constants: &Constants, start: Addr) -> Result<()> {
+        let count = self.load_map().count();
+        let block = self.object.allocate(held, LoadMap::<P>::size(count + 1))?.get();
+        self.platform.put_copy(block, self.load_map().place(), LoadMap::<P>::size(count));
+        let map = LoadMap::make(self.platform, block, count + 1);
+        map.entry(count).fill(start, LinkAddr::new(constants.start), constants.size);
+        self.set_constants_map(Some(map));
+        self.elf().move_section(constants.section, start.get().wrapping_sub(constants.start));
+        self.object.linker().trace(Trace::LIBS, Text::TraceFastConstants, self.object.path(), start, 0);
+        Ok(())
+    }
+
+    /// Takes the move back, before any relocation has used it.
+    #[cold]
+    #[inline(never)]
+    pub fn leave_constants(self, held: Held, reason: Text) {
+        if self.constants_map().is_some() {
+            self.free_constants_map(held);
+            self.elf().move_section(0, 0);
+            self.explain_slow_constants(reason);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn explain_slow_constants(self, reason: Text) {
+        let reason = Str::constant(self.platform, reason);
+        self.object.linker().trace(Trace::LIBS, Text::TraceSlowConstants, self.object.path(), reason, 0);
+    }
+}
+
+/// Replaces the name in a copy of a section header by its place among ours, plus 1, so that it is looked up once.
+#[inline(always)]
+fn number_name<P: Platform>(platform: P, entry: Ram, names: Ram, names_size: u32) {
+    let name = Str::new(platform, names + platform.get(entry).min(names_size));
+    let has_address = platform.get(entry + 12) != 0;
+    let known = if has_address { name.word_index(name.len(), Text::SectionNames) } else { None };
+    platform.put(entry, known.map_or(0, |index| index + 1));
+}
