@@ -1,7 +1,8 @@
 //! Which module owns which words of the blocks that several share. The owner declares the fields of its area, and
 //! alone has their setters; a size that disagrees with them does not compile.
 //!
-//! The first 16 words of a block are reached by the shortest instructions, and the first 256 by any single one.
+//! The order matters to the loader's size. A block's first 16 words are reached by the shortest instructions, and a
+//! flag is tested by a byte load, which reaches only 64.
 
 #[derive(Clone, Copy)]
 pub struct Area {
@@ -57,16 +58,16 @@ block! {
         LIFE: 1,
         /// process
         GLOBAL: 2,
-        /// elf
-        ELF: 37,
-        /// load
-        IMAGE: 10,
         /// link
         LINKS: 9,
-        /// link
-        WALK: 5,
+        /// load
+        IMAGE: 10,
         /// dl
         USES: 4,
+        /// elf
+        ELF: 37,
+        /// link
+        WALK: 5,
     }
 }
 
@@ -96,9 +97,9 @@ block! {
         /// process
         PROCESS: 5,
         /// process
-        LOCKS: 5,
+        CHAIN: 3,
         /// process
-        CHAIN: 2,
+        LOCKS: 5,
         /// process
         GLOBALS: 2,
         /// process

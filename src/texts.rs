@@ -50,6 +50,7 @@ texts! {
     RestoreHook = "hotreload_restore",
     DescriptorName = "<descriptor>",
     BufferName = "<buffer>",
+    CrashLibrary = "libxtensa-fdpic-crash.so",
     UnnamedProgram = "ld.so",
 
     // Lists of words, each followed by a space.
@@ -60,7 +61,7 @@ texts! {
     Tokens = "ORIGIN LIB PLATFORM ",
     AbsorbedLibraries = "libm libpthread libdl librt libcrypt libutil libresolv libnsl libintl libuargp libubacktrace ",
     SectionNames = ".rodata .got .text .fini .interp .rofixup .eh_frame_hdr ",
-    TraceWords = "libs bindings reloc statistics all help ",
+    TraceWords = "libs bindings reloc statistics all help crash ",
     Options = "--library-path --preload --list --verify --version --help -- --self-test ",
 
     // What can be damaged.
@@ -191,6 +192,7 @@ texts! {
         reloc       relocation of each object\n  \
         statistics  work and memory at start, stack use at exit\n  \
         all         all of these\n  \
+        crash       the cause and callers of a fatal signal\n  \
         help        this list\n\
         LD_DEBUG_OUTPUT=FILE sends the output to FILE.PID.\n",
 

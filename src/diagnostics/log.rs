@@ -30,6 +30,7 @@ bitflags! {
         const STATISTICS = 1 << 3;
         const ALL = 1 << 4;
         const HELP = 1 << 5;
+        const CRASH = 1 << 6;
     }
 }
 flags_word!(Trace);

@@ -8,6 +8,8 @@ use crate::support::{chain, fields};
 
 fields! {
     Linker in linker::CHAIN {
+        /// `r_debug` has it too, but is further to reach.
+        first: Option<Object<P>>,
         pub(crate) last: Option<Object<P>>,
         pub(crate) object_count: u32,
     }
@@ -24,7 +26,7 @@ impl<P: Platform> Linker<P> {
     /// Every object, in load order.
     #[inline(always)]
     pub fn objects(self) -> impl Iterator<Item = Object<P>> {
-        chain(self.debug_map_cell(), Object::next_cell)
+        chain(self.first_cell(), Object::next_cell)
     }
 
     #[inline(never)]
@@ -32,7 +34,10 @@ impl<P: Platform> Linker<P> {
         object.set_previous(self.last());
         match self.last() {
             Some(last) => last.set_next(Some(object)),
-            None => self.set_debug_map(Some(object)),
+            None => {
+                self.set_first(Some(object));
+                self.set_debug_map(Some(object));
+            }
         }
         self.set_last(Some(object));
         self.set_object_count(self.object_count() + 1);

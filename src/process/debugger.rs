@@ -20,7 +20,7 @@ fields! {
         debug_address: Ram,
         /// `_r_debug` starts here.
         debug_version: u32,
-        pub(super) debug_map: Option<Object<P>>,
+        debug_map: Option<Object<P>>,
         debug_breakpoint: FuncPtr,
         debug_state: u32,
         debug_loader_got: Ram,

@@ -25,7 +25,7 @@ impl<P: Platform> Linker<P> {
     /// The global scope, in search order.
     #[inline(always)]
     pub fn globals(self) -> impl Iterator<Item = Object<P>> {
-        chain(self.debug_map_cell(), Object::next_global_cell)
+        chain(self.first_cell(), Object::next_global_cell)
     }
 
     #[inline(always)]

@@ -86,7 +86,7 @@ impl<P: Platform> Start<P> {
             let length = topics.item_length();
             let topic = Trace::from_bits_truncate(1 << topics.item_index(Text::TraceWords));
             if topic.contains(Trace::ALL) {
-                self.log().add_topics(Trace::all().difference(Trace::HELP));
+                self.log().add_topics(Trace::all().difference(Trace::HELP | Trace::CRASH));
             } else if topic.is_empty() && length != 0 {
                 self.scratch().cleared().push_part(topics, length);
                 self.log().fail(self.scratch().finish(), Text::UnknownTopic, 0, 0);

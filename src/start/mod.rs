@@ -120,6 +120,7 @@ impl<P: Platform> Start<P> {
 
         self.load_preloads();
         load::load_dependencies(held, linker.program())?;
+        self.load_crash_library();
         Cache::of(linker).forget(held);
         linker.append_to_chain(held, linker.loader());
         linker.objects().for_each(|object| make_global(held, object));

@@ -3,7 +3,7 @@
 
 use super::state::Start;
 use crate::addr::{FileOffset, Ram};
-use crate::diagnostics::Result;
+use crate::diagnostics::{Result, Trace};
 use crate::handles::Str;
 use crate::limits;
 use crate::load::load_needed;
@@ -26,6 +26,17 @@ impl<P: Platform> Start<P> {
         };
         if read.is_err() {
             self.log().report(Text::Warning);
+        }
+    }
+
+    /// For `LD_DEBUG=crash`. It needs no other library, and is loaded last, so that it is initialised first.
+    #[inline(always)]
+    pub(super) fn load_crash_library(self) {
+        let name = || Str::constant(self.platform, Text::CrashLibrary);
+        if self.log().traces(Trace::CRASH)
+            && load_needed(self.held(), name(), self.linker.program()).is_none()
+        {
+            self.log().report(Text::PreloadWarning);
         }
     }
 

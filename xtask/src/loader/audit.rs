@@ -11,7 +11,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-const TEXT_LIMIT: u32 = 60_000;
+const TEXT_LIMIT: u32 = 56_000;
 const STACK_LIMIT: u32 = 2048;
 const OSABI_FDPIC: u8 = 65;
 /// What only the hand-written assembly uses.

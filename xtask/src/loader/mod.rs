@@ -1,6 +1,5 @@
 //! `cargo xtask build`: Rust to assembly, assembly to position-independent assembly, then link and audit.
 
-mod assembly;
 mod audit;
 mod compile;
 #[cfg(test)]
@@ -14,6 +13,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
+use xtensa_fdpic_rewriter as assembly;
 
 /// Assembled in this order, before the compiled Rust.
 const ASSEMBLY: [&str; 6] =

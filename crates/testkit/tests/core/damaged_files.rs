@@ -83,13 +83,21 @@ fn strings() {
             tagged(DT_STRTAB, NOWHERE),
             tagged(DT_STRSZ, 0),
             tagged(DT_STRSZ, size - 1),
-            tagged(DT_STRSZ, size + 1),
+            tagged(DT_STRSZ, size + 4096),
             tagged(DT_NEEDED, size),
             tagged(DT_SONAME, size),
             tagged(DT_RUNPATH, size),
             // The name of the first undefined symbol, which follows two section symbols.
             Bytes::plugin().with_entry(DT_SYMTAB, 3 * 4, size),
         ],
+    );
+}
+
+#[test]
+fn a_table_just_past_its_segment_is_named_with_the_likely_cause() {
+    assert_eq!(
+        cause(tagged(DT_STRSZ, Bytes::plugin().tag(DT_STRSZ) + 1)),
+        "is damaged: bad string table, which runs past its segment, as patchelf can leave it"
     );
 }
 

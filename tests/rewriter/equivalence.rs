@@ -1,10 +1,10 @@
-//! Random code must compute the same before and after the peephole pass.
+//! Random code must compute the same before and after it is shortened.
 
-use super::super::parse::{Function, Line, parse};
-use super::super::peephole::optimise;
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
+use xtensa_fdpic_rewriter::parse::{Function, Line, parse};
+use xtensa_fdpic_rewriter::{peephole, tails};
 
 const LABELS: usize = 4;
 
@@ -35,6 +35,9 @@ fn statement() -> impl Strategy<Value = String> {
         "beqi A, 1, @",
         "j @",
         "call0 g",
+        "call0 g\nj @",
+        "s32i a2, a3, 0",
+        "s32i a2, a3, 0\nj @",
     ]);
     (form, register(), register(), register(), constant()).prop_map(|(form, a, b, c, number)| {
         form.replace('A', a).replace('B', b).replace('C', c).replace('N', &number.to_string())
@@ -118,13 +121,14 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 4000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn the_peephole_pass_changes_no_result(
+    fn shortening_changes_no_result(
         text in program(),
         inputs in prop::collection::vec(prop::array::uniform4(prop_oneof![0..5u32, any::<u32>()]), 8),
     ) {
         let before = parse(&text).unwrap().functions.remove(0);
         let mut after = parse(&text).unwrap().functions.remove(0);
-        optimise(&mut after);
+        peephole::optimise(&mut after);
+        tails::share(&mut after);
         for input in inputs {
             prop_assert_eq!(run(&before, input), run(&after, input), "{}became\n{}", text, after);
         }

@@ -22,6 +22,13 @@ pub struct Function {
     pub body: Vec<Line>,
 }
 
+impl Function {
+    /// A name that none of its labels has.
+    pub fn new_label(&self) -> String {
+        format!(".L{}_{}", self.name, self.body.iter().filter(|line| matches!(line, Line::Label(_))).count())
+    }
+}
+
 #[derive(Default)]
 pub struct Unit {
     pub functions: Vec<Function>,

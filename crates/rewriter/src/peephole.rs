@@ -257,8 +257,7 @@ fn thread_jump(function: &mut Function, rules: &Rules) -> bool {
             } else {
                 continue;
             };
-        let labels = function.body.iter().filter(|line| matches!(line, Line::Label(_))).count();
-        let label = format!(".L{}_{labels}", function.name);
+        let label = function.new_label();
         jump.operands.pop();
         jump.operands.push(label.clone());
         function.body[flow.lines[at]] = Line::Instruction(jump);

@@ -1,4 +1,8 @@
-use super::rewrite;
+//! The rewriter, on small pieces of assembly.
+
+mod equivalence;
+
+use xtensa_fdpic_rewriter::rewrite;
 
 /// `body` has semicolons for line breaks; `literals` are `.L0`, `.L1` and so on.
 fn function(name: &str, literals: &[&str], body: &str) -> String {
@@ -141,4 +145,13 @@ fn what_only_looks_naive_is_kept() {
     }
 }
 
-mod equivalence;
+#[test]
+fn paths_that_end_alike_share_their_ends() {
+    assert_eq!(
+        rewritten(
+            &[],
+            "beqz a2, .L1; movi a3, 1; call0 g; addi a2, a2, 1; j .L2; .L1:; movi a3, 2; call0 g; addi a2, a2, 1; .L2:; ret"
+        ),
+        "beqz a2, .L1; movi a3, 1; j .Lf_3; .L1:; movi a3, 2; .Lf_3:; call0 g; .Lf_2:; addi a2, a2, 1; .L2:; ret"
+    );
+}

@@ -8,11 +8,10 @@ mod constants;
 mod flow;
 mod frame;
 mod instruction;
-mod parse;
-mod peephole;
+pub mod parse;
+pub mod peephole;
 mod position;
-#[cfg(test)]
-mod tests;
+pub mod tails;
 
 use anyhow::{Context, Result, bail};
 use parse::{Function, Unit};
@@ -59,6 +58,7 @@ fn prepare(function: &mut Function) -> Result<()> {
     function.instructions().try_for_each(|instruction| instruction.check())?;
     position::make_calls_direct(function)?;
     peephole::optimise(function);
+    tails::share(function);
     position::make_addresses_relative(function);
     Ok(())
 }
