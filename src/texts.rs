@@ -60,9 +60,11 @@ texts! {
         RESOLV_HOST_CONF MALLOC_TRACE ",
     Tokens = "ORIGIN LIB PLATFORM ",
     AbsorbedLibraries = "libm libpthread libdl librt libcrypt libutil libresolv libnsl libintl libuargp libubacktrace ",
-    SectionNames = ".rodata .got .text .fini .interp .rofixup .eh_frame_hdr ",
     TraceWords = "libs bindings reloc statistics all help crash ",
     Options = "--library-path --preload --list --verify --version --help -- --self-test ",
+
+    // One every nine bytes.
+    SectionNames = ".rodata\0\0.got\0\0\0\0\0.text\0\0\0\0.fini\0\0\0\0.interp\0\0.rofixup\0.eh_frame_hdr",
 
     // What can be damaged.
     Damaged = "is damaged: bad %s",

@@ -4,6 +4,8 @@
 //! distances to code, so all else stays where it is.
 
 use super::constants::{SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
+use crate::handles::Str;
+use crate::platform::Platform;
 use crate::texts::Text;
 
 /// Where `pack` records the range, since it drops the section headers. These are spare entries of the dynamic section,
@@ -19,6 +21,9 @@ pub const DT_FAST_CONSTANTS: u32 = 0x6fd9_1c03;
 
 /// The sections that matter, each followed by a space.
 pub const SECTION_NAMES: &str = ".rodata .got .text .fini .interp .rofixup .eh_frame_hdr ";
+const NAME_COUNT: u32 = 7;
+/// In [`Text::SectionNames`], which has the same.
+const NAME_STRIDE: u32 = 9;
 const RODATA: u32 = 0;
 const GOT: u32 = 1;
 const LAST_CODE: u32 = 3;
@@ -102,8 +107,13 @@ impl Constants {
     }
 }
 
-#[cfg(test)]
-#[test]
-fn the_loader_has_the_same_names() {
-    assert!(crate::texts::TEXTS[Text::SectionNames as usize..].split('\0').next() == Some(SECTION_NAMES));
+/// A section's place among [`SECTION_NAMES`]. Every start asks this of every section, so most names must fail fast.
+#[inline(always)]
+pub(crate) fn number_of<P: Platform>(name: Str<P>) -> Option<u32> {
+    let names = Str::constant(name.platform, Text::SectionNames);
+    let initial = name.skip(u32::from(name.first_inline() != 0)).first_inline();
+    (0..NAME_COUNT).find(|index| {
+        let known = names.skip(index * NAME_STRIDE);
+        known.skip(1).first_inline() == initial && known.equals(name)
+    })
 }

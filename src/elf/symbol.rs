@@ -145,6 +145,20 @@ impl<P: Platform> Elf<P> {
         Symbol { object: self.object, entry: self.symbols() + index * SYMBOL_SIZE }
     }
 
+    /// The name of a symbol that the file leaves to others. `None` for any other index, and for a damaged entry.
+    #[inline(always)]
+    pub fn import_name(self, index: u32) -> Option<Str<P>> {
+        if index >= self.symbol_limit() {
+            return None;
+        }
+        let symbol = self.symbol_below_limit(index);
+        let (attributes, offset) = (symbol.attributes(), symbol.name_offset());
+        if attributes.is_defined() || attributes.binding() == STB_LOCAL || offset >= self.strings_size() {
+            return None;
+        }
+        Some(Str::new(self.platform, self.strings() + offset))
+    }
+
     /// The newer linker writes these in every ET_DYN that has relocations, and the older one in none.
     #[inline(never)]
     pub fn has_section_symbols(self) -> bool {

@@ -2,12 +2,14 @@
 //!
 //! Every new hold is noted as a change, so that a dlclose that is running destructors marks again.
 
+use super::index::Index;
 use super::links::{Binding, Links};
 use crate::diagnostics::{Result, Trace};
-use crate::elf::{Query, Symbol};
+use crate::elf::constants::STT_TLS;
+use crate::elf::{Query, Symbol, Wanted};
 use crate::handles::Object;
 use crate::platform::{Event, Platform};
-use crate::process::{Held, Traits};
+use crate::process::{Held, Mode, Traits};
 use crate::support::chain;
 use crate::texts::Text;
 
@@ -34,6 +36,25 @@ impl<P: Platform> Links<P> {
         };
         self.bind(held, definition, &query)?;
         Ok(Some(definition))
+    }
+
+    /// Whether all that its imports need is a search of the global scope: no version, no hold and no trace.
+    #[inline(always)]
+    pub(super) fn looks_plainly(self) -> bool {
+        let linker = self.object.linker();
+        !linker.is(Mode::RUNNING) && self.elf().version_count() == 0 && !linker.log().traces(Trace::BINDINGS)
+    }
+
+    /// The quick way to [`Links::resolve`] for such an object. `None` leaves the symbol to the slow one.
+    #[inline(always)]
+    pub(super) fn import_plainly(self, held: Held, index: u32) -> Option<Symbol<P>> {
+        let mut query = Query::new(self.elf().import_name(index)?, Wanted::Oldest);
+        let first = Index::of(self.object.linker()).begin_lookup(&query)?;
+        let first = if first == self.object { first.next_global()? } else { first };
+        let definition =
+            first.find_in_globals(held, &mut query).filter(|found| found.attributes().kind() != STT_TLS)?;
+        self.platform.observe(Event::Bound { from: self.object, to: definition.object, name: query.name });
+        Some(definition)
     }
 
     /// As [`Links::look_up`], with the loader standing in for the functions that register an opened library's

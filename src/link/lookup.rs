@@ -74,7 +74,7 @@ impl<P: Platform> Links<P> {
     #[inline(never)]
     pub fn find_next(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         if self.object.is_permanent() {
-            return self.object.find_in_later_globals(held, query);
+            return self.object.next_global()?.find_in_globals(held, query);
         }
         let includes_this = |root: &Object<P>| Self::of(*root).includes(self.object);
         let root = self

@@ -214,7 +214,10 @@ impl<P: Platform> Relocator<'_, P> {
             None => (Addr::new(elf.platform.routine(Routine::Deferred)), checked.relocation.entry + 1),
         };
         Descriptor::new(elf.platform, checked.place).fill(code, second);
-        if function.is_some() || self.policy != Policy::DeferAll {
+        if self.policy == Policy::Now && self.links.looks_plainly() {
+            let window = checked.segment.window(8);
+            return Ok(runs::bind_calls(self.held, self.links, next.entry, self.end, checked.info, &window));
+        } else if function.is_some() || self.policy != Policy::DeferAll {
             return Ok(next.entry);
         }
         let info_limit = elf.symbol_limit().min(0x00ff_ffff) << 8 | checked.info & 0xff;

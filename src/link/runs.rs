@@ -3,6 +3,7 @@
 //! Each loop takes entries while they are of the plainest form, and returns the first one that is not; that
 //! one gets the general treatment, and with it any error.
 
+use super::links::Links;
 use crate::addr::{Addr, LinkAddr, Ram};
 use crate::arch::xtensa::descriptor::Descriptor;
 use crate::arch::xtensa::relocation::numbers::OLD_RELATIVE;
@@ -12,6 +13,7 @@ use crate::handles::Str;
 use crate::load::Image;
 use crate::memory::{Memory, ToWord};
 use crate::platform::Platform;
+use crate::process::Held;
 
 /// Stores a word at any alignment: packed structures hold pointers too.
 #[inline(always)]
@@ -87,6 +89,33 @@ pub fn defer<P: Platform>(
     next.entry
 }
 
+/// Relocations of the type in `info` for calls to other objects, which are bound at once. `links` must look
+/// [plainly](Links::looks_plainly).
+#[inline(never)]
+pub fn bind_calls<P: Platform>(
+    held: Held,
+    links: Links<P>,
+    mut entry: Addr,
+    end: Addr,
+    info: u32,
+    window: &Window,
+) -> Addr {
+    let platform = links.platform;
+    while entry != end {
+        let relocation = Relocation { platform, entry };
+        let next_info = relocation.info();
+        if (next_info ^ info) & 0xff != 0 {
+            break;
+        }
+        let Some(place) = window.aligned_place(relocation.place()) else { break };
+        let Some(function) = links.import_plainly(held, next_info >> 8) else { break };
+        Descriptor::new(platform, place)
+            .fill(function.run_at() + relocation.addend(), Image::of(function.object).got());
+        entry += RELOCATION_SIZE;
+    }
+    entry
+}
+
 /// Replaces the link-time pointer at `place`.
 #[inline(never)]
 pub fn translate_one<P: Platform>(image: Image<P>, place: Ram) {
@@ -96,29 +125,18 @@ pub fn translate_one<P: Platform>(image: Image<P>, place: Ram) {
 
 /// Entries of `STRIDE` bytes, .rofixup words or RELATIVE relocations, whose places hold link-time pointers
 /// into the first segment or into the window's own.
-#[inline(always)]
-pub fn translate_in_place<P: Platform, const STRIDE: u32>(
-    image: Image<P>,
-    entry: Addr,
-    end: Addr,
-    window: &Window,
-) -> Addr {
-    match image.constants_map() {
-        None => translate_run::<P, STRIDE, false>(image, entry, end, window),
-        Some(_) => translate_run::<P, STRIDE, true>(image, entry, end, window),
-    }
-}
-
 #[inline(never)]
-fn translate_run<P: Platform, const STRIDE: u32, const HAS_MOVED_CONSTANTS: bool>(
+pub fn translate_in_place<P: Platform, const STRIDE: u32>(
     image: Image<P>,
     mut entry: Addr,
     end: Addr,
     window: &Window,
 ) -> Addr {
-    let constants = if HAS_MOVED_CONSTANTS { image.constants() } else { None };
-    let (constants_first, constants_size, constants_start) =
-        constants.map(|range| (range.linked_at(), range.size(), range.run_at())).unwrap_or_default();
+    // A pointer one past the constants is one of them.
+    let (constants_first, constants_span, constants_start) = image
+        .constants()
+        .map(|range| (range.linked_at(), range.size() + 1, range.run_at()))
+        .unwrap_or_default();
     let (platform, window, text) = (image.platform, *window, image.elf().text());
     let (text_first, text_size, text_start) = (text.linked_at(), text.size(), text.run_at());
     while entry != end {
@@ -128,7 +146,7 @@ fn translate_run<P: Platform, const STRIDE: u32, const HAS_MOVED_CONSTANTS: bool
         }
         let Some(place) = window.aligned_place(relocation.place()) else { break };
         let pointer = LinkAddr::new(platform.get(place));
-        if HAS_MOVED_CONSTANTS && pointer - constants_first <= constants_size {
+        if pointer.is_within(constants_first, constants_span) {
             platform.put(place, constants_start + (pointer - constants_first));
         } else if pointer.is_within(text_first, text_size) {
             platform.put(place, text_start + (pointer - text_first));

@@ -201,6 +201,6 @@ impl<P: Platform> Image<P> {
 fn number_name<P: Platform>(platform: P, entry: Ram, names: Ram, names_size: u32) {
     let name = Str::new(platform, names + platform.get(entry).min(names_size));
     let has_address = platform.get(entry + 12) != 0;
-    let known = if has_address { name.word_index(name.len(), Text::SectionNames) } else { None };
+    let known = if has_address { rodata::number_of(name) } else { None };
     platform.put(entry, known.map_or(0, |index| index + 1));
 }

@@ -16,7 +16,7 @@ fields! {
 
 fields! {
     Object in object::GLOBAL {
-        next_global: Option<Object<P>>,
+        pub(crate) next_global: Option<Object<P>>,
         pub(crate) is_global: bool,
     }
 }
@@ -94,10 +94,5 @@ impl<P: Platform> Object<P> {
             }
             self = self.next_global()?;
         }
-    }
-
-    #[inline(always)]
-    pub(crate) fn find_in_later_globals(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
-        self.next_global()?.find_in_globals(held, query)
     }
 }

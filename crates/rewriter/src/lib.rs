@@ -5,6 +5,7 @@
 //! Whatever is not understood is an error, never passed through.
 
 mod constants;
+mod epilogues;
 mod flow;
 mod frame;
 mod instruction;
@@ -46,6 +47,7 @@ pub fn rewrite(loader: &str, builtins: &str) -> Result<Rewritten> {
         bail!("{} can panic", function.name);
     }
 
+    epilogues::share(&mut functions);
     let mut text = format!("{files}\t.text\n");
     for function in &functions {
         write!(text, "{function}")?;

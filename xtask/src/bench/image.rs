@@ -36,7 +36,7 @@ pub fn bench(path: &Path) -> Result<()> {
     let mut rows = vec![("Boot to the login", "")];
     rows.extend(COUNTED.into_iter().filter(|(_, command)| is_there(command)));
     system::emulator(Board::Esp32s3)?;
-    own.root.add(&programs::build()?[1].join("measure"), MEASURE)?;
+    own.root.add(&programs::measuring()?.join("measure"), MEASURE)?;
     let (ours, mut images) = (Loader::ours()?, Vec::new());
     for loader in [&Loader::Stock, &ours, &ours.with_fast_constants()] {
         own.root.use_loader(loader)?;

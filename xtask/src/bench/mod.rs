@@ -78,7 +78,7 @@ impl Contender {
         let mut root = system.root()?;
         root.use_loader(loader)?;
         // The reference root has its own start-up programs, which stay.
-        let [started, measuring] = programs::build()?;
+        let (started, measuring) = (programs::started()?, programs::measuring()?);
         for entry in std::fs::read_dir(started)?.chain(std::fs::read_dir(measuring)?) {
             let entry = entry?;
             let destination = std::path::Path::new("/bench").join(entry.file_name());
@@ -139,10 +139,8 @@ pub fn bench(options: &Options) -> Result<()> {
 
 fn print_profile(ours: &Contender, command: &str) -> Result<()> {
     let symbols = loader::build()?.with_extension("so.debug");
-    let profile = ours.text()?.profile(&ours.image, &job(command)?, &symbols)?;
-    let total: usize = profile.iter().map(|(_, count)| count).sum();
-    let lines: String = profile.iter().map(|(function, count)| format!("{count:8} {function}\n")).collect();
-    println!("{total:8} in the loader\n{}", lines.trim_end());
+    let counts = ours.text()?.executions(&ours.image, &job(command)?)?;
+    trace::print_largest("in the loader", trace::by_function(counts, &symbols)?, usize::MAX);
     Ok(())
 }
 

@@ -38,24 +38,29 @@ const CHAINS: [Chain; 7] = [
     growth("relocations-10", 1, 2, 40000),
 ];
 
-/// Returns the folders whose contents go in /bench.
-pub fn build() -> Result<[PathBuf; 2]> {
+/// The folder of the programs whose starts are measured. Its contents go in /bench.
+pub fn started() -> Result<PathBuf> {
     let prefix = system::toolchain()?.prefix;
     let key = Key::new().text(&prefix).files(&STARTED_SOURCES)?;
-    let started = cache::step("benchmark-programs", &key, |job| {
+    cache::step("benchmark-programs", &key, |job| {
         let compiler = Compiler { job, prefix: &prefix };
         compiler.build(".", "static", "program.c", "-static -no-pie")?;
         compiler.build(".", "hello", "program.c", "-pie")?;
         CHAINS.par_iter().try_for_each(|chain| chain.build(&compiler))
-    })?;
-    let measuring = cache::step("benchmark-tools", &key.files(&MEASURING_SOURCES)?, |job| {
+    })
+}
+
+/// The same for the programs that measure.
+pub fn measuring() -> Result<PathBuf> {
+    let prefix = system::toolchain()?.prefix;
+    let key = Key::new().text(&prefix).files(&STARTED_SOURCES)?;
+    cache::step("benchmark-tools", &key.files(&MEASURING_SOURCES)?, |job| {
         let compiler = Compiler { job, prefix: &prefix };
         compiler.build(".", "measure", "measure.c", "-static -no-pie")?;
         compiler.build(".", "calls", "calls.c", "-pie")?;
         compiler.build(".", "libplugin.so", "plugin.c", "-shared")?;
         compiler.build(".", "libtls.so", "plugin.c", "-shared -DWITH_TLS")
-    })?;
-    Ok([started, measuring])
+    })
 }
 
 struct Compiler<'a> {

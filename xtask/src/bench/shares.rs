@@ -12,13 +12,15 @@ use object::{Object, ObjectSegment, ObjectSymbol, SymbolKind};
 use walkdir::WalkDir;
 
 use super::image::{MEASURE, QEMU_FLAGS};
+use super::trace::{by_function, print_largest};
 use super::{job, numbers, programs};
 use crate::board::Board;
+use crate::loader;
 use crate::qemu::Machine;
-use crate::root::{AGENT, Loader, UsersImage};
+use crate::root::{AGENT, INTERPRETER, Loader, UsersImage};
 
 const KERNEL: &str = "kernel";
-const PLACES_SHOWN: usize = 12;
+const ROWS: usize = 20;
 
 /// An ELF file that runs in place.
 struct Module {
@@ -53,7 +55,7 @@ impl Module {
 /// The command may begin with variables, such as `LD_FAST_CONSTANTS=1`.
 pub fn profile(path: &Path, command: &str) -> Result<()> {
     let mut own = UsersImage::open(path)?;
-    own.root.add(&programs::build()?[1].join("measure"), MEASURE)?;
+    own.root.add(&programs::measuring()?.join("measure"), MEASURE)?;
     own.root.use_loader(&Loader::ours()?)?;
     let image = own.image_with_agent()?;
     let modules = modules(&own.root.host_path("/")?, &fs::read(image.path())?)?;
@@ -77,14 +79,21 @@ pub fn profile(path: &Path, command: &str) -> Result<()> {
     ensure!(machine.run(&job)?.status.success(), "`{command}` failed");
     ask(&mut monitor, "log none\n")?;
 
-    let (mut instructions, mut traps) = (HashMap::new(), HashMap::new());
+    let loader_name =
+        Path::new("/").join(own.root.host_path(INTERPRETER)?.strip_prefix(own.root.host_path("/")?)?);
+    let (mut instructions, mut in_loader, mut traps) = (HashMap::new(), HashMap::new(), HashMap::new());
     for line in fs::read_to_string(log)?.lines() {
         let number = |digits: Option<&str>| u32::from_str_radix(digits?.trim_start_matches("0x"), 16).ok();
         if let Some(address) = number(line.strip_prefix("trap ").and_then(|rest| rest.split(' ').next())) {
             let place =
                 module_at(address).map_or(format!("{KERNEL} {address:#x}"), |it| it.describe(address));
             *traps.entry(place).or_default() += 1;
-        } else if let Some(module) = number(line.split('/').nth(1)).and_then(module_at) {
+        } else if let Some(address) = number(line.split('/').nth(1))
+            && let Some(module) = module_at(address)
+        {
+            if loader_name == Path::new(&module.name) {
+                *in_loader.entry(address - module.addresses.start).or_default() += 1;
+            }
             *instructions.entry(module.name.clone()).or_default() += 1;
         }
     }
@@ -92,8 +101,13 @@ pub fn profile(path: &Path, command: &str) -> Result<()> {
     instructions.remove(AGENT);
     traps.retain(|place: &String, _| !place.starts_with(AGENT));
     instructions.insert(KERNEL.into(), (total as usize).saturating_sub(instructions.values().sum()));
-    print_most("Instructions", instructions);
-    print_most("Traps", traps);
+    print_largest("instructions", instructions, ROWS);
+    print_largest(
+        "in the loader",
+        by_function(in_loader, &loader::build()?.with_extension("so.debug"))?,
+        ROWS,
+    );
+    print_largest("traps", traps, ROWS);
     Ok(())
 }
 
@@ -115,13 +129,4 @@ fn ask(monitor: &mut UnixStream, line: &str) -> Result<()> {
         answer.extend(byte);
     }
     Ok(())
-}
-
-fn print_most(title: &str, counts: HashMap<String, usize>) {
-    println!("{:8} {}", counts.values().sum::<usize>(), title.to_lowercase());
-    let mut counts = Vec::from_iter(counts);
-    counts.sort_by(|left, right| right.1.cmp(&left.1).then_with(|| left.0.cmp(&right.0)));
-    for (name, count) in counts.iter().take(PLACES_SHOWN) {
-        println!("{count:8}   {}", name.trim_end());
-    }
 }

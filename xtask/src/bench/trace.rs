@@ -43,7 +43,7 @@ impl Text {
     }
 
     /// How often each instruction runs, by its offset.
-    fn executions(&self, image: &Image, job: &Job) -> Result<HashMap<u32, usize>> {
+    pub fn executions(&self, image: &Image, job: &Job) -> Result<HashMap<u32, usize>> {
         let log = log_of(image, job, "exec,nochain", &format!("{:#x}+{}", self.address, self.bytes.len()))?;
         let mut counts = HashMap::new();
         for address in
@@ -79,24 +79,28 @@ impl Text {
         }
         Ok(count)
     }
+}
 
-    /// Instructions by function, most first. `symbols` is the loader before it was stripped.
-    pub fn profile(&self, image: &Image, job: &Job, symbols: &Path) -> Result<Vec<(String, usize)>> {
-        let file = fs::read(symbols)?;
-        let file = object::File::parse(&*file)?;
-        let mut functions: Vec<_> =
-            file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).collect();
-        functions.sort_by_key(ObjectSymbol::address);
-
-        let mut counts: HashMap<&str, usize> = HashMap::new();
-        for (offset, times) in self.executions(image, job)? {
-            let after = functions.partition_point(|function| function.address() <= offset.into());
-            *counts.entry(functions[after.saturating_sub(1)].name()?).or_default() += times;
-        }
-        let mut counts: Vec<_> = counts.into_iter().map(|(name, count)| (short_name(name), count)).collect();
-        counts.sort_by(|left, right| right.1.cmp(&left.1).then_with(|| left.0.cmp(&right.0)));
-        Ok(counts)
+/// Sums counts, by offset in the loader, for each function. `symbols` is the loader before it was stripped.
+pub fn by_function(counts: HashMap<u32, usize>, symbols: &Path) -> Result<HashMap<String, usize>> {
+    let file = fs::read(symbols)?;
+    let file = object::File::parse(&*file)?;
+    let mut functions: Vec<_> = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).collect();
+    functions.sort_by_key(ObjectSymbol::address);
+    let mut sums = HashMap::new();
+    for (offset, times) in counts {
+        let after = functions.partition_point(|function| function.address() <= offset.into());
+        *sums.entry(short_name(functions[after.saturating_sub(1)].name()?)).or_default() += times;
     }
+    Ok(sums)
+}
+
+/// Prints the total, and then at most `most` of the largest counts.
+pub fn print_largest(title: &str, counts: HashMap<String, usize>, most: usize) {
+    println!("{:8} {title}", counts.values().sum::<usize>());
+    let mut counts = Vec::from_iter(counts);
+    counts.sort_by(|left, right| right.1.cmp(&left.1).then_with(|| left.0.cmp(&right.0)));
+    counts.iter().take(most).for_each(|(name, count)| println!("{count:8} {}", name.trim_end()));
 }
 
 fn short_name(symbol: &str) -> String {
