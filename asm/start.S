@@ -1,7 +1,9 @@
 /* The entry point.
  *
  * In:  sp at argc, a4 the program's load map, a5 the loader's (0 when the loader is the program), a6 PT_DYNAMIC.
- * Out: to the program with the same sp and a6, a4 its load map, a5 the finaliser, a11 its GOT and a0 zero. */
+ * Out: to the program with the same sp and a6, a4 its load map, a5 the finaliser, a11 its GOT and a0 zero.
+ *      a2 and a12 to a15 are as crt1 has them after its own relocation, for an entry past that:
+ *      see src/libc/uclibc/crt1.rs. */
 
 	.global	_start
 function _start
@@ -35,6 +37,12 @@ function _start
 	l32i	a11, sp, 12
 	addi	sp, sp, 16
 	mov	a6, a14
+	mov	a2, a11
+	mov	a12, a4
+	mov	a13, a5
+	l32i	a15, a4, 4
+	l32i	a0, a4, 8
+	sub	a15, a15, a0
 	movi	a0, 0
 	jx	a8
 end _start

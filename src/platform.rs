@@ -127,6 +127,16 @@ pub trait Platform: Copy {
     fn clear(self, address: u32, size: u32);
     /// Stores `new` if the word is `old`, as a full barrier. Returns what was there.
     fn compare_exchange(self, address: u32, old: u32, new: u32) -> u32;
+    /// The GNU hash of a string, and its length.
+    fn hash_name(self, name: u32) -> (u32, u32) {
+        let bytes = bytes_at(self, name).take_while(|byte| *byte != 0);
+        bytes.fold((5381, 0), |(hash, length), byte| (hash.wrapping_mul(33).wrapping_add(byte), length + 1))
+    }
+    /// 0 if two ranges of `size` bytes, not 0, are the same. Either may be in flash.
+    fn difference(self, first: u32, second: u32, size: u32) -> u32 {
+        let pairs = bytes_at(self, first).zip(bytes_at(self, second));
+        pairs.take(size as usize).fold(0, |all, (one, other)| all | one ^ other)
+    }
     /// Where [`crate::TEXTS`] is.
     fn texts(self) -> u32;
 
@@ -213,4 +223,15 @@ pub trait Platform: Copy {
     fn refuses_allocation(self) -> bool {
         false
     }
+}
+
+/// The bytes from `start` on. Each word is loaded when its first byte is asked for.
+fn bytes_at(platform: impl Platform, start: u32) -> impl Iterator<Item = u32> {
+    let mut word = 0;
+    (start..).map(move |address| {
+        if address == start || address.is_multiple_of(4) {
+            word = platform.load_whole(address & !3);
+        }
+        word >> (address % 4 * 8) & 0xff
+    })
 }

@@ -43,52 +43,25 @@ impl<P: Platform> Query<P> {
     }
 }
 
-/// Feeds each byte of a name to `mix`, a word at a time. Returns the hash and the length.
+/// The GNU hash of a name, and its length.
 #[inline(always)]
-fn hash_bytes<P: Platform>(name: Str<P>, mut hash: u32, mix: impl Fn(u32, u32) -> u32) -> (u32, u32) {
-    let mut address = name.start();
-    if !address.is_aligned(4) {
+pub fn gnu_hash<P: Platform>(name: Str<P>) -> (u32, u32) {
+    name.platform.hash_name(name.address())
+}
+
+#[inline(never)]
+fn sysv_hash<P: Platform>(name: Str<P>, length: u32) -> u32 {
+    let (mut address, end, mut hash) = (name.start(), name.start() + length, 0u32);
+    while address != end {
         let mut word = name.platform.read(address.align_down(4)).wrapping_shr(address.get() << 3);
-        while !address.is_aligned(4) {
-            if word & 0xff == 0 {
-                return (hash, address - name.start());
-            }
-            (hash, word, address) = (mix(hash, word & 0xff), word >> 8, address + 1);
+        let word_end = (address.align_down(4) + 4).min(end);
+        while address != word_end {
+            // The top four bits are shifted out by the next step, so they need clearing only at the end.
+            let sum = (hash << 4).wrapping_add(word & 0xff);
+            (hash, word, address) = (sum ^ (sum >> 28 << 4), word >> 8, address + 1);
         }
     }
-    let used = loop {
-        let word = name.platform.read(address);
-        macro_rules! mix_byte {
-            ($index:literal) => {
-                match word >> ($index * 8) & 0xff {
-                    0 => break $index,
-                    byte => hash = mix(hash, byte),
-                }
-            };
-        }
-        mix_byte!(0);
-        mix_byte!(1);
-        mix_byte!(2);
-        mix_byte!(3);
-        address += 4;
-    };
-    (hash, address + used - name.start())
-}
-
-/// The GNU hash of a name, and its length.
-#[inline(never)]
-pub fn gnu_hash<P: Platform>(name: Str<P>) -> (u32, u32) {
-    hash_bytes(name, 5381, |hash, byte| hash.wrapping_mul(33).wrapping_add(byte))
-}
-
-#[inline(never)]
-fn sysv_hash<P: Platform>(name: Str<P>) -> u32 {
-    // The top four bits are shifted out by the next step, so they need clearing only at the end.
-    let mix = |hash: u32, byte: u32| {
-        let sum = (hash << 4).wrapping_add(byte);
-        sum ^ (sum >> 28 << 4)
-    };
-    hash_bytes(name, 0, mix).0 & 0x0fff_ffff
+    hash & 0x0fff_ffff
 }
 
 impl<P: Platform> Elf<P> {
@@ -202,7 +175,7 @@ impl<P: Platform> Elf<P> {
 
     /// False if the Bloom filter proves that the name is not defined here.
     #[inline(always)]
-    fn may_define(self, query: &Query<P>) -> bool {
+    pub fn may_define(self, query: &Query<P>) -> bool {
         let (bloom, hash) = (self.bloom(), query.gnu_hash);
         if bloom.is_null() {
             return true;
@@ -220,6 +193,11 @@ impl<P: Platform> Elf<P> {
     /// This object's definition of a name. It reads nothing that changes after the object is loaded.
     #[inline(never)]
     pub fn find(self, query: &mut Query<P>) -> Option<Symbol<P>> {
+        self.find_inline(query)
+    }
+
+    #[inline(always)]
+    pub fn find_inline(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         // Nearly always, the first symbol with the right GNU hash is the one.
         if !self.bloom().is_null() && self.symbol_versions().is_null() {
             let hash = query.gnu_hash;
@@ -259,7 +237,7 @@ impl<P: Platform> Elf<P> {
     fn walk_chain(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         let is_gnu = !self.bloom().is_null();
         if !is_gnu && query.sysv_hash == NOT_HASHED {
-            query.sysv_hash = sysv_hash(query.name);
+            query.sysv_hash = sysv_hash(query.name, query.length);
         }
         let bucket =
             if is_gnu { query.gnu_hash } else { query.sysv_hash }.checked_rem(self.bucket_count())?;

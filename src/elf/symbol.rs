@@ -145,9 +145,9 @@ impl<P: Platform> Elf<P> {
         Symbol { object: self.object, entry: self.symbols() + index * SYMBOL_SIZE }
     }
 
-    /// The name of a symbol that the file leaves to others. `None` for any other index, and for a damaged entry.
+    /// A symbol that the file leaves to others, and its name. `None` for any other index, and for a damaged entry.
     #[inline(always)]
-    pub fn import_name(self, index: u32) -> Option<Str<P>> {
+    pub fn import(self, index: u32) -> Option<(Symbol<P>, Str<P>)> {
         if index >= self.symbol_limit() {
             return None;
         }
@@ -156,7 +156,7 @@ impl<P: Platform> Elf<P> {
         if attributes.is_defined() || attributes.binding() == STB_LOCAL || offset >= self.strings_size() {
             return None;
         }
-        Some(Str::new(self.platform, self.strings() + offset))
+        Some((symbol, Str::new(self.platform, self.strings() + offset)))
     }
 
     /// The newer linker writes these in every ET_DYN that has relocations, and the older one in none.

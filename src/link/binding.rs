@@ -6,7 +6,7 @@ use super::index::Index;
 use super::links::{Binding, Links};
 use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::STT_TLS;
-use crate::elf::{Query, Symbol, Wanted};
+use crate::elf::{Query, Symbol};
 use crate::handles::Object;
 use crate::platform::{Event, Platform};
 use crate::process::{Held, Mode, Traits};
@@ -38,17 +38,18 @@ impl<P: Platform> Links<P> {
         Ok(Some(definition))
     }
 
-    /// Whether all that its imports need is a search of the global scope: no version, no hold and no trace.
+    /// Whether all that its imports need is a search of the global scope: no hold and no trace.
     #[inline(always)]
     pub(super) fn looks_plainly(self) -> bool {
         let linker = self.object.linker();
-        !linker.is(Mode::RUNNING) && self.elf().version_count() == 0 && !linker.log().traces(Trace::BINDINGS)
+        !linker.is(Mode::RUNNING) && !linker.log().traces(Trace::BINDINGS)
     }
 
     /// The quick way to [`Links::resolve`] for such an object. `None` leaves the symbol to the slow one.
     #[inline(always)]
     pub(super) fn import_plainly(self, held: Held, index: u32) -> Option<Symbol<P>> {
-        let mut query = Query::new(self.elf().import_name(index)?, Wanted::Oldest);
+        let (reference, name) = self.elf().import(index)?;
+        let mut query = Query::new(name, reference.wanted());
         let first = Index::of(self.object.linker()).begin_lookup(&query)?;
         let first = if first == self.object { first.next_global()? } else { first };
         let definition =

@@ -9,7 +9,7 @@ use crate::libc::uclibc::crt1;
 use crate::load::Image;
 use crate::memory::Memory;
 use crate::platform::Platform;
-use crate::process::Held;
+use crate::process::{Held, Mode};
 use crate::texts::Text;
 
 impl<P: Platform> Links<P> {
@@ -35,12 +35,19 @@ impl<P: Platform> Links<P> {
         Ok(())
     }
 
-    /// What the program's start-up code is given.
+    /// Where the program is entered, and the load map that it is given.
     #[inline(always)]
-    pub fn load_map_for_entry(self, held: Held) -> Result<LoadMap<P>> {
-        match self.is(Marks::FIXED_UP) {
-            true => crt1::map_that_changes_nothing(held, self.elf(), self.got()),
-            false => Ok(Image::of(self.object).load_map()),
+    pub fn entry(self, held: Held, entry_point: Addr) -> Result<(Addr, LoadMap<P>)> {
+        let own_map = Image::of(self.object).load_map();
+        if !self.is(Marks::FIXED_UP) {
+            return Ok((entry_point, own_map));
         }
+        // A hardware breakpoint at the entry point would be missed, so this is only for those who ask for speed.
+        if self.object.linker().is(Mode::FAST_CONSTANTS)
+            && let Some(later) = crt1::after_fixups(self.elf(), entry_point)
+        {
+            return Ok((later, own_map));
+        }
+        Ok((entry_point, crt1::map_that_changes_nothing(held, self.elf(), self.got())?))
     }
 }

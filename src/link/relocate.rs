@@ -106,10 +106,17 @@ impl<P: Platform> Links<P> {
             own_tls: OwnTls::NONE,
         };
         while next.entry != end {
-            let is_passed = is_for_pointers && self.kind_of(next) != R_XTENSA_FUNCDESC;
+            let is_passed = is_for_pointers && !self.is_awaited(next);
             next.entry = if is_passed { next.skip(1).entry } else { relocator.apply(next)? };
         }
         relocator.own_tls.apply(held, self.object)
+    }
+
+    /// Whether it is for a function pointer that is still null.
+    #[inline(always)]
+    fn is_awaited(self, relocation: Relocation<P>) -> bool {
+        relocation.kind() == self.numbering().function_pointer()
+            && self.elf().word_linked_at(relocation.place()) == Some(0)
     }
 }
 
@@ -202,6 +209,13 @@ impl<P: Platform> Relocator<'_, P> {
     #[inline(never)]
     fn fill_descriptor(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (elf, next) = (self.links.elf(), checked.relocation.skip(1));
+        if self.policy == Policy::Now && self.links.looks_plainly() {
+            let (first, window) = (checked.relocation.entry, checked.segment.window(8));
+            let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &window);
+            if left != first {
+                return Ok(left);
+            }
+        }
         let reference = elf.symbol(checked.info >> 8)?;
         let function = match self.policy {
             Policy::Now => self.definition(checked.info, false)?,
@@ -214,10 +228,7 @@ impl<P: Platform> Relocator<'_, P> {
             None => (Addr::new(elf.platform.routine(Routine::Deferred)), checked.relocation.entry + 1),
         };
         Descriptor::new(elf.platform, checked.place).fill(code, second);
-        if self.policy == Policy::Now && self.links.looks_plainly() {
-            let window = checked.segment.window(8);
-            return Ok(runs::bind_calls(self.held, self.links, next.entry, self.end, checked.info, &window));
-        } else if function.is_some() || self.policy != Policy::DeferAll {
+        if function.is_some() || self.policy != Policy::DeferAll {
             return Ok(next.entry);
         }
         let info_limit = elf.symbol_limit().min(0x00ff_ffff) << 8 | checked.info & 0xff;

@@ -10,13 +10,14 @@ use crate::elf::Flags;
 use crate::elf::header::{FIRST_READ, Header, SECTION_HEADER_SIZE};
 use crate::elf::rodata::{self, Constants, Section};
 use crate::handles::{Linker, Str};
+use crate::limits;
 use crate::memory::Memory;
-use crate::platform::Platform;
+use crate::platform::{Errno, Platform};
 use crate::process::{Held, Mode};
-use crate::support::{File, fits};
+use crate::support::File;
 use crate::texts::Text;
 
-/// For the section headers and their names together.
+/// For the section headers. Their names must fit the scratch buffer.
 const MOST_BYTES_READ: u32 = 16 << 10;
 
 /// The error says why there is no proof.
@@ -119,20 +120,20 @@ impl<P: Platform> Image<P> {
     fn constants_from_sections(self, held: Held, file: &File<P>, header: &Header) -> Result<Proof> {
         let (platform, elf, table_size) = (self.platform, self.elf(), header.sections_size);
         let names_header = header.names_section * SECTION_HEADER_SIZE;
-        let place = self.object.linker().scratch(held).bytes();
-        if names_header >= table_size || file.read(place, 8, header.sections + names_header + 16).is_err() {
+        if names_header >= table_size || table_size > MOST_BYTES_READ {
             return Ok(Err(Text::NoSections));
         }
-        let (names_offset, names_size) = (FileOffset::new(platform.get(place)), platform.get(place + 4));
-        if !fits(table_size, names_size, MOST_BYTES_READ) {
-            return Ok(Err(Text::NoSections));
-        }
-        let size = table_size + names_size + 1;
-        let table = self.object.allocate(held, size)?.get();
-        let names = table + table_size;
-        let read = file
-            .read(table, table_size, header.sections)
-            .and_then(|()| file.read(names, names_size, names_offset));
+        let table = self.object.linker().take(held, table_size, 8, 0);
+        let table = table.ok_or_else(|| self.object.lacks_memory(table_size))?.get();
+        let (names, mut names_size) = (self.object.linker().scratch(held).bytes(), 0);
+        let read = file.read(table, table_size, header.sections).and_then(|()| {
+            names_size = platform.get(table + names_header + 20);
+            if names_size > limits::PATH_LENGTH {
+                return Err(Errno::NAME_TOO_LONG);
+            }
+            platform.put_byte(names + names_size, 0);
+            file.read(names, names_size, FileOffset::new(platform.get(table + names_header + 16)))
+        });
         let count = if read.is_ok() { table_size / SECTION_HEADER_SIZE } else { 0 };
         let entry = |index: u32| table + index * SECTION_HEADER_SIZE;
         (0..count).for_each(|index| number_name(platform, entry(index), names, names_size));
@@ -144,7 +145,7 @@ impl<P: Platform> Image<P> {
         let proof = Constants::find(count, section, is_by_value, |address| {
             elf.word_linked_at(LinkAddr::new(address))
         });
-        self.object.free(held, table, size);
+        self.object.free(held, table, table_size);
         Ok(if count == 0 { Err(Text::NoSections) } else { proof })
     }
 

@@ -89,7 +89,9 @@ impl<P: Platform> Object<P> {
     #[inline(never)]
     pub(crate) fn find_in_globals(mut self, _: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         loop {
-            if let found @ Some(_) = self.elf().find_if_likely(query) {
+            if self.elf().may_define(query)
+                && let found @ Some(_) = self.elf().find_inline(query)
+            {
                 return found;
             }
             self = self.next_global()?;

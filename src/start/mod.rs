@@ -176,9 +176,10 @@ impl<P: Platform> Start<P> {
         libc.fill_variables(self.starting, pointer_to_routine(linker, held, Routine::ErrorSlot)?)?;
         lazy::refill_pool(linker, held);
         let schedule = Schedule::of(held, program)?;
+        let (entry, load_map) = Links::of(program).entry(held, Addr::new(linker.auxiliary(AT_ENTRY)))?;
         let outcome = Outcome::Run {
-            entry: linker.auxiliary(AT_ENTRY),
-            load_map: Links::of(program).load_map_for_entry(held)?.to_word(),
+            entry: entry.get(),
+            load_map: load_map.to_word(),
             finaliser: pointer_to_routine(linker, held, Routine::Finaliser)?.get(),
             got: Image::of(program).got().get(),
         };

@@ -21,7 +21,7 @@ impl<P: Platform> Start<P> {
     #[inline(never)]
     pub(super) fn test_board(self) -> Result<bool> {
         self.say(Text::Version, 0, 0, 0);
-        if !self.is_on_esp32s3() {
+        if !self.is_on_esp32s3() || !matches!(Buses::of(self.linker).code_distance(), Ok(1..)) {
             self.say(Text::TestOtherBoard, 0, 0, 0);
             return Ok(false);
         }

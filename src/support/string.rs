@@ -176,30 +176,9 @@ impl<P: Platform> Str<P> {
     }
 
     /// 0 if the first `size` bytes are the same. Both strings must have room for them; `size` is not 0.
-    ///
-    /// It takes this string's words as they lie, and shifts the other's to match.
-    #[inline(never)]
+    #[inline(always)]
     pub(crate) fn difference(self, other: Self, size: u32) -> u32 {
-        // With the lead of this one the smaller, the other's first word is never before its start.
-        let (mine, theirs) = (self.address(), other.address());
-        let (mine, theirs) = if mine & 3 <= theirs & 3 { (mine, theirs) } else { (theirs, mine) };
-        let (last, their_last) = ((mine + size - 1) & !3, (theirs + size - 1) & !3);
-        let shift = theirs.wrapping_sub(mine) << 3;
-        let mut mask = u32::MAX.wrapping_shl(mine << 3);
-        let (mut address, mut their_address) = (mine & !3, theirs & !3);
-        let mut low = self.word_at(their_address);
-        loop {
-            their_address = (their_address + 4).min(their_last);
-            let high = self.word_at(their_address);
-            let shifted = low.wrapping_shr(shift) | (high << 1).wrapping_shl(!shift);
-            let difference = (self.word_at(address) ^ shifted) & mask;
-            if address == last {
-                return difference.wrapping_shl((mine + size).wrapping_neg() << 3);
-            } else if difference != 0 {
-                return difference;
-            }
-            (address, low, mask) = (address + 4, high, u32::MAX);
-        }
+        self.platform.difference(self.address(), other.address(), size)
     }
 
     /// The next four bytes as a word, at any alignment.

@@ -94,6 +94,16 @@ impl Platform for Linux {
     }
 
     #[inline(always)]
+    fn hash_name(self, name: u32) -> (u32, u32) {
+        machine::hash_name(name)
+    }
+
+    #[inline(always)]
+    fn difference(self, first: u32, second: u32, size: u32) -> u32 {
+        machine::difference(first, second, size)
+    }
+
+    #[inline(always)]
     fn texts(self) -> u32 {
         address_of(TEXTS)
     }

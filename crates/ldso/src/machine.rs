@@ -27,6 +27,8 @@ unsafe extern "C" {
         last_two: &[u32; 2],
     ) -> u32;
     fn ldso_call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32;
+    fn ldso_hash_name(name: u32) -> u64;
+    fn ldso_difference(first: u32, second: u32, size: u32) -> u32;
     safe fn ldso_thread_pointer() -> u32;
     fn ldso_set_thread_pointer(pointer: u32);
     safe fn ldso_debug_state();
@@ -116,6 +118,17 @@ pub fn sweep(mut address: u32, size: u32) {
         read!(0 16 32 48 64 80 96 112);
         address += 128;
     }
+}
+
+#[inline(always)]
+pub fn hash_name(name: u32) -> (u32, u32) {
+    let both = unsafe { ldso_hash_name(name) };
+    (both as u32, (both >> 32) as u32)
+}
+
+#[inline(always)]
+pub fn difference(first: u32, second: u32, size: u32) -> u32 {
+    unsafe { ldso_difference(first, second, size) }
 }
 
 #[inline(always)]

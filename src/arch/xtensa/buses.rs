@@ -71,12 +71,10 @@ impl<P: Platform> Buses<P> {
         }
     }
 
-    /// Whether RAM and some text are where that chip has them, under a kernel that knows of its two buses.
+    /// Whether RAM and running code are in that chip's two windows. No other Xtensa chip has both there.
     #[inline(never)]
     pub fn are_those_of_esp32s3(self, text: Addr) -> bool {
-        Addr::from(self.stack()).is_within(DATA_BUS, BUS_SIZE)
-            && text.is_within(INSTRUCTION_BUS, BUS_SIZE)
-            && matches!(self.code_distance(), Ok(1..))
+        Addr::from(self.stack()).is_within(DATA_BUS, BUS_SIZE) && text.is_within(INSTRUCTION_BUS, BUS_SIZE)
     }
 
     /// What to add to an address in RAM to run the code there; 0 if the chip has one bus.

@@ -17,3 +17,10 @@ pub fn literal_of(address: LinkAddr, instruction: u32) -> LinkAddr {
 pub fn function_returning(value: u32) -> u32 {
     0xf00d_020c | value << 12
 }
+
+/// Where the instruction at `address` leads, if it is a `call0`.
+#[inline(always)]
+pub fn target_of_call0(address: LinkAddr, instruction: u32) -> Option<LinkAddr> {
+    let words = ((instruction << 8) as i32 >> 14) as u32;
+    (instruction & 0x3f == 5).then(|| address.align_down(4) + (words.wrapping_add(1) << 2))
+}

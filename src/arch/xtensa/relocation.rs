@@ -43,6 +43,12 @@ impl Numbering {
         }
     }
 
+    /// Its number for FUNCDESC.
+    #[inline(always)]
+    pub fn function_pointer(self) -> u32 {
+        R_XTENSA_FUNCDESC - (self & Self::OLD).bits()
+    }
+
     /// The ABI's number for a type. A type of the other numbering comes out as none that exists.
     #[inline(always)]
     pub fn standard(self, kind: u32) -> u32 {

@@ -1,10 +1,11 @@
 //! The start-up code of a program that is not a PIE. It applies `.rofixup` itself.
 
 use crate::addr::{Addr, LinkAddr, Ram};
-use crate::arch::xtensa::instruction::{L32R_A3, L32R_A4, literal_of};
+use crate::arch::xtensa::instruction::{L32R_A3, L32R_A4, literal_of, target_of_call0};
 use crate::arch::xtensa::load_map::LoadMap;
 use crate::diagnostics::Result;
 use crate::elf::Elf;
+use crate::handles::Str;
 use crate::memory::Memory;
 use crate::platform::Platform;
 use crate::process::Held;
@@ -45,4 +46,31 @@ pub fn map_that_changes_nothing<P: Platform>(held: Held, elf: Elf<P>, got: Ram) 
         map.entry(0).fill(got.into(), data.to_link(got.into()), 1);
     }
     Ok(map)
+}
+
+/// Where to enter a program whose list has been applied, so that crt1 does not walk it again. `None` unless crt1 begins
+/// with exactly these instructions, whose results asm/start.S supplies:
+///
+/// ```text
+/// call0 1f; 1: l32r a15; sub a15, a0, a15; mov a12, a4; mov a13, a5; mov a14, a6; mov a2, a4
+/// l32r a3; add a3, a3, a15; l32r a4; add a4, a4, a15; l32r a0; add a0, a0, a15; callx0 a0
+/// ```
+///
+/// So a breakpoint among them is still met.
+#[inline(never)]
+pub fn after_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr) -> Option<Addr> {
+    const LENGTH: u32 = 33;
+    let entry = elf.text().to_link(entry_point);
+    let start = target_of_call0(entry, elf.word_linked_at(entry)?)?;
+    let code = elf.bytes(start, LENGTH + 2).filter(|code| code.get() == elf.text().to_run(start))?.get();
+    let at = |offset: u32| Str::new(elf.platform, code + offset).four_bytes();
+    let is_known = at(0) & 0xff == 0xf1
+        && at(3) == 0xcdc0_f0f0
+        && at(7) == 0xed05_dd04
+        && at(11) == 0x3104_2d06
+        && at(17) << 8 == 0x4133_fa00
+        && at(22) << 8 == 0x0144_fa00
+        && at(27) == 0xc080_00f0
+        && at(31) == 0x02bd_0000;
+    is_known.then_some(code + LENGTH)
 }

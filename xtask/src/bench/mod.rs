@@ -113,7 +113,8 @@ fn job(command: &str) -> Result<Job> {
     let mut words = shlex::split(command).with_context(|| format!("cannot split `{command}` into words"))?;
     let variables = words.iter().take_while(|word| word.contains('=')).count();
     let environment = words.drain(..variables).collect();
-    Ok(Job { environment, timeout: Some(Duration::from_secs(600)), ..Job::new(words) })
+    // The shell looks in its folder for what `[` may match, which takes long in flash.
+    Ok(Job { environment, folder: "/tmp".into(), timeout: Some(Duration::from_secs(600)), ..Job::new(words) })
 }
 
 pub fn bench(options: &Options) -> Result<()> {

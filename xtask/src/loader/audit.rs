@@ -15,7 +15,8 @@ const TEXT_LIMIT: u32 = 56_000;
 const STACK_LIMIT: u32 = 2048;
 const OSABI_FDPIC: u8 = 65;
 /// What only the hand-written assembly uses.
-const SPECIAL_INSTRUCTIONS: [&str; 5] = ["syscall", "jx", "rur.threadptr", "wur.threadptr", "wsr.scompare1"];
+const SPECIAL_INSTRUCTIONS: [&str; 8] =
+    ["syscall", "jx", "src", "ssa8b", "ssa8l", "rur.threadptr", "wur.threadptr", "wsr.scompare1"];
 /// R_XTENSA_32, RELATIVE, PLT and SYM32.
 const ABSOLUTE_RELOCATIONS: [u32; 4] = [1, 5, 6, 63];
 

@@ -16,8 +16,15 @@ use std::sync::{Mutex, PoisonError};
 use xtensa_fdpic_rewriter as assembly;
 
 /// Assembled in this order, before the compiled Rust.
-const ASSEMBLY: [&str; 6] =
-    ["asm/macros.S", "asm/variables.S", "asm/start.S", "asm/machine.S", "asm/resolvers.S", "asm/functions.S"];
+const ASSEMBLY: [&str; 7] = [
+    "asm/macros.S",
+    "asm/variables.S",
+    "asm/start.S",
+    "asm/machine.S",
+    "asm/names.S",
+    "asm/resolvers.S",
+    "asm/functions.S",
+];
 const LINKER_SCRIPT: &str = "ldscripts/loader.ld";
 const TOOLCHAIN_VARIABLE: &str = "XTENSA_FDPIC_TOOLCHAIN";
 
