@@ -99,7 +99,7 @@ block! {
         /// process
         CHAIN: 3,
         /// process
-        LOCKS: 5,
+        LOCKS: 7,
         /// process
         GLOBALS: 2,
         /// process

@@ -11,7 +11,7 @@
 //! | `api`, `start/mod.rs` | What the kernel or a C caller handed over |
 //!
 //! Whoever adds to a `Ram` keeps within the size that it came with. An [`Addr`] is read only after the same care.
-//! `tests/layers.rs` holds the source to this table, and the simulator checks every access as it is made.
+//! The test `layers` holds the source to this table, and the simulator checks every access as it is made.
 
 use crate::addr::{Addr, FileOffset, FuncPtr, LinkAddr, NonNull, Ram};
 use crate::platform::Platform;

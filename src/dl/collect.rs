@@ -143,15 +143,18 @@ impl<P: Platform> Collector<P> {
         linker.forget_change(guard.held());
         self.set_is_due(false);
         for object in order::for_finalisers(guard.held(), leader) {
-            let is_wanted = object != linker.program() && (is_exit || !Links::of(object).is(Marks::IN_USE));
-            if is_wanted && object.step_to(guard.held(), Life::Finalising) {
+            if object == linker.program() || (!is_exit && Links::of(object).is(Marks::IN_USE)) {
+                continue;
+            }
+            if object.step_to(guard.held(), Life::Finalising) {
                 finalise(guard, object);
-                if !is_exit {
-                    end(guard, object);
-                }
-                if linker.has_changed() || self.is_due() {
-                    return false;
-                }
+            }
+            // The finalisers may have run long ago, at the exit of a child.
+            if !is_exit && object.step_to(guard.held(), Life::Ended) {
+                end(guard, object);
+            }
+            if linker.has_changed() || self.is_due() {
+                return false;
             }
         }
         true
@@ -162,17 +165,15 @@ impl<P: Platform> Collector<P> {
 fn finalise<P: Platform>(guard: &mut Guard, object: Object<P>) {
     Image::of(object).trace(Text::TraceFini);
     init::run_fini_array(guard, object);
-    if object.has(Traits::PRIVATE) {
-        run_exit_handlers(guard, object);
-    }
+    run_exit_handlers(guard, object);
     init::call(guard, object, object.elf().fini());
 }
 
 /// Follows the finalisers of an object that is to be unloaded. From here on, no other object's lookup finds it.
 #[inline(always)]
 fn end<P: Platform>(guard: &mut Guard, object: Object<P>) {
+    object.linker().remove_global(guard.held(), object);
+    run_exit_handlers(guard, object);
     // Linked statically, libstdc++ has a pool for exceptions that nothing else frees.
     init::call(guard, object, object.elf().known_function(Text::FreeCxxPool));
-    object.step_to(guard.held(), Life::Ended);
-    object.linker().remove_global(guard.held(), object);
 }

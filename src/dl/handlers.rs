@@ -63,7 +63,7 @@ impl<P: Platform> Handler<P> {
     }
 }
 
-/// Runs a version's `atexit` handlers, as `__cxa_finalize` would.
+/// Runs a hot-reloaded version's `atexit` handlers, as `__cxa_finalize` would.
 #[inline(never)]
 pub(super) fn run_exit_handlers<P: Platform>(guard: &mut Guard, object: Object<P>) {
     let list = ExitHandlers::of(object.linker()).newest_cell();

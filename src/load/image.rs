@@ -10,10 +10,9 @@ use crate::elf::Elf;
 use crate::elf::header::PROGRAM_HEADER_SIZE;
 use crate::elf::segment::Segment;
 use crate::handles::Object;
-use crate::memory::Word;
 use crate::platform::{FileInfo, Platform};
 use crate::process::Held;
-use crate::support::{Array, fields, flags_word, give_back, in_order, part};
+use crate::support::{Array, Heap, fields, flags_word, give_back, in_order, part};
 use crate::texts::Text;
 
 bitflags! {
@@ -179,8 +178,7 @@ impl<P: Platform> Image<P> {
     #[inline(never)]
     pub fn release(self, held: Held) {
         let (object, elf) = (self.object, self.elf());
-        let free_copy =
-            |table: Addr, size| object.free(held, Ram::from_word(self.platform, table.get()), size);
+        let free_copy = |table: Addr, size| object.free(held, Heap::<P>::block_at(table), size);
         self.disconnect(held);
         object.free(held, elf.version_names(), elf.version_count() * 4);
         if self.owns().contains(Owns::STRINGS) {

@@ -5,7 +5,7 @@ use crate::addr::{NonNull, Ram};
 use crate::diagnostics::Result;
 use crate::handles::{Linker, Object, Str};
 use crate::layout;
-use crate::memory::{Memory, Word};
+use crate::memory::Memory;
 use crate::platform::Platform;
 use crate::support::Heap;
 use crate::texts::Text;
@@ -71,7 +71,7 @@ impl<P: Platform> Linker<P> {
     /// For a string from [`Linker::duplicate`].
     #[inline(never)]
     pub(crate) fn free_string(self, held: Held, text: Str<P>) {
-        self.free(held, Ram::from_word(self.platform, text.address()), text.len() + 1);
+        self.free(held, Heap::<P>::block_at(text.start()), text.len() + 1);
     }
 }
 

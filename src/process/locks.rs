@@ -27,6 +27,9 @@ fields! {
         load_lock_word: u32,
         /// Where each thread is a process of its own and all share a thread pointer, the first one's ID; or else 0.
         pub(crate) first_process: u32,
+        /// Only then: the signal mask that the holder of the state lock had before.
+        mask_low: u32,
+        mask_high: u32,
     }
 }
 
@@ -107,8 +110,22 @@ impl<P: Platform> Linker<P> {
 
     #[inline(never)]
     fn lock_atomically(self) {
-        if !self.state_lock().acquire(self.owner()) {
+        // At exit, such threads are ended by a signal wherever they are. That must not be in the middle of a change.
+        let [low, high] = if self.first_process() != 0 { self.platform.block_signals() } else { [0; 2] };
+        if self.state_lock().acquire(self.owner()) {
+            self.set_mask_low(low);
+            self.set_mask_high(high);
+        } else {
             self.set_interruptions(self.interruptions() + 1);
+        }
+    }
+
+    #[inline(never)]
+    fn unlock_atomically(self) {
+        let mask = [self.mask_low(), self.mask_high()];
+        self.state_lock().release();
+        if self.first_process() != 0 {
+            self.platform.restore_signals(mask);
         }
     }
 
@@ -116,7 +133,7 @@ impl<P: Platform> Linker<P> {
     fn unlock(self) {
         match self.interruptions() {
             0 if self.only_thread() != 0 => self.set_state_lock_word(0),
-            0 => self.state_lock().release(),
+            0 => self.unlock_atomically(),
             count => self.set_interruptions(count - 1),
         }
     }

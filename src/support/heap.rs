@@ -117,6 +117,12 @@ impl<P: Platform> Heap<P> {
         self.insert(from.align_up(GRAIN), from.align_up(PAGE));
     }
 
+    /// A block from [`Heap::take`] that has since been kept as something to read.
+    #[inline(always)]
+    pub fn block_at(start: Addr) -> Ram {
+        Ram::vouch(start.get())
+    }
+
     /// Gives back a block. The null address is ignored.
     #[inline(always)]
     pub fn free(self, start: Ram, size: u32) {

@@ -23,7 +23,7 @@ impl Owner {
         Self(id << 2 | Self::IS_PROCESS)
     }
 
-    /// At `exit`, LinuxThreads kills the other threads wherever they are.
+    /// At `exit`, LinuxThreads kills the other threads, and one may be in a constructor.
     fn is_dead(self, platform: impl Platform) -> bool {
         self.0 & Self::IS_PROCESS != 0 && !platform.send_signal(self.0 >> 2, 0)
     }

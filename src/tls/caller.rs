@@ -44,10 +44,8 @@ impl<P: Platform> Caller<P> {
             return first;
         }
         first.find().unwrap_or_else(|| {
-            let (linker, mask) = (Linker::of_this_thread(platform), platform.block_signals());
-            let own = linker.locked(|guard| Self::current_locked(linker, guard.held()));
-            platform.restore_signals(mask);
-            own
+            let linker = Linker::of_this_thread(platform);
+            linker.locked(|guard| Self::current_locked(linker, guard.held()))
         })
     }
 

@@ -6,6 +6,7 @@ use xtensa_fdpic_core::Platform;
 use xtensa_fdpic_core::platform::{Errno, Event, FileInfo, Mapping, Routine, SysResult};
 
 use crate::kernel::{Description, Kernel};
+use crate::process::MustWait;
 use crate::{Call, Process};
 
 const DEVICE: u32 = 0x1f00;
@@ -241,6 +242,9 @@ impl Platform for &Process {
 
     /// Only one thread runs at a time, and none can go on until this one returns.
     fn wait(self, address: u32, expected: u32) {
+        if self.is_switch.get() && self.word(address) == expected {
+            std::panic::resume_unwind(Box::new(MustWait));
+        }
         assert!(self.word(address) != expected, "violation: waiting for ever at {address:#x}");
     }
 

@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
+use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -14,6 +15,9 @@ use crate::{Bound, Call, Config, Fault, FileSystem, Injection, Node, Usage};
 
 type CallHook = Rc<dyn Fn(&Process, Call) -> u32>;
 type Interruption = Box<dyn FnOnce(&Process)>;
+
+/// Unwinds a second thread that has to wait for the first.
+pub(crate) struct MustWait;
 
 /// What has happened so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,6 +73,8 @@ pub struct Process {
     pub(crate) signals_are_blocked: Cell<bool>,
     pub(crate) narrow_text_reads: Cell<u64>,
     pub(crate) call_hook: RefCell<Option<CallHook>>,
+    /// The interruption is another thread, not a signal.
+    pub(crate) is_switch: Cell<bool>,
     accesses: Cell<u64>,
     interruption_time: Cell<u64>,
     interruption: Cell<Option<Interruption>>,
@@ -94,6 +100,7 @@ impl Process {
             signals_are_blocked: Cell::new(false),
             narrow_text_reads: Cell::new(0),
             call_hook: RefCell::default(),
+            is_switch: Cell::new(false),
             accesses: Cell::new(0),
             interruption_time: Cell::new(u64::MAX),
             interruption: Cell::new(None),
@@ -129,16 +136,41 @@ impl Process {
         self.interruption.set(Some(Box::new(handler)));
     }
 
+    /// Runs `action` as another thread would, after this many more accesses. If it has to wait for a lock, it is
+    /// abandoned there, and `on_wait` is called. It must have changed nothing by then.
+    pub fn switch_after(
+        &self,
+        accesses: u64,
+        thread: u32,
+        action: impl FnOnce() + 'static,
+        on_wait: impl FnOnce() + 'static,
+    ) {
+        self.interrupt_after(accesses, move |process| {
+            let (own, were_blocked) =
+                (process.thread_pointer.replace(thread), process.signals_are_blocked.replace(false));
+            match panic::catch_unwind(AssertUnwindSafe(action)) {
+                Err(cause) if cause.is::<MustWait>() => on_wait(),
+                Err(cause) => panic::resume_unwind(cause),
+                Ok(()) => {}
+            }
+            process.thread_pointer.set(own);
+            process.signals_are_blocked.set(were_blocked);
+            process.is_switch.set(false);
+        });
+        self.is_switch.set(true);
+    }
+
     /// Returns whether one was still to come.
     pub fn cancel_interruption(&self) -> bool {
         self.interruption_time.set(u64::MAX);
+        self.is_switch.set(false);
         self.interruption.take().is_some()
     }
 
     #[inline]
     pub(crate) fn count_access(&self) {
         let time = self.accesses.replace(self.accesses.get() + 1);
-        if time >= self.interruption_time.get() && !self.signals_are_blocked.get() {
+        if time >= self.interruption_time.get() && (self.is_switch.get() || !self.signals_are_blocked.get()) {
             self.interrupt();
         }
     }

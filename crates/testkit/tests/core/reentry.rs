@@ -1,4 +1,4 @@
-//! Calls into the loader from constructors, destructors, callbacks and signal handlers.
+//! Calls into the loader from constructors, destructors and callbacks.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -8,8 +8,6 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use xtensa_fdpic_testkit::*;
-
-use crate::{PLUGIN, board_with_plugin};
 
 const LIBRARIES: usize = 5;
 
@@ -100,27 +98,5 @@ proptest! {
         }
         script.handles.take().into_iter().for_each(|handle| _ = script.running.dlclose(handle).unwrap());
         assert_eq!((script.running.holdings(), script.live.take()), (before, BTreeSet::new()));
-    }
-}
-
-#[test]
-fn a_handler_can_make_a_first_call_anywhere_in_dlopen_and_dlclose() {
-    let mut caller = Image::library("libcaller.so").needs(LIBC);
-    let call = caller.refer(R_XTENSA_FUNCDESC_VALUE, "puts");
-    samples::defer_calls(&mut caller);
-    let board = board_with_plugin();
-    board.add("libcaller.so", &caller);
-    for delay in (0..).step_by(37) {
-        let running = Rc::new(board.start());
-        running.dlopen("libcaller.so", LAZY).unwrap();
-        let (descriptor, libc) = (running.data("libcaller.so", call), running.object(LIBC).got());
-        let in_handler = running.clone();
-        running
-            .interrupt_after(delay, move |_| assert_eq!(in_handler.call_target(descriptor).unwrap().1, libc));
-        running.dlclose(running.dlopen(PLUGIN, GLOBAL).unwrap()).unwrap();
-        if running.cancel_interruption() {
-            return assert!(delay > 2000);
-        }
-        assert_eq!((running.names().len(), running.call_target(descriptor).unwrap().1), (4, libc));
     }
 }

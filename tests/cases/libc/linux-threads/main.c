@@ -41,7 +41,7 @@ int main(int argc, char **argv)
     static const struct hotreload_symbol symbols[] = { HOTRELOAD_SYMBOL("value", value) };
     (void)argv;
     if (argc > 1) {
-        /* At exit, that thread is killed while it holds the lock. */
+        /* At exit, that thread is killed wherever it is. */
         start_thread(open_for_ever, NULL);
         usleep(50000);
         return passed();
