@@ -4,6 +4,7 @@ pub mod debugger;
 #[cfg(test)]
 mod linker_tests;
 pub mod piece;
+mod pin;
 mod recipe;
 
 use crate::board::Board;
@@ -52,7 +53,7 @@ pub struct Sources {
 }
 
 pub fn sources() -> Result<Sources> {
-    Ok(Sources { core: source("core")?, uclibc: source("uclibc")?, busybox: source("busybox")? })
+    Ok(Sources { core: source("core")?, uclibc: uclibc_source()?, busybox: source("busybox")? })
 }
 
 /// The FDPIC binutils' prefix: append `as`, `ld` and so on to get a tool's path.
@@ -77,7 +78,7 @@ pub fn libc_variant(name: &str) -> Result<Toolchain> {
     if !project_root().join(&options).exists() {
         bail!("there is no libc variant {name}: {options} is missing");
     }
-    let mut uclibc = source("uclibc")?;
+    let mut uclibc = uclibc_source()?;
     // These builds have no thread-local storage.
     if name != "ssp" {
         let patch = project_root().join("toolchain/uclibc-nothreads.patch");
@@ -181,6 +182,11 @@ fn source(name: &str) -> Result<PathBuf> {
     Recipe::new(format!("{name}-source"), "toolchain/get-source")?.word(name).build()
 }
 
+fn uclibc_source() -> Result<PathBuf> {
+    let folder = source("uclibc")?;
+    pin::check_uclibc(&folder).map(|()| folder)
+}
+
 fn patched(name: &str, source: &Path, patch: &Path) -> Result<PathBuf> {
     cache::step(name, &Key::new().step(source).file(patch)?, |job| {
         job.run(Command::new("cp").arg("-aT").arg(source).arg(&job.out))?;
@@ -238,7 +244,7 @@ fn libc_recipe(name: &str, uclibc: &Path) -> Result<Recipe> {
 fn c_toolchain() -> Result<PathBuf> {
     // The compiler's own libraries, which a cache restored on a new machine lacks.
     apt::ensure(&["libmpc3"])?;
-    libc_recipe("uclibc", &source("uclibc")?)?.build()
+    libc_recipe("uclibc", &uclibc_source()?)?.build()
 }
 
 fn device_tree(board_folder: &str, name: &str) -> Result<PathBuf> {
