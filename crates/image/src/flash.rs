@@ -4,18 +4,21 @@
 
 use std::ops::Range;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use md5::{Digest, Md5};
 
-use crate::{Format, word_at};
+use crate::{Format, Volume, word_at};
 
+/// Where the table is, unless a larger bootloader has moved it on by some sectors.
 pub const TABLE_OFFSET: usize = 0x8000;
+pub(crate) const LAST_TABLE_OFFSET: usize = 0x2_0000;
+const SECTOR: usize = 0x1000;
 const TABLE_SIZE: usize = 0xc00;
 pub(crate) const ENTRY_MAGIC: [u8; 2] = [0xaa, 0x50];
 const CHECKSUM_MAGIC: [u8; 2] = [0xeb, 0xeb];
 const ENTRY_SIZE: usize = 32;
 const NAME: Range<usize> = 12..28;
-const ERASED: u8 = 0xff;
+pub(crate) const ERASED: u8 = 0xff;
 /// The chip maps flash in pages of this size.
 const MAPPED_PAGE: usize = 64 << 10;
 /// The most that an ESP32-S3 module has.
@@ -40,7 +43,13 @@ impl Partition {
     }
 }
 
-/// An error completes "the file ...".
+pub(crate) fn find_table(dump: &[u8]) -> Option<usize> {
+    let has_entry = |at: usize| dump.get(at..).is_some_and(|rest| rest.starts_with(&ENTRY_MAGIC));
+    // Away from the usual place, two bytes would be too little to go by.
+    let is_table = |at: usize| has_entry(at) && (at == TABLE_OFFSET || read_table(&dump[at..]).is_ok());
+    (TABLE_OFFSET..=LAST_TABLE_OFFSET).step_by(SECTOR).find(|at| is_table(*at))
+}
+
 pub fn read_table(table: &[u8]) -> Result<Vec<Partition>> {
     let mut partitions = Vec::new();
     for (index, entry) in
@@ -70,18 +79,25 @@ pub fn read_table(table: &[u8]) -> Result<Vec<Partition>> {
 pub struct Flash {
     bytes: Vec<u8>,
     partitions: Vec<Partition>,
+    table_offset: usize,
 }
 
 impl Flash {
     pub fn erased(partitions: Vec<Partition>) -> Self {
-        let mut flash = Self { bytes: Vec::new(), partitions };
+        let mut flash = Self { bytes: Vec::new(), partitions, table_offset: TABLE_OFFSET };
         flash.write_table();
         flash
     }
 
-    /// The dump may end early or run on. An error completes "the file ...".
+    /// The dump may end early or run on.
     pub fn from_dump(bytes: Vec<u8>) -> Result<Self> {
-        Ok(Self { partitions: read_table(bytes.get(TABLE_OFFSET..).unwrap_or_default())?, bytes })
+        let table_offset = find_table(&bytes).context("has no partition table")?;
+        Ok(Self { partitions: read_table(&bytes[table_offset..])?, bytes, table_offset })
+    }
+
+    /// With whatever follows the last partition.
+    pub fn into_dump(self) -> Vec<u8> {
+        self.bytes
     }
 
     pub fn bytes(&self) -> &[u8] {
@@ -107,6 +123,18 @@ impl Flash {
     pub fn contents(&self, partition: &Partition) -> &[u8] {
         let rest = self.bytes.get(partition.offset..).unwrap_or_default();
         &rest[..rest.len().min(partition.size)]
+    }
+
+    /// The root that its partition holds.
+    pub fn root_volume(&self) -> Result<Volume> {
+        let partition @ Partition { name, offset, .. } = self.root()?;
+        let (contents, end) = (self.contents(partition), self.bytes.len());
+        ensure!(
+            end > *offset,
+            "is cut short: it ends at {end:#x}, and its partition {name} is at {offset:#x}"
+        );
+        ensure!(contents.iter().any(|byte| *byte != ERASED), "has nothing in its partition {name}");
+        Volume::read_root(contents).map_err(|error| anyhow!("has a partition {name} that {error}"))
     }
 
     /// Replaces all that a partition holds.
@@ -143,7 +171,7 @@ impl Flash {
         let checksum = Md5::digest(&table);
         table.extend(CHECKSUM_MAGIC.into_iter().chain([ERASED; 14]).chain(checksum));
         table.resize(TABLE_SIZE, ERASED);
-        self.put(TABLE_OFFSET, &table);
+        self.put(self.table_offset, &table);
     }
 
     fn put(&mut self, offset: usize, contents: &[u8]) {

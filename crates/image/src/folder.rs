@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use crate::tree::KIND_MASK;
+use crate::tree::{Identity, KIND_MASK};
 use crate::{Content, Node, Storage};
 
 /// Fills an empty folder, which others should not be able to enter: set-user-ID bits are kept.
@@ -21,15 +21,12 @@ pub fn unpack(root: &Node, folder: &Path) -> Result<()> {
     unpack_node(root, folder, &mut HashMap::new())
 }
 
-type Identity = (*const u8, u32, u32, u32);
-
 fn unpack_node(node: &Node, path: &Path, written: &mut HashMap<Identity, PathBuf>) -> Result<()> {
     let permit = |more: u32| fs::set_permissions(path, Permissions::from_mode(node.mode & !KIND_MASK | more));
     let made = match &node.content {
         Content::Folder(_) => fs::create_dir_all(path).and_then(|()| permit(0o700)),
         Content::File(bytes, _) => {
-            let identity = (bytes.as_ptr(), node.mode, node.user, node.group);
-            match written.entry(identity).or_insert_with(|| path.into()) {
+            match written.entry(node.identity().unwrap_or_default()).or_insert_with(|| path.into()) {
                 first if first != path && !bytes.is_empty() => fs::hard_link(first, path),
                 _ => fs::write(path, bytes).and_then(|()| permit(0o600)),
             }

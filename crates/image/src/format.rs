@@ -2,62 +2,92 @@
 
 use std::fmt;
 
-use crate::{cramfs, flash, word_at};
+use crate::{cramfs, flash, jffs2, romfs};
 
-const EROFS_MAGIC: (usize, u32) = (1024, 0xe0f5_e1e2);
+/// What users may well have, and no reader here takes: the offset of a mark, the mark, and the format.
+const FOREIGN: [(usize, &[u8], Format); 11] = [
+    (0, b"hsqs", Format::OtherFileSystem("a squashfs image")),
+    (0, b"\x28\xcd\x3d\x45", Format::OtherFileSystem("a big-endian cramfs image")),
+    (0, b"\x1f\x8b", Format::Compressed("gzip")),
+    (0, b"\xfd7zXZ\0", Format::Compressed("xz")),
+    (0, b"\x28\xb5\x2f\xfd", Format::Compressed("zstd")),
+    (0, b"BZh", Format::Compressed("bzip2")),
+    (0, b"PK\x03\x04", Format::Archive("zip")),
+    (0, b"07070", Format::Archive("cpio")),
+    (257, b"ustar", Format::Archive("tar")),
+    (1024, b"\xe2\xe1\xf5\xe0", Format::OtherFileSystem("an EROFS image")),
+    (1080, b"\x53\xef", Format::OtherFileSystem("an ext2, ext3 or ext4 image")),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
     Cramfs,
     Romfs,
     Jffs2,
-    Erofs,
-    Squashfs,
-    Gzip,
     PartitionTable,
     FlashDump,
+    OtherFileSystem(&'static str),
+    /// With this program.
+    Compressed(&'static str),
+    Archive(&'static str),
     Unknown,
 }
 
 impl Format {
+    /// So much of a file's start is enough to tell.
+    pub const TELLING_SIZE: usize = flash::LAST_TABLE_OFFSET + 0x1000;
+
     pub fn of(bytes: &[u8]) -> Self {
+        let has = |at: usize, mark: &[u8]| bytes.get(at..).is_some_and(|rest| rest.starts_with(mark));
+        let foreign = |is_at_start: bool| {
+            let mut known = FOREIGN.into_iter().filter(|(at, ..)| (*at == 0) == is_at_start);
+            known.find(|(at, mark, _)| has(*at, mark)).map(|(.., format)| format)
+        };
         match bytes {
+            _ if has(0, b"\x7fELF") => Self::Unknown,
             _ if cramfs::superblock_offset(bytes).is_some() => Self::Cramfs,
-            [b'-', b'r', b'o', b'm', b'1', b'f', b's', b'-', ..] => Self::Romfs,
-            [0x85, 0x19, ..] => Self::Jffs2,
-            [b'h', b's', b'q', b's', ..] => Self::Squashfs,
-            [0x1f, 0x8b, ..] => Self::Gzip,
-            _ if word_at(bytes, EROFS_MAGIC.0) == Some(EROFS_MAGIC.1) => Self::Erofs,
-            _ if bytes.starts_with(&flash::ENTRY_MAGIC) => Self::PartitionTable,
-            _ if bytes
-                .get(flash::TABLE_OFFSET..)
-                .is_some_and(|rest| rest.starts_with(&flash::ENTRY_MAGIC)) =>
-            {
-                Self::FlashDump
-            }
-            _ => Self::Unknown,
+            _ if has(0, romfs::MAGIC) => Self::Romfs,
+            _ if has(0, &jffs2::MAGIC) => Self::Jffs2,
+            _ if has(0, &flash::ENTRY_MAGIC) => Self::PartitionTable,
+            // A bootloader may have any bytes where other formats have their marks.
+            _ => foreign(true)
+                .or_else(|| flash::find_table(bytes).map(|_| Self::FlashDump))
+                .or_else(|| foreign(false))
+                .or_else(|| jffs2::starts_after_erased_blocks(bytes).then_some(Self::Jffs2))
+                .unwrap_or(Self::Unknown),
         }
     }
 
     /// Whether a board could have its root in this.
     pub fn can_be_root(self) -> bool {
-        matches!(self, Self::Cramfs | Self::Romfs | Self::Erofs | Self::Squashfs)
+        matches!(self, Self::Cramfs | Self::Romfs | Self::OtherFileSystem(_))
+    }
+
+    /// Completes "the file ...", for one that is not what was wanted.
+    pub(crate) fn refusal(self, wanted: &str) -> String {
+        match self {
+            Self::Compressed(program) => format!("is {self}: run `{program} -d` on it first"),
+            Self::Archive(_) | Self::OtherFileSystem(_) => {
+                format!("is {self}, which cannot be read: unpack it, and name the folder")
+            }
+            _ => format!("is {self}, and not {wanted}"),
+        }
     }
 }
 
 /// Completes "the file is ...".
 impl fmt::Display for Format {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str(match self {
-            Self::Cramfs => "a cramfs image",
-            Self::Romfs => "a romfs image",
-            Self::Jffs2 => "a jffs2 image",
-            Self::Erofs => "an EROFS image",
-            Self::Squashfs => "a squashfs image",
-            Self::Gzip => "compressed with gzip",
-            Self::PartitionTable => "a partition table",
-            Self::FlashDump => "a flash dump",
-            Self::Unknown => "of no known format",
-        })
+        match self {
+            Self::Cramfs => out.write_str("a cramfs image"),
+            Self::Romfs => out.write_str("a romfs image"),
+            Self::Jffs2 => out.write_str("a jffs2 image"),
+            Self::PartitionTable => out.write_str("a partition table"),
+            Self::FlashDump => out.write_str("a flash dump"),
+            Self::OtherFileSystem(description) => out.write_str(description),
+            Self::Compressed(program) => write!(out, "compressed with {program}"),
+            Self::Archive(kind) => write!(out, "a {kind} archive"),
+            Self::Unknown => out.write_str("of no known format"),
+        }
     }
 }

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use crate::Format;
 use crate::flash::{self, Flash};
+use crate::{Format, RootImage};
 
 /// More than any flash holds.
 const LARGEST_PART: u64 = 64 << 20;
@@ -39,13 +39,12 @@ pub fn read_flash(path: &Path) -> Result<Flash> {
         return assemble(&read_parts(path).with_context(|| format!("cannot read {name}"))?)
             .context(name.to_string());
     }
-    let bytes = fs::read(path).with_context(|| format!("cannot read {name}"))?;
-    match Format::of(&bytes) {
-        Format::FlashDump => Flash::from_dump(bytes).map_err(|error| anyhow::anyhow!("{name} {error}")),
-        Format::Gzip => bail!("{name} is compressed with gzip: run gunzip on it first"),
-        other => {
-            bail!("{name} is {other}. Name a dump of the whole flash, or the folder that has all its parts")
-        }
+    match RootImage::open(path)? {
+        RootImage { flash: Some(flash), .. } => Ok(flash),
+        RootImage { volume, .. } => bail!(
+            "{name} is {}. Name a dump of the whole flash, or the folder that has all its parts",
+            volume.format
+        ),
     }
 }
 

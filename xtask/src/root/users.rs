@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use xtensa_fdpic_image::flash::Flash;
-use xtensa_fdpic_image::{Format, Node, cramfs, folder, parts};
+use xtensa_fdpic_image::{Volume, folder, parts};
 
 use super::image::FLASH_SIZE;
 use super::{AGENT, INTERPRETER, Image, Root};
@@ -18,7 +18,7 @@ const DEFAULT_INIT_TABLE: &str = "::sysinit:/etc/init.d/rcS\n";
 pub struct UsersImage {
     pub root: Root,
     flash: Flash,
-    original: Node,
+    original: Volume,
 }
 
 impl UsersImage {
@@ -26,19 +26,18 @@ impl UsersImage {
     pub fn open(path: &Path) -> Result<Self> {
         let (flash, name) = (parts::read_flash(path)?, path.display());
         ensure!(flash.find("linux").is_some(), "{name} has no partition called linux");
-        let bytes = flash.contents(flash.root().map_err(|error| anyhow!("{name} {error}"))?);
-        let format = Format::of(bytes);
-        ensure!(format == Format::Cramfs, "{name}: the root is {format}, and only cramfs can be booted");
-        let original = cramfs::read(bytes).map_err(|error| anyhow!("{name}: the root {error}"))?;
+        let original = flash.root_volume().map_err(|error| anyhow!("{name} {error}"))?;
         let root = Root::empty()?;
-        folder::unpack(&original, root.folder.path())?;
+        folder::unpack(&original.root, root.folder.path())?;
         ensure!(root.host_path(INTERPRETER)?.exists(), "{name}: the root has no {INTERPRETER}");
         Ok(Self { root, flash, original })
     }
 
     /// Boots to the image's own login.
     pub fn image(&self) -> Result<Image> {
-        let root = cramfs::write(&folder::gather(self.root.folder.path(), Some(&self.original))?)?;
+        let mut volume = self.original.clone();
+        volume.root = folder::gather(self.root.folder.path(), Some(&self.original.root))?;
+        let root = volume.write()?;
         let mut flash = self.flash.clone();
         let name = flash.root()?.name.clone();
         flash.make_room(&name, root.len());

@@ -1,15 +1,15 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use flate2::{Decompress, FlushDecompress, Status};
 
 use super::*;
-use crate::tree::{Budget, FILE, FOLDER, KIND_MASK, LINK};
-use crate::{Content, Node, Storage};
+use crate::tree::{Budget, FILE, FOLDER, Identity, KIND_MASK, LINK, add_child};
+use crate::{Content, Format, Node, Storage, Volume};
 
-/// Bytes after the image's own end are ignored. An error completes "the file ...".
-pub fn read(bytes: &[u8]) -> Result<Node> {
+/// Bytes after the image's own end are ignored.
+pub fn read(bytes: &[u8]) -> Result<Volume> {
     let start = superblock_offset(bytes).context("is not a cramfs image")?;
     let least = start + ROOT_INODE + INODE_SIZE;
     let field = |offset| word_at(bytes, start + offset).unwrap_or_default();
@@ -18,17 +18,21 @@ pub fn read(bytes: &[u8]) -> Result<Node> {
     ensure!(size <= bytes.len(), "is cut short: it has {} bytes and needs {size}", bytes.len());
     let image = &bytes[..size];
     ensure!(!is_checked || checksum(&image[start..]) == field(CHECKSUM), "is damaged: bad checksum");
+    ensure!(field(8) & !KNOWN_FLAGS == 0, "has features that Linux does not know (flags {:#x})", field(8));
 
     let mut reader = Reader {
         image,
         budget: Budget::default(),
         folders: HashSet::new(),
         files: HashMap::new(),
+        identities: HashSet::new(),
+        costs: HashMap::new(),
         inflater: Decompress::new(true),
     };
     let root = reader.node(start + ROOT_INODE, 0)?;
     ensure!(matches!(root.content, Content::Folder(_)), "is damaged: its root is not a folder");
-    Ok(root)
+    let label = image[start..][LABEL].to_vec();
+    Ok(Volume { label, costs: reader.costs, ..Volume::new(Format::Cramfs, root, size) })
 }
 
 struct Reader<'a> {
@@ -37,7 +41,30 @@ struct Reader<'a> {
     folders: HashSet<usize>,
     /// By offset and size.
     files: HashMap<(usize, usize), (Arc<[u8]>, Storage)>,
+    identities: HashSet<Identity>,
+    costs: HashMap<usize, usize>,
     inflater: Decompress,
+}
+
+/// A file's contents, and how the image holds them.
+struct Blocks {
+    contents: Vec<u8>,
+    /// Where each block starts, if it could be mapped.
+    places: Vec<Option<usize>>,
+    cost: usize,
+}
+
+impl Blocks {
+    /// Linux maps a segment in place only if all its pages follow each other in the image.
+    fn storage(&self) -> Storage {
+        let is_whole = |pages: &Range<usize>| {
+            let places = self.places.get(pages.clone()).unwrap_or(&[None]);
+            places.iter().all(Option::is_some)
+                && places.windows(2).all(|pair| pair[0].map(|place| place + PAGE) == pair[1])
+        };
+        let text = read_only_pages(&self.contents);
+        if !text.is_empty() && text.iter().all(is_whole) { Storage::InPlace } else { Storage::Compressed }
+    }
 }
 
 impl<'a> Reader<'a> {
@@ -56,11 +83,17 @@ impl<'a> Reader<'a> {
         let content = match mode & KIND_MASK {
             FOLDER => Content::Folder(self.folder(offset, size, depth)?),
             FILE => self.file(offset, size).map(|(bytes, storage)| Content::File(bytes, storage))?,
-            LINK if size < PAGE => Content::Link(self.blocks(offset, size)?.0),
-            LINK => bail!("is damaged: it has a link of {size} bytes"),
+            LINK => {
+                Content::Link(self.budget.add_link(size).and_then(|()| self.blocks(offset, size))?.contents)
+            }
             _ => Content::Special(size as u32),
         };
-        Ok(Node { mode, user: first >> 16, group: second >> 24, content })
+        let node = Node { mode, user: first >> 16, group: second >> 24, content };
+        // Names with different modes or owners become copies.
+        if node.identity().is_some_and(|identity| self.identities.insert(identity)) {
+            self.budget.add_bytes(size)?;
+        }
+        Ok(node)
     }
 
     fn folder(&mut self, start: usize, size: usize, depth: usize) -> Result<BTreeMap<Vec<u8>, Node>> {
@@ -71,26 +104,25 @@ impl<'a> Reader<'a> {
             let padded = self.bytes(inode + INODE_SIZE, end)?;
             let name = &padded[..padded.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
             self.budget.add_entry(name, depth)?;
-            let twin = children.insert(name.to_vec(), self.node(inode, depth + 1)?);
-            ensure!(twin.is_none(), "is damaged: a folder has two entries named \"{}\"", name.escape_ascii());
+            add_child(&mut children, name, self.node(inode, depth + 1)?)?;
             inode = end;
         }
         Ok(children)
     }
 
     fn file(&mut self, table: usize, size: usize) -> Result<(Arc<[u8]>, Storage)> {
-        if let Some(known) = self.files.get(&(table, size)).filter(|_| size != 0).cloned() {
-            // Names with different modes are unpacked as copies.
-            self.budget.add_bytes(size)?;
-            return Ok(known);
+        if let Some(known) = self.files.get(&(table, size)).filter(|_| size != 0) {
+            return Ok(known.clone());
         }
-        let (bytes, storage) = self.blocks(table, size)?;
-        Ok(self.files.entry((table, size)).insert_entry((bytes.into(), storage)).get().clone())
+        let blocks = self.blocks(table, size)?;
+        let (storage, bytes) = (blocks.storage(), Arc::<[u8]>::from(blocks.contents));
+        self.costs.insert(bytes.as_ptr().addr(), blocks.cost);
+        self.files.insert((table, size), (bytes.clone(), storage));
+        Ok((bytes, storage))
     }
 
-    fn blocks(&mut self, table: usize, size: usize) -> Result<(Vec<u8>, Storage)> {
-        self.budget.add_bytes(size)?;
-        let (mut contents, mut storage) = (vec![0; size], Storage::Compressed);
+    fn blocks(&mut self, table: usize, size: usize) -> Result<Blocks> {
+        let (mut contents, mut places, mut cost) = (vec![0; size], Vec::new(), 0);
         let mut end = table + 4 * size.div_ceil(PAGE);
         for (index, block) in contents.chunks_mut(PAGE).enumerate() {
             let pointer = self.word(table + 4 * index)?;
@@ -102,17 +134,16 @@ impl<'a> Reader<'a> {
                 (true, true) => (place * 4, place * 4 + block.len()),
                 (true, false) => (place * 4 + 2, place * 4 + 2 + (self.word(place * 4)? & 0xffff) as usize),
             };
-            if is_direct && is_plain {
-                storage = Storage::InPlace;
-            }
+            places.push((is_direct && is_plain).then_some(start));
             match self.bytes(start, end)? {
                 // A hole.
                 [] => {}
                 stored if is_plain => block.iter_mut().zip(stored).for_each(|(to, from)| *to = *from),
                 stored => self.inflate(stored, block)?,
             }
+            cost += 4 + if is_direct && is_plain { PAGE } else { end - start };
         }
-        Ok((contents, storage))
+        Ok(Blocks { contents, places, cost })
     }
 
     fn inflate(&mut self, stored: &[u8], block: &mut [u8]) -> Result<()> {

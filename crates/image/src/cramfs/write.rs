@@ -2,13 +2,9 @@
 //! gap is lost to alignment.
 
 use std::collections::{HashMap, VecDeque};
-use std::ops::Range;
 
 use anyhow::{Context, Result, ensure};
 use flate2::{Compress, Compression, FlushCompress};
-use object::LittleEndian;
-use object::elf::{FileHeader32, PF_W, PT_LOAD};
-use object::read::elf::{FileHeader, ProgramHeader};
 
 use super::*;
 use crate::{Content, Node, Storage};
@@ -20,12 +16,18 @@ const LARGEST_IMAGE: usize = 1 << 28;
 
 /// The same tree always gives the same bytes.
 pub fn write(root: &Node) -> Result<Vec<u8>> {
-    let mut writer = Writer {
-        image: vec![0; ROOT_INODE + INODE_SIZE],
-        pages: Vec::new(),
-        blocks: 0,
-        deflater: Compress::new(Compression::best(), true),
-    };
+    write_labelled(root, b"Compressed")
+}
+
+/// The bytes that a file's contents would take in an image.
+pub(crate) fn cost(bytes: &[u8], storage: Storage) -> Result<usize> {
+    let mut writer = Writer::new();
+    let table = writer.add_blocks(bytes, storage)?;
+    Ok(writer.image.len() - table + writer.pages.len() * PAGE)
+}
+
+pub(crate) fn write_labelled(root: &Node, label: &[u8]) -> Result<Vec<u8>> {
+    let mut writer = Writer::new();
     let entries = writer.add_inodes(root)?;
     let mut tables = HashMap::new();
     for entry in &entries {
@@ -36,7 +38,9 @@ pub fn write(root: &Node) -> Result<Vec<u8>> {
         };
         ensure!(bytes.len() <= LARGEST_FILE, "{} is too large for cramfs", entry.path);
         // The kernel takes inodes with the same blocks for one file, and so with one owner and mode.
-        let identity = (bytes.as_ptr(), entry.node.mode, entry.node.user, entry.node.group);
+        // Links that say the same share their block too, since BusyBox has hundreds.
+        let Node { mode, user, group, .. } = *entry.node;
+        let identity = entry.node.identity().ok_or((bytes, mode, user, group));
         let table = match tables.get(&identity) {
             _ if bytes.is_empty() => 0,
             Some(table) => *table,
@@ -44,7 +48,7 @@ pub fn write(root: &Node) -> Result<Vec<u8>> {
         };
         writer.fill_inode(entry, bytes.len(), table)?;
     }
-    writer.finish(entries.len())
+    writer.finish(entries.len(), label)
 }
 
 struct Entry<'a> {
@@ -70,6 +74,15 @@ struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    fn new() -> Self {
+        Self {
+            image: vec![0; ROOT_INODE + INODE_SIZE],
+            pages: Vec::new(),
+            blocks: 0,
+            deflater: Compress::new(Compression::best(), true),
+        }
+    }
+
     fn put(&mut self, offset: usize, words: &[u32]) {
         for (place, word) in self.image[offset..].chunks_exact_mut(4).zip(words) {
             place.copy_from_slice(&word.to_le_bytes());
@@ -129,7 +142,7 @@ impl<'a> Writer<'a> {
         let (table, count) = (self.image.len(), bytes.len().div_ceil(PAGE));
         self.image.resize(table + 4 * count, 0);
         self.blocks += count;
-        let text = if storage == Storage::InPlace { read_only_pages(bytes) } else { Vec::new() };
+        let text = if storage == Storage::Compressed { Vec::new() } else { read_only_pages(bytes) };
         let is_text = |index: usize| text.iter().any(|pages| pages.contains(&index));
         for (index, block) in bytes.chunks(PAGE).enumerate() {
             let pointer = table + 4 * index;
@@ -156,7 +169,7 @@ impl<'a> Writer<'a> {
         Ok(table)
     }
 
-    fn finish(mut self, files: usize) -> Result<Vec<u8>> {
+    fn finish(mut self, files: usize, label: &[u8]) -> Result<Vec<u8>> {
         for page in std::mem::take(&mut self.pages) {
             let start = self.align(PAGE) as u32;
             self.image.extend(page.bytes);
@@ -168,20 +181,8 @@ impl<'a> Writer<'a> {
         self.put(0, &[MAGIC, size as u32, HAS_SIZE_AND_CHECKSUM | SORTED_FOLDERS | EXTENDED_BLOCK_POINTERS]);
         self.image[16..32].copy_from_slice(b"Compressed ROMFS");
         self.put(CHECKSUM + 8, &[self.blocks as u32, files as u32]);
-        self.image[48..58].copy_from_slice(b"Compressed");
+        self.image[LABEL].iter_mut().zip(label).for_each(|(to, from)| *to = *from);
         self.put(CHECKSUM, &[checksum(&self.image)]);
         Ok(self.image)
     }
-}
-
-/// None unless the file is ELF.
-fn read_only_pages(file: &[u8]) -> Vec<Range<usize>> {
-    let headers =
-        FileHeader32::<LittleEndian>::parse(file).and_then(|elf| elf.program_headers(LittleEndian, file));
-    let is_read_only = |header: &&object::elf::ProgramHeader32<_>| {
-        header.p_type(LittleEndian) == PT_LOAD && header.p_flags(LittleEndian) & PF_W == 0
-    };
-    let ranges =
-        headers.unwrap_or_default().iter().filter(is_read_only).map(|header| header.file_range(LittleEndian));
-    ranges.map(|(start, size)| start as usize / PAGE..((start + size) as usize).div_ceil(PAGE)).collect()
 }
