@@ -235,7 +235,14 @@ impl Process {
         Ok(xtensa_fdpic_core::start(self, &boot))
     }
 
+    /// Maps a file as the kernel maps a static program or a loader, and runs nothing. Returns each segment's run-time
+    /// address, link-time address and size.
+    pub fn map_as_kernel(&self, path: &[u8]) -> Result<Vec<[u32; 3]>, ExecError> {
+        self.map_executable(&self.open_executable(path)?)
+    }
+
     fn open_executable(&self, path: &[u8]) -> Result<Executable, ExecError> {
+        self.kernel.borrow_mut().files = Some(self.files.clone());
         let cannot_open = |errno| ExecError::CannotOpen { path: String::from_utf8_lossy(path).into(), errno };
         Executable::read(self.look_up(path).map_err(cannot_open)?)
     }

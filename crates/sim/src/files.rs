@@ -6,6 +6,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use xtensa_fdpic_core::platform::{Errno, SysResult};
 
+use crate::TextMapping;
+
 /// What a path leads to.
 #[derive(Clone)]
 pub struct Node {
@@ -21,6 +23,11 @@ pub trait FileSystem {
 
     /// The path with links followed, as `/proc/self/exe` would give it. `None` if /proc is not mounted.
     fn real_path(&self, path: &[u8]) -> Option<Vec<u8>>;
+
+    /// How a file that has been opened is mapped. `None` leaves that to [`crate::Config::text_mapping`].
+    fn text_mapping(&self, _inode: u64) -> Option<TextMapping> {
+        None
+    }
 }
 
 /// Files in memory. Folders exist by holding files.

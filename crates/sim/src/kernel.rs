@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use xtensa_fdpic_core::platform::{Errno, Mapping, PAGE, SysResult};
 
-use crate::Node;
 use crate::memory::Memory;
+use crate::{FileSystem, Node};
 
 const FIRST_DESCRIPTOR: u32 = 3;
 /// Where romfs might put a file within a page.
@@ -87,6 +88,7 @@ enum Region {
     ReadOnly {
         inode: u64,
         pages: Range<u32>,
+        is_copy: bool,
     },
     /// The sim's own, and so not counted.
     Uncounted,
@@ -113,6 +115,8 @@ impl Description {
 #[derive(Default)]
 pub(crate) struct Kernel {
     pub config: Config,
+    /// From exec on.
+    pub files: Option<Arc<dyn FileSystem>>,
     pub injection: Injection,
     /// Since the injection was set.
     pub syscalls: u64,
@@ -176,9 +180,7 @@ impl Kernel {
     fn account(&mut self, region: &Region) -> Option<&mut u32> {
         match region {
             Region::Anonymous | Region::PrivateCopy => Some(&mut self.usage.private_ram),
-            Region::ReadOnly { .. } if self.config.text_mapping == TextMapping::SharedCopy => {
-                Some(&mut self.usage.shared_ram)
-            }
+            Region::ReadOnly { is_copy: true, .. } => Some(&mut self.usage.shared_ram),
             Region::ReadOnly { .. } => Some(&mut self.usage.in_place),
             Region::Uncounted => None,
         }
@@ -208,6 +210,13 @@ impl Kernel {
         Ok(self.add_region(address, size, Region::Anonymous))
     }
 
+    fn text_mapping(&self, node: &Node) -> TextMapping {
+        self.files
+            .as_ref()
+            .and_then(|files| files.text_mapping(node.inode))
+            .unwrap_or(self.config.text_mapping)
+    }
+
     pub fn map_file(
         &mut self,
         memory: &mut Memory,
@@ -230,12 +239,13 @@ impl Kernel {
 
         let pages = offset / PAGE..end.div_ceil(PAGE);
         let overlapped = self.regions.values().find_map(|(_, region)| match region {
-            Region::ReadOnly { inode, pages: live } if *inode == node.inode => {
+            Region::ReadOnly { inode, pages: live, .. } if *inode == node.inode => {
                 (live.start < pages.end && pages.start < live.end).then(|| live.clone())
             }
             _ => None,
         });
-        match self.config.text_mapping {
+        let text_mapping = self.text_mapping(node);
+        match text_mapping {
             TextMapping::Refused => return Err(Errno::INVALID),
             TextMapping::SharedCopy => match &overlapped {
                 Some(live) if pages.start < live.start || live.end < pages.end => return Err(Errno::INVALID),
@@ -246,11 +256,12 @@ impl Kernel {
             _ => {}
         }
         self.repeated_mappings += u64::from(overlapped.is_some());
-        let skew = if self.config.text_mapping == TextMapping::InPlaceUnaligned { ROMFS_SKEW } else { 0 };
-        let is_in_ram = memory.code_distance != 0 && self.config.text_mapping == TextMapping::SharedCopy;
+        let skew = if text_mapping == TextMapping::InPlaceUnaligned { ROMFS_SKEW } else { 0 };
+        let is_copy = text_mapping == TextMapping::SharedCopy;
+        let is_in_ram = memory.code_distance != 0 && is_copy;
         let address =
             memory.map_file(self.config.text_is_above_data && !is_in_ram, contents, offset..end, skew);
-        Ok(self.add_region(address, size, Region::ReadOnly { inode: node.inode, pages }))
+        Ok(self.add_region(address, size, Region::ReadOnly { inode: node.inode, pages, is_copy }))
     }
 
     /// As `map_file`, for a mapping that is marked as code: with two buses, a copy is given where it is fetched.
@@ -262,7 +273,7 @@ impl Kernel {
         size: u32,
         how: Mapping,
     ) -> SysResult<u32> {
-        let is_in_ram = how == Mapping::TextCopy || self.config.text_mapping == TextMapping::SharedCopy;
+        let is_in_ram = how == Mapping::TextCopy || self.text_mapping(node) == TextMapping::SharedCopy;
         let address = self.map_file(memory, node, offset, size, how)?;
         Ok(address + if is_in_ram { memory.code_distance } else { 0 })
     }

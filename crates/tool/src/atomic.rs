@@ -42,10 +42,30 @@ pub fn replace_linked(names: &[PathBuf], contents: &[u8]) -> Result<()> {
 
 /// Makes `path` a regular file with this mode, whatever file or link it was.
 pub fn create(path: &Path, contents: &[u8], mode: u32) -> Result<()> {
-    let write = || -> io::Result<()> {
+    create_after(path, contents, mode, |_| Ok(()))
+}
+
+/// As `create`, but only if `prove` accepts what the disk gives back.
+pub fn create_proven(
+    path: &Path,
+    contents: &[u8],
+    mode: u32,
+    prove: impl FnOnce(Vec<u8>) -> Result<()>,
+) -> Result<()> {
+    create_after(path, contents, mode, |temporary| prove(fs::read(temporary)?))
+}
+
+fn create_after(
+    path: &Path,
+    contents: &[u8],
+    mode: u32,
+    check: impl FnOnce(&Path) -> Result<()>,
+) -> Result<()> {
+    let write = || -> Result<()> {
         let file = temporary_beside(path, contents)?;
+        check(file.path())?;
         file.as_file().set_permissions(Permissions::from_mode(mode))?;
-        file.persist(path)?;
+        file.persist(path).map_err(io::Error::from)?;
         Ok(())
     };
     write().with_context(|| format!("cannot write {}", path.display()))

@@ -1,15 +1,12 @@
-//! Fast constants, as far as files record them. docs/esp32s3.md has the format.
+//! Fast constants, as far as files record them. docs/pack.md has the format.
 
-use anyhow::{Result, ensure};
 use object::LittleEndian as LE;
 use object::elf::{self, FileHeader32};
 use object::read::elf::{FileHeader, ProgramHeader, SectionHeader};
 use xtensa_fdpic_core::Text;
 use xtensa_fdpic_core::elf::rodata::{self, Constants, Section};
 
-use crate::survey;
-
-const ENTRY_SIZE: usize = 8;
+use crate::elf::{Dynamic, loadable, set_tags};
 
 /// Where a file's constants are, as the loader would find them. The error says why there is no proof.
 pub fn find(file: &[u8]) -> Result<Constants, Text> {
@@ -17,11 +14,13 @@ pub fn find(file: &[u8]) -> Result<Constants, Text> {
 }
 
 fn recorded(file: &[u8]) -> Option<Constants> {
+    let dynamic = Dynamic::of(file);
     let section =
-        tag(file, rodata::DT_CONSTANTS_SECTION).filter(|word| word & 0xffff == rodata::RECORD_VERSION)? >> 16;
+        dynamic.tag(rodata::DT_CONSTANTS_SECTION).filter(|word| word & 0xffff == rodata::RECORD_VERSION)?
+            >> 16;
     Some(Constants {
-        start: tag(file, rodata::DT_CONSTANTS_START)?,
-        size: tag(file, rodata::DT_CONSTANTS_SIZE)?,
+        start: dynamic.tag(rodata::DT_CONSTANTS_START)?,
+        size: dynamic.tag(rodata::DT_CONSTANTS_SIZE)?,
         section,
     })
 }
@@ -45,8 +44,8 @@ fn from_sections(file: &[u8]) -> Option<Result<Constants, Text>> {
     let has_section_symbols =
         symbols.symbols().get(1).is_some_and(|first| first.st_type() == elf::STT_SECTION);
     let word_at = |address: u32| {
-        let mut loads = survey::segments(file).iter().filter(|segment| segment.p_type(LE) == elf::PT_LOAD);
-        let bytes = loads.find_map(|segment| segment.data_range(LE, file, address.into(), 4).ok()?)?;
+        let bytes =
+            loadable(file).find_map(|segment| segment.data_range(LE, file, address.into(), 4).ok()?)?;
         Some(u32::from_le_bytes(*bytes.first_chunk()?))
     };
     let is_by_value = header.e_type(LE) == elf::ET_EXEC || !has_section_symbols;
@@ -63,39 +62,4 @@ pub fn record(original: &[u8], packed: &mut [u8]) {
             &[first, (rodata::DT_CONSTANTS_START, start), (rodata::DT_CONSTANTS_SIZE, size)],
         );
     }
-}
-
-/// The offset, the tag and the value of each entry of the dynamic section, the spare ones included.
-fn entries(file: &[u8]) -> Vec<(usize, u32, u32)> {
-    let found = survey::segments(file)
-        .iter()
-        .find_map(|segment| Some((segment.p_offset(LE), segment.dynamic(LE, file).ok()??)));
-    let (start, entries) = found.unwrap_or_default();
-    let places = (start as usize..).step_by(ENTRY_SIZE);
-    places.zip(entries).map(|(offset, entry)| (offset, entry.d_tag.get(LE), entry.d_val.get(LE))).collect()
-}
-
-pub fn tag(file: &[u8], wanted: u32) -> Option<u32> {
-    entries(file)
-        .into_iter()
-        .take_while(|entry| entry.1 != elf::DT_NULL)
-        .find(|entry| entry.1 == wanted)
-        .map(|entry| entry.2)
-}
-
-/// Changes or adds all of the entries, or else none. The section still ends in DT_NULL.
-pub fn set_tags(file: &mut [u8], tags: &[(u32, u32)]) -> Result<()> {
-    let entries = entries(file);
-    let used = entries.iter().take_while(|entry| entry.1 != elf::DT_NULL).count();
-    let zeros = entries[used..].iter().take_while(|entry| entry.1 == elf::DT_NULL).count();
-    let mut spare = entries[used..used + zeros.saturating_sub(1)].iter();
-    let place_of =
-        |(tag, _): &(u32, u32)| entries[..used].iter().find(|entry| entry.1 == *tag).or_else(|| spare.next());
-    let places: Vec<usize> = tags.iter().map_while(place_of).map(|entry| entry.0).collect();
-    ensure!(places.len() == tags.len(), "its dynamic section has no spare entries");
-    for (offset, (tag, value)) in places.into_iter().zip(tags) {
-        file[offset..offset + ENTRY_SIZE]
-            .copy_from_slice([tag.to_le_bytes(), value.to_le_bytes()].as_flattened());
-    }
-    Ok(())
 }

@@ -5,12 +5,12 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
 use object::LittleEndian;
-use object::elf::{PT_GNU_STACK, PT_LOAD, ProgramHeader32};
+use object::elf::{PT_GNU_STACK, ProgramHeader32};
 use object::read::elf::ProgramHeader;
 use xtensa_fdpic_core::elf::rodata::DT_FAST_CONSTANTS;
 
-use crate::constants;
-use crate::survey::{self, Kind};
+use crate::elf::{self, Dynamic, Kind};
+use crate::output::parse_size;
 
 pub const FILE_NAME: &str = "ld-xtensa-fdpic.so";
 /// What the kernel gives a process when neither the program nor the loader asks for a size.
@@ -42,11 +42,7 @@ impl Loader {
 
     /// `None` for any other file, the stock loader included.
     pub fn recognise(contents: Vec<u8>) -> Option<Self> {
-        let is_whole = survey::segments(&contents)
-            .iter()
-            .filter(|segment| segment.p_type(LittleEndian) == PT_LOAD)
-            .all(|segment| segment.data(LittleEndian, contents.as_slice()).is_ok());
-        if Kind::of(&contents) != Kind::Loader || !is_whole {
+        if Kind::of(&contents) != Kind::Loader {
             return None;
         }
         let start = contents.windows(MARK.len()).position(|window| window == MARK)? + MARK.len();
@@ -61,7 +57,7 @@ impl Loader {
 
     /// 0 leaves the size to the kernel.
     pub fn stack_size(&self) -> u32 {
-        self.stack_header().map_or(0, |header| header.p_memsz(LittleEndian))
+        elf::stack_size(&self.contents)
     }
 
     pub fn set_stack_size(&mut self, size: u32) -> Result<()> {
@@ -72,19 +68,19 @@ impl Loader {
     }
 
     pub fn has_fast_constants(&self) -> bool {
-        constants::tag(&self.contents, DT_FAST_CONSTANTS).is_some_and(|value| value != 0)
+        Dynamic::of(&self.contents).tag(DT_FAST_CONSTANTS).is_some_and(|value| value != 0)
     }
 
     pub fn set_fast_constants(&mut self, are_on: bool) -> Result<()> {
         if are_on == self.has_fast_constants() {
             return Ok(());
         }
-        constants::set_tags(&mut self.contents, &[(DT_FAST_CONSTANTS, are_on.into())])
+        elf::set_tags(&mut self.contents, &[(DT_FAST_CONSTANTS, are_on.into())])
             .context("cannot change the loader")
     }
 
     fn stack_header(&self) -> Option<&ProgramHeader32<LittleEndian>> {
-        survey::segments(&self.contents).iter().find(|segment| segment.p_type(LittleEndian) == PT_GNU_STACK)
+        elf::segments(&self.contents).iter().find(|segment| segment.p_type(LittleEndian) == PT_GNU_STACK)
     }
 }
 
@@ -99,16 +95,7 @@ fn beside_tool() -> Option<PathBuf> {
 /// Reads `--stack-size`: bytes, or a number of KiB or MiB.
 pub fn parse_stack_size(text: &str) -> Result<u32> {
     const LARGEST: u64 = 16 << 20;
-    let lower = text.trim().to_ascii_lowercase();
-    let digits = lower.find(|letter: char| !letter.is_ascii_digit()).unwrap_or(lower.len());
-    let (number, unit) = match (lower.strip_prefix("0x"), lower[digits..].trim_start()) {
-        (Some(hexadecimal), _) => (u64::from_str_radix(hexadecimal, 16).ok(), 1),
-        (None, "") => (lower.parse().ok(), 1),
-        (None, "k" | "kb" | "kib") => (lower[..digits].parse().ok(), 1 << 10),
-        (None, "m" | "mb" | "mib") => (lower[..digits].parse().ok(), 1 << 20),
-        _ => (None, 1),
-    };
-    let size = number.context("write a size such as 32K or 32768")?.saturating_mul(unit);
+    let size = parse_size(text)?;
     ensure!(size == 0 || size >= SMALLEST_STACK.into(), "the kernel's smallest stack is 8K");
     ensure!(size <= LARGEST, "a stack of more than 16M does not fit in a board's RAM");
     // The kernel gives whole pages.

@@ -3,18 +3,19 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{ColorChoice, Parser, Subcommand};
 use xtensa_fdpic::output::Output;
-use xtensa_fdpic::{check, install, list, why};
+use xtensa_fdpic::{check, install, list, size, why};
 
 const EXAMPLES: &str = "\
 Examples:
-  xtensa-fdpic check root                  Will every program start?
-  xtensa-fdpic install root                Put the loader in place
-  xtensa-fdpic pack root                   Drop what is not needed at run time
-  xtensa-fdpic list root /bin/busybox      Libraries, flash and RAM of a program
+  xtensa-fdpic check rootfs.cramfs                           Will every program start?
+  xtensa-fdpic install rootfs.cramfs --pack -o new.cramfs    The image to flash
+  xtensa-fdpic size rootfs.cramfs                            Where do flash and RAM go?
+  xtensa-fdpic list rootfs.cramfs /bin/busybox               Libraries, flash and RAM of a program
 
+A root is a cramfs or romfs image, a dump of the whole flash, or a folder.
 Exit status: 0 if all is well, 1 if a fault was found or the work failed, 2 for wrong usage.";
 
-/// Prepares root folders for Xtensa FDPIC Linux boards.
+/// Prepares roots for Xtensa FDPIC Linux boards.
 #[derive(Parser)]
 #[command(name = "xtensa-fdpic", version, after_help = EXAMPLES)]
 struct Arguments {
@@ -36,6 +37,8 @@ enum Command {
     Install(install::Options),
     /// Show a program's libraries, with their flash and RAM
     List(list::Options),
+    /// Show where a root's flash and RAM go, or how two roots differ
+    Size(size::Options),
     /// Show which definition of a symbol wins, and which it hides
     Why(why::Options),
     /// Drop all that is not needed at run time from programs and libraries
@@ -49,6 +52,7 @@ fn run(command: &Command, output: &Output) -> Result<ExitCode> {
         Command::Check(options) => check::run(options, output),
         Command::Install(options) => install::run(options, output),
         Command::List(options) => list::run(options, output),
+        Command::Size(options) => size::run(options, output),
         Command::Why(options) => why::run(options, output),
         Command::Pack(options) => xtensa_fdpic::pack::run(options, output),
         Command::Relocate(options) => xtensa_fdpic::relocate::run(options, output),

@@ -62,7 +62,7 @@ impl Output {
     }
 
     pub fn warn(&self, message: impl Display) {
-        self.complain(format_args!("{WARNING}warning:{WARNING:#} {message}"));
+        self.complain(format_args!("{WARNING}warning:{WARNING:#} {}", Plain(&message.to_string())));
     }
 
     /// Reports that a command ended without a result.
@@ -93,9 +93,12 @@ impl Output {
     }
 }
 
+pub(crate) fn to_json(report: &impl Serialize) -> serde_json::Result<String> {
+    serde_json::to_string_pretty(&Versioned { version: JSON_VERSION, report })
+}
+
 fn print_json(report: &impl Serialize) -> io::Result<()> {
-    let text = serde_json::to_string_pretty(&Versioned { version: JSON_VERSION, report })?;
-    writeln!(io::stdout(), "{text}")
+    writeln!(io::stdout(), "{}", to_json(report)?)
 }
 
 /// "1 file", "2 files".
@@ -110,6 +113,31 @@ pub fn path<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error
 
 pub fn paths<S: Serializer>(paths: &[PathBuf], serializer: S) -> Result<S::Ok, S::Error> {
     serializer.collect_seq(paths.iter().map(|path| path.to_string_lossy()))
+}
+
+/// Text from a root, whose control characters must not reach a terminal.
+pub struct Plain<'a>(pub &'a str);
+
+impl Display for Plain<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let escape =
+            |each: char| if each.is_control() { each.escape_default().to_string() } else { each.into() };
+        out.pad(&self.0.chars().map(escape).collect::<String>())
+    }
+}
+
+/// Reads a number of bytes, KiB or MiB, as in "32768", "0x8000" or "32K".
+pub fn parse_size(text: &str) -> Result<u64> {
+    let lower = text.trim().to_ascii_lowercase();
+    let digits = lower.find(|letter: char| !letter.is_ascii_digit()).unwrap_or(lower.len());
+    let (number, unit) = match (lower.strip_prefix("0x"), lower[digits..].trim_start()) {
+        (Some(hexadecimal), _) => (u64::from_str_radix(hexadecimal, 16).ok(), 1),
+        (None, "" | "b") => (lower[..digits].parse().ok(), 1),
+        (None, "k" | "kb" | "kib") => (lower[..digits].parse().ok(), 1 << 10),
+        (None, "m" | "mb" | "mib") => (lower[..digits].parse().ok(), 1 << 20),
+        _ => (None, 1),
+    };
+    Ok(number.context("write a whole size, such as 32K or 32768")?.saturating_mul(unit))
 }
 
 /// A number of bytes, shown as "512 B", "32 KiB" or "4.5 KiB".

@@ -1,17 +1,14 @@
 //! A root folder, seen as the board sees it. A *board path* starts at the root's own `/`.
 
 use std::collections::HashMap;
-use std::ffi::OsString;
-use std::fs;
-use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
+use std::{fmt, fs, io};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use walkdir::WalkDir;
 
-/// Linux's MAXSYMLINKS.
-const MOST_LINKS: usize = 40;
+use crate::links::{self, Entry};
 
 #[derive(Clone)]
 pub struct Root {
@@ -25,6 +22,18 @@ pub struct File {
     pub metadata: fs::Metadata,
 }
 
+/// A file or folder that the user may not read.
+pub(crate) struct Unreadable {
+    pub path: PathBuf,
+    pub cause: String,
+}
+
+impl fmt::Display for Unreadable {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{} cannot be read ({})", self.path.display(), self.cause)
+    }
+}
+
 impl File {
     pub fn path(&self) -> &Path {
         &self.names[0]
@@ -34,7 +43,7 @@ impl File {
 impl Root {
     pub fn open(folder: &Path) -> Result<Self> {
         let real = fs::canonicalize(folder).with_context(|| format!("cannot open {}", folder.display()))?;
-        ensure!(real.is_dir(), "{} is not a folder: unpack the image first", folder.display());
+        ensure!(real.is_dir(), "{} is not a folder", folder.display());
         Ok(Self { folder: real })
     }
 
@@ -68,36 +77,17 @@ impl Root {
 
     /// As `resolve`, for a file that need not exist yet.
     pub fn resolve_new(&self, path: &Path) -> io::Result<PathBuf> {
-        let mut resolved = PathBuf::from("/");
-        let mut pending = steps_backwards(path);
-        let mut links = 0;
-        while let Some(step) = pending.pop() {
-            if step == ".." {
-                resolved.pop();
-                continue;
-            }
-            resolved.push(step);
-            let on_host = self.on_host(&resolved);
-            let metadata = match fs::symlink_metadata(&on_host) {
-                Err(error) if error.kind() == ErrorKind::NotFound && pending.is_empty() => break,
-                metadata => metadata?,
-            };
-            if metadata.is_symlink() {
-                links += 1;
-                if links > MOST_LINKS {
-                    return Err(io::Error::new(ErrorKind::TooManyLinks, "too many levels of symbolic links"));
-                }
-                let target = fs::read_link(&on_host)?;
-                resolved.pop();
-                if target.is_absolute() {
-                    resolved = PathBuf::from("/");
-                }
-                pending.extend(steps_backwards(&target));
-            } else if !metadata.is_dir() && !pending.is_empty() {
-                return Err(ErrorKind::NotADirectory.into());
-            }
-        }
-        Ok(resolved)
+        links::follow(path, |step| self.entry(step))
+    }
+
+    pub(crate) fn entry(&self, path: &Path) -> io::Result<Entry> {
+        let on_host = self.on_host(path);
+        Ok(match fs::symlink_metadata(&on_host)?.file_type() {
+            kind if kind.is_dir() => Entry::Folder,
+            kind if kind.is_file() => Entry::File,
+            kind if kind.is_symlink() => Entry::Link(fs::read_link(on_host)?),
+            _ => Entry::Special,
+        })
     }
 
     /// The contents of the regular file that `path` leads to.
@@ -112,29 +102,34 @@ impl Root {
 
     /// Every regular file once, sorted by path.
     pub fn files(&self) -> Result<Vec<File>> {
-        let mut files: Vec<File> = Vec::new();
+        let (files, unreadable) = self.readable_files();
+        match unreadable.first() {
+            Some(first) => bail!("in {}, {first}", self.folder.display()),
+            None => Ok(files),
+        }
+    }
+
+    /// As `files`, with what could not be listed beside them.
+    pub(crate) fn readable_files(&self) -> (Vec<File>, Vec<Unreadable>) {
+        let (mut files, mut unreadable) = (Vec::<File>::new(), Vec::new());
         let mut by_inode = HashMap::new();
+        let on_board = |path: &Path| Path::new("/").join(path.strip_prefix(&self.folder).unwrap_or(path));
         for entry in WalkDir::new(&self.folder).sort_by_file_name() {
-            let entry = entry?;
-            if !entry.file_type().is_file() {
-                continue;
-            }
-            let metadata = entry.metadata()?;
-            let name = Path::new("/").join(entry.path().strip_prefix(&self.folder)?);
-            let index = *by_inode.entry((metadata.dev(), metadata.ino())).or_insert(files.len());
-            match files.get_mut(index) {
-                Some(file) => file.names.push(name),
-                None => files.push(File { names: vec![name], metadata }),
+            match entry.and_then(|entry| Ok((on_board(entry.path()), entry.metadata()?))) {
+                Ok((name, metadata)) if metadata.is_file() => {
+                    let index = *by_inode.entry((metadata.dev(), metadata.ino())).or_insert(files.len());
+                    match files.get_mut(index) {
+                        Some(file) => file.names.push(name),
+                        None => files.push(File { names: vec![name], metadata }),
+                    }
+                }
+                Ok(_) => {}
+                Err(error) => unreadable.push(Unreadable {
+                    path: on_board(error.path().unwrap_or(&self.folder)),
+                    cause: error.io_error().map_or_else(|| error.to_string(), ToString::to_string),
+                }),
             }
         }
-        Ok(files)
+        (files, unreadable)
     }
-}
-
-fn steps_backwards(path: &Path) -> Vec<OsString> {
-    path.components()
-        .rev()
-        .filter(|step| matches!(step, Component::Normal(_) | Component::ParentDir))
-        .map(|step| step.as_os_str().to_owned())
-        .collect()
 }

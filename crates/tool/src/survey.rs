@@ -1,160 +1,86 @@
 //! The ELF files of a root, and what each is for.
 
-use std::ffi::{CStr, OsStr};
-use std::fs;
-use std::io::{self, Read};
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::path::Path;
+use std::sync::Arc;
 
-use anyhow::{Context, Result};
-use object::elf::{self, FileHeader32, FileHeader64, ProgramHeader32};
-use object::read::elf::{Dyn, FileHeader, ProgramHeader};
-use object::{Endianness, LittleEndian};
+use anyhow::{Result, bail};
 use rayon::prelude::*;
 
-use crate::root::{File, Root};
+use crate::elf::Kind;
+use crate::root::Unreadable;
+use crate::rootfs::{Exclusions, File, Rootfs};
 
-const OSABI_XTENSA_FDPIC: u8 = 65;
-/// How the names of uClibc-ng's loader start, and so the names of ours.
-const LOADER_NAME: &str = "ld-uClibc";
+/// What `pack` and others add to the name of a file, for the one that keeps its debug information.
+pub const SIDE_FILE_SUFFIX: &str = ".debug";
 
 pub struct ElfFile {
     pub file: File,
-    pub contents: Vec<u8>,
+    pub contents: Arc<[u8]>,
     pub kind: Kind,
 }
 
-#[derive(Debug, PartialEq)]
-pub enum Kind {
-    /// `stack_size` is 0 unless the program asks for one.
-    Program {
-        interpreter: PathBuf,
-        stack_size: u32,
-    },
-    StaticProgram,
-    Library,
-    Loader,
-    /// Not Xtensa FDPIC.
-    Foreign {
-        is_program: bool,
-        cause: String,
-    },
-    /// Damaged, or not ELF.
-    Unusable {
-        cause: String,
-    },
-    /// An object file, a kernel module, debug information or a core dump.
-    Other,
+/// Each list is sorted by path.
+pub struct Survey {
+    pub elf_files: Vec<ElfFile>,
+    pub other_files: Vec<File>,
+    unreadable: Vec<Unreadable>,
 }
 
-/// Sorted by path.
-pub fn survey(root: &Root) -> Result<Vec<ElfFile>> {
-    let examine = |file: File| {
-        let path = root.on_host(file.path());
-        let contents = read_if_elf(&path).with_context(|| format!("cannot read {}", path.display()))?;
-        Ok(contents.map(|contents| ElfFile { kind: Kind::of(&contents), file, contents }))
-    };
-    root.files()?.into_par_iter().filter_map(|file| examine(file).transpose()).collect()
+pub fn is_side_file(path: &Path) -> bool {
+    path.as_os_str().as_encoded_bytes().ends_with(SIDE_FILE_SUFFIX.as_bytes())
 }
 
-fn read_if_elf(path: &Path) -> io::Result<Option<Vec<u8>>> {
-    let mut file = fs::File::open(path)?;
-    let mut contents = Vec::new();
-    file.by_ref().take(elf::ELFMAG.len() as u64).read_to_end(&mut contents)?;
-    if contents != elf::ELFMAG {
-        return Ok(None);
-    }
-    file.read_to_end(&mut contents)?;
-    Ok(Some(contents))
-}
-
-/// Whether our loader can take the place of this interpreter. musl's, for one, is libc itself.
-pub fn is_uclibc_loader(interpreter: &Path) -> bool {
-    interpreter.file_name().is_some_and(|name| name.as_bytes().starts_with(LOADER_NAME.as_bytes()))
-}
-
-impl Kind {
-    pub fn of(contents: &[u8]) -> Self {
-        if !contents.starts_with(&elf::ELFMAG) {
-            return Self::Unusable { cause: "is not an ELF file".into() };
+impl Survey {
+    pub fn of(root: &Rootfs) -> Self {
+        let (files, unreadable) = root.files();
+        let mut survey = Self { elf_files: Vec::new(), other_files: Vec::new(), unreadable };
+        let read: Vec<_> = files.par_iter().map(|file| root.read_if_elf(file)).collect();
+        for (file, contents) in files.into_iter().zip(read) {
+            match contents {
+                Ok(Some(contents)) => {
+                    // One of our own side files is a whole copy, which only its name and its mode tell apart.
+                    let is_copy =
+                        !file.status.is_executable() && file.names.iter().all(|name| is_side_file(name));
+                    let kind = if is_copy { Kind::Other } else { Kind::of(&contents) };
+                    survey.elf_files.push(ElfFile { file, contents, kind });
+                }
+                Ok(None) => survey.other_files.push(file),
+                Err(error) => {
+                    let each_name = file
+                        .names
+                        .iter()
+                        .map(|name| Unreadable { path: name.clone(), cause: error.to_string() });
+                    survey.unreadable.extend(each_name);
+                    survey.other_files.push(file);
+                }
+            }
         }
-        let kind = match contents.get(4) {
-            Some(&elf::ELFCLASS64) => classify::<FileHeader64<Endianness>>(contents),
-            _ => classify::<FileHeader32<Endianness>>(contents),
-        };
-        kind.unwrap_or_else(|error| Self::Unusable { cause: format!("is damaged: {error}") })
+        survey.unreadable.sort_by(|one, other| one.path.cmp(&other.path));
+        survey
     }
-}
 
-fn classify<Header: FileHeader<Endian = Endianness>>(contents: &[u8]) -> object::Result<Kind> {
-    let header = Header::parse(contents)?;
-    let order = header.endian()?;
-    let file_type = header.e_type(order);
-    if file_type != elf::ET_EXEC && file_type != elf::ET_DYN {
-        return Ok(Kind::Other);
-    }
-    let segments = header.program_headers(order, contents)?;
-    // A file of debug information keeps the program headers, but not what they describe.
-    if segments
-        .iter()
-        .any(|segment| segment.p_type(order) == elf::PT_DYNAMIC && segment.p_filesz(order).into() == 0)
-    {
-        return Ok(Kind::Other);
-    }
-    let (mut interpreter, mut stack_size, mut tags) = (None, 0, &[][..]);
-    for segment in segments {
-        interpreter = interpreter.or(segment.interpreter(order, contents)?);
-        tags = segment.dynamic(order, contents)?.unwrap_or(tags);
-        if segment.p_type(order) == elf::PT_GNU_STACK {
-            stack_size = segment.p_memsz(order).into() as u32;
+    pub fn require_elf_files(&self, root: &Rootfs) -> Result<()> {
+        let hint = if root.folder().is_some() { " For an image, name the file itself" } else { "" };
+        match self.unreadable.first() {
+            _ if !self.elf_files.is_empty() => Ok(()),
+            Some(first) => bail!("{} shows no ELF files, and in it {first}", root.name()),
+            None => bail!("{} has no ELF files: is it a root?{hint}", root.name()),
         }
     }
-    let tag = |wanted: u32| -> Option<u64> {
-        tags.iter().find(|tag| tag.tag32(order) == Some(wanted)).map(|tag| tag.d_val(order).into())
-    };
-    let is_marked_as_program = file_type == elf::ET_EXEC
-        || tag(elf::DT_FLAGS_1).is_some_and(|flags| flags & u64::from(elf::DF_1_PIE) != 0);
-    // Older linkers do not mark a PIE, and libc has an interpreter too.
-    let is_program = is_marked_as_program || (interpreter.is_some() && tag(elf::DT_SONAME).is_none());
-    if let Some(cause) = why_foreign(header, order) {
-        return Ok(Kind::Foreign { is_program, cause });
-    }
-    if is_program {
-        let program = |path| Kind::Program { interpreter: OsStr::from_bytes(path).into(), stack_size };
-        return Ok(interpreter.map_or(Kind::StaticProgram, program));
-    }
-    let string_at = |address: u64| {
-        let stored = segments.iter().filter(|segment| segment.p_type(order) == elf::PT_LOAD);
-        let bytes = stored.filter_map(|segment| {
-            let offset = usize::try_from(address.checked_sub(segment.p_vaddr(order).into())?).ok()?;
-            segment.data(order, contents).ok()?.get(offset..)
-        });
-        bytes.filter_map(|bytes| CStr::from_bytes_until_nul(bytes).ok()).next()
-    };
-    let soname =
-        tag(elf::DT_STRTAB).zip(tag(elf::DT_SONAME)).and_then(|(table, offset)| string_at(table + offset));
-    let is_loader = soname.is_some_and(|name| name.to_bytes().starts_with(LOADER_NAME.as_bytes()));
-    Ok(if is_loader { Kind::Loader } else { Kind::Library })
-}
 
-fn why_foreign(header: &impl FileHeader<Endian = Endianness>, order: Endianness) -> Option<String> {
-    let (machine, abi) = (header.e_machine(order), header.e_ident().os_abi);
-    if machine != elf::EM_XTENSA {
-        Some(format!("is for another machine ({machine}), perhaps the host"))
-    } else if header.is_class_64() {
-        Some("is not 32-bit".into())
-    } else if order == Endianness::Big {
-        Some("is big-endian".into())
-    } else if abi != OSABI_XTENSA_FDPIC {
-        Some(format!("is not FDPIC (OSABI {abi}): it is for another ABI, such as the windowed one"))
-    } else {
-        None
+    pub fn unreadable<'a>(&'a self, exclusions: &'a Exclusions) -> impl Iterator<Item = &'a Unreadable> {
+        self.unreadable.iter().filter(|each| !exclusions.cover(&each.path))
     }
 }
 
-/// The program headers of an Xtensa FDPIC file; none if it is something else.
-pub fn segments(contents: &[u8]) -> &[ProgramHeader32<LittleEndian>] {
-    FileHeader32::<LittleEndian>::parse(contents)
-        .and_then(|header| header.program_headers(LittleEndian, contents))
-        .unwrap_or_default()
+impl ElfFile {
+    /// One of its names in each folder that has any, since `$ORIGIN` differs from folder to folder.
+    pub fn name_in_each_folder(&self, exclusions: &Exclusions) -> Vec<&Path> {
+        let mut names =
+            Vec::from_iter(self.file.names.iter().map(AsRef::as_ref).filter(|name| !exclusions.cover(name)));
+        let mut folders = HashSet::new();
+        names.retain(|name: &&Path| folders.insert(name.parent()));
+        names
+    }
 }

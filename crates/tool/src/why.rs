@@ -11,7 +11,6 @@ use xtensa_fdpic_core::elf::constants::{STB_WEAK, STT_FUNC, STT_OBJECT, STT_TLS}
 
 use crate::board::{Board, Environment, Problem, Start};
 use crate::output::{BAD, GOOD, Output, WARNING};
-use crate::root::Root;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,7 +23,7 @@ The exit status is 1 if nothing defines the symbol.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// The folder that becomes / on the board
+    /// A root folder, a cramfs or romfs image, or a dump of the whole flash
     root: PathBuf,
     /// Its path on the board, or its name in /bin, /sbin, /usr/bin or /usr/sbin
     program: PathBuf,
@@ -55,8 +54,8 @@ struct Definition {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let board = Board::new(Root::open(&options.root)?, &options.environment, output);
-    let (program, ..) = board.locate_program(&options.program)?;
+    let board = Board::open(&options.root, &options.environment, output)?;
+    let (program, ..) = board.locate_program(&options.program, output)?;
     let symbol = options.symbol.trim();
     let (name, version) = match symbol.split_once('@') {
         Some((name, version)) => (name, Some(version.trim_start_matches('@'))),

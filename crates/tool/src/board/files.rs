@@ -1,50 +1,52 @@
-//! A root folder as the simulated kernel's file system.
+//! A root as the simulated kernel's file system.
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
-use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use xtensa_fdpic_core::platform::{Errno, SysResult};
-use xtensa_fdpic_sim::{FileSystem, Node};
+use xtensa_fdpic_image::Storage;
+use xtensa_fdpic_sim::{FileSystem, Node, TextMapping};
 
-use crate::root::Root;
+use crate::rootfs::{Rootfs, Status};
 
-/// Follows and reads each path once, however many processes open it.
+/// Follows each path once and reads each file once, however many processes open it.
 pub struct RootFiles {
-    root: Root,
-    opened: RwLock<HashMap<Vec<u8>, SysResult<Node>>>,
+    root: Rootfs,
+    by_path: RwLock<HashMap<Vec<u8>, SysResult<(Node, Status)>>>,
+    by_inode: RwLock<HashMap<u64, (Node, Status)>>,
 }
 
 impl RootFiles {
-    pub fn new(root: Root) -> Self {
-        Self { root, opened: RwLock::default() }
+    pub fn new(root: Rootfs) -> Self {
+        Self { root, by_path: RwLock::default(), by_inode: RwLock::default() }
     }
 
-    fn read(&self, path: &Path) -> io::Result<Node> {
-        let on_host = self.root.on_host(&self.root.resolve(path)?);
-        let metadata = fs::metadata(&on_host)?;
-        let contents = metadata.is_file().then(|| fs::read(on_host)).transpose()?;
-        Ok(Node { inode: metadata.ino(), contents: contents.map(Into::into) })
-    }
-}
-
-impl FileSystem for RootFiles {
-    fn open(&self, path: &[u8]) -> SysResult<Node> {
-        if let Some(known) = self.opened.read().unwrap_or_else(PoisonError::into_inner).get(path) {
+    pub fn look_up(&self, path: &[u8]) -> SysResult<(Node, Status)> {
+        if let Some(known) = self.by_path.read().unwrap_or_else(PoisonError::into_inner).get(path) {
             return known.clone();
         }
-        let node = self.read(OsStr::from_bytes(path).as_ref()).map_err(|error| errno(&error));
-        self.opened.write().unwrap_or_else(PoisonError::into_inner).insert(path.into(), node.clone());
-        node
+        let found = self.read(OsStr::from_bytes(path).as_ref()).map_err(|error| errno(&error));
+        self.by_path.write().unwrap_or_else(PoisonError::into_inner).insert(path.into(), found.clone());
+        found
     }
 
-    fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
-        Some(self.root.resolve(OsStr::from_bytes(path).as_ref()).ok()?.into_os_string().into_vec())
+    fn known(&self, inode: u64) -> Option<(Node, Status)> {
+        self.by_inode.read().unwrap_or_else(PoisonError::into_inner).get(&inode).cloned()
+    }
+
+    fn read(&self, path: &Path) -> io::Result<(Node, Status)> {
+        let status = self.root.status(path)?;
+        if let Some((node, _)) = self.known(status.identity) {
+            return Ok((node, status));
+        }
+        let contents = self.root.is_file(path).then(|| self.root.read(path)).transpose()?;
+        let found = (Node { inode: status.identity, contents }, status);
+        self.by_inode.write().unwrap_or_else(PoisonError::into_inner).insert(status.identity, found.clone());
+        Ok(found)
     }
 }
 
@@ -59,25 +61,35 @@ fn errno(error: &io::Error) -> Errno {
     }
 }
 
-/// The root with one made-up program added, at [`WithProgram::PATH`].
-pub struct WithProgram {
+/// The root as one process has it.
+pub struct ProcessFiles {
     pub files: Arc<RootFiles>,
-    pub program: Arc<[u8]>,
+    /// A made-up program, which is added at [`ProcessFiles::PROGRAM`].
+    pub program: Option<Arc<[u8]>>,
+    pub text_in_ram: bool,
 }
 
-impl WithProgram {
-    pub const PATH: &str = "/<program>";
+impl ProcessFiles {
+    pub const PROGRAM: &str = "/<program>";
 }
 
-impl FileSystem for WithProgram {
+impl FileSystem for ProcessFiles {
     fn open(&self, path: &[u8]) -> SysResult<Node> {
-        if path == Self::PATH.as_bytes() {
-            return Ok(Node { inode: 0, contents: Some(self.program.clone()) });
+        if self.program.is_some() && path == Self::PROGRAM.as_bytes() {
+            return Ok(Node { inode: 0, contents: self.program.clone() });
         }
-        self.files.open(path)
+        Ok(self.files.look_up(path)?.0)
     }
 
     fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
-        self.files.real_path(path)
+        Some(self.files.root.resolve(OsStr::from_bytes(path).as_ref()).ok()?.into_os_string().into_vec())
+    }
+
+    fn text_mapping(&self, inode: u64) -> Option<TextMapping> {
+        Some(match self.files.known(inode)?.1.storage {
+            Storage::InPlace if !self.text_in_ram => TextMapping::InPlace,
+            Storage::Unaligned if !self.text_in_ram => TextMapping::InPlaceUnaligned,
+            _ => TextMapping::SharedCopy,
+        })
     }
 }

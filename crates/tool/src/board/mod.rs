@@ -1,6 +1,7 @@
 //! Starts a root's programs in simulated processes, with the loader's own code.
 
 mod files;
+mod interpreter;
 mod problem;
 
 use std::env;
@@ -13,13 +14,14 @@ use anyhow::{Context, Result, bail};
 use xtensa_fdpic_core::elf::{Query, Symbol, Wanted};
 use xtensa_fdpic_core::{Object, Outcome, Str};
 use xtensa_fdpic_sim::image::Image;
-use xtensa_fdpic_sim::{Config, Detail, Exec, ExecError, FileSystem, Loader, Process, TextMapping};
+use xtensa_fdpic_sim::{Config, Detail, Exec, ExecError, Loader, Process, TextMapping};
 
-use self::files::{RootFiles, WithProgram};
+use self::files::{ProcessFiles, RootFiles};
+pub use self::interpreter::Interpreter;
 pub use self::problem::{Problem, Severity, Topic};
+use crate::elf::Kind;
 use crate::output::Output;
-use crate::root::Root;
-use crate::survey::{Kind, is_uclibc_loader};
+use crate::rootfs::{Rootfs, Status};
 
 /// `argv[0]`, which starts each of the loader's messages.
 const PROGRAM_NAME: &str = "program";
@@ -30,10 +32,13 @@ pub struct Environment {
     /// LD_LIBRARY_PATH on the board; '$ORIGIN' is each program's own folder
     #[arg(long, value_name = "FOLDER[:FOLDER...]")]
     library_path: Vec<OsString>,
+    /// The jffs2 image that the board mounts over /etc [default: a flash dump's own]
+    #[arg(long, value_name = "FILE")]
+    pub etc: Option<PathBuf>,
 }
 
 pub struct Board {
-    pub root: Root,
+    pub root: Rootfs,
     files: Arc<RootFiles>,
     library_path: Vec<OsString>,
 }
@@ -55,12 +60,16 @@ pub struct Start {
     pub depth: Depth,
     /// Set-user-ID, and run by another user.
     pub is_secure: bool,
-    pub text_mapping: TextMapping,
+    /// No file runs in place, whatever the root says.
+    pub text_in_ram: bool,
     pub loader: Loader,
+    pub loader_in_ram: bool,
 }
 
 impl Board {
-    pub fn new(root: Root, environment: &Environment, output: &Output) -> Self {
+    /// `path` is a folder or an image. The board does not see later changes to the root's files.
+    pub fn open(path: &Path, environment: &Environment, output: &Output) -> Result<Self> {
+        let root = Rootfs::open(path, output)?.with_etc(environment.etc.as_deref(), output)?;
         // The loader passes over such a folder in silence, and a slip would look like a missing library.
         for folder in environment.library_path.iter().flat_map(env::split_paths) {
             if !folder.as_os_str().as_bytes().contains(&b'$') && root.resolve(&folder).is_err() {
@@ -68,28 +77,33 @@ impl Board {
             }
         }
         let files = Arc::new(RootFiles::new(root.clone()));
-        Self { root, files, library_path: environment.library_path.clone() }
+        Ok(Self { root, files, library_path: environment.library_path.clone() })
     }
 
     /// The board path of a file that the user names: by that path, by a command's name, or by its path
     /// on the host.
     pub fn locate(&self, name: &Path) -> Result<PathBuf> {
         let candidates = PROGRAM_FOLDERS.iter().map(|folder| Path::new(folder).join(name));
-        let is_file = |path: &PathBuf| self.contents(path).is_some();
+        let is_file = |path: &PathBuf| self.root.is_file(path);
         let found = candidates.chain(self.root.on_board(name)).find(is_file);
-        found.with_context(|| format!("{} is not a file in {}", name.display(), self.root.folder().display()))
+        let path =
+            found.with_context(|| format!("{} is not a file in {}", name.display(), self.root.name()))?;
+        self.root.read(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        Ok(path)
     }
 
     /// As `locate`, for a program that our loader would start. Also returns its interpreter and stack size.
-    pub fn locate_program(&self, name: &Path) -> Result<(PathBuf, PathBuf, u32)> {
+    pub fn locate_program(&self, name: &Path, output: &Output) -> Result<(PathBuf, PathBuf, u32)> {
         let path = self.locate(name)?;
         let cause = match Kind::of(&self.contents(&path).unwrap_or_default()) {
-            Kind::Program { interpreter, stack_size } if is_uclibc_loader(&interpreter) => {
-                return Ok((path, interpreter, stack_size));
-            }
-            Kind::Program { interpreter, .. } => {
-                format!("asks for another loader, {}", interpreter.display())
-            }
+            Kind::Program { interpreter, stack_size } => match Interpreter::judge(self, &interpreter) {
+                Interpreter::Other { .. } => format!("asks for another loader, {}", interpreter.display()),
+                verdict => {
+                    let problem = verdict.problem(self, &path, &interpreter);
+                    problem.iter().for_each(|it| output.warn(format_args!("{}: {}", it.file, it.message)));
+                    return Ok((path, interpreter, stack_size));
+                }
+            },
             Kind::StaticProgram => "is statically linked".into(),
             Kind::Library | Kind::Loader => "is a library, not a program".into(),
             Kind::Foreign { cause, .. } | Kind::Unusable { cause } => cause,
@@ -99,16 +113,40 @@ impl Board {
     }
 
     pub fn contents(&self, path: &Path) -> Option<Arc<[u8]>> {
-        self.files.open(path.as_os_str().as_bytes()).ok()?.contents
+        self.files.look_up(path.as_os_str().as_bytes()).ok()?.0.contents
+    }
+
+    pub fn status(&self, path: &Path) -> Option<Status> {
+        Some(self.files.look_up(path.as_os_str().as_bytes()).ok()?.1)
     }
 
     /// The same for all the names of one file.
     pub fn identity(&self, path: &Path) -> Option<u64> {
-        Some(self.files.open(path.as_os_str().as_bytes()).ok()?.inode)
+        Some(self.status(path)?.identity)
+    }
+
+    pub fn not_executable(&self, path: &Path, severity: Severity) -> Option<Problem> {
+        (!self.status(path)?.is_executable()).then(|| {
+            Problem::new(severity, Topic::NotExecutable, path.display(), "has no execute permission")
+        })
+    }
+
+    /// One that has not run anything yet.
+    pub fn process(&self, how: &Start) -> Process {
+        self.process_with(None, how)
+    }
+
+    fn process_with(&self, program: Option<Arc<[u8]>>, how: &Start) -> Process {
+        // The root's own files each say how they are mapped.
+        let text_mapping = if how.loader_in_ram { TextMapping::SharedCopy } else { TextMapping::InPlace };
+        let config =
+            Config { records_bindings: how.depth == Depth::BindAll, text_mapping, ..Config::default() };
+        let files = ProcessFiles { files: self.files.clone(), program, text_in_ram: how.text_in_ram };
+        Process::new(Arc::new(files), config)
     }
 
     pub fn start(&self, program: &Path, how: &Start) -> Linked {
-        link(self.files.clone(), program, &self.library_path, how)
+        link(self.process(how), program, &self.library_path, how)
     }
 
     /// Links a library into a program that has nothing else. Its own folder is searched too, since
@@ -117,14 +155,11 @@ impl Board {
         let program = Image::program().needs(&library.to_string_lossy()).build().into();
         let mut library_path = self.library_path.clone();
         library_path.extend(library.parent().filter(|folder| folder.is_absolute()).map(Into::into));
-        let files = Arc::new(WithProgram { files: self.files.clone(), program });
-        link(files, WithProgram::PATH.as_ref(), &library_path, how)
+        link(self.process_with(Some(program), how), ProcessFiles::PROGRAM.as_ref(), &library_path, how)
     }
 }
 
-fn link(files: Arc<dyn FileSystem>, program: &Path, library_path: &[OsString], how: &Start) -> Linked {
-    let records_bindings = how.depth == Depth::BindAll;
-    let config = Config { records_bindings, text_mapping: how.text_mapping, ..Config::default() };
+fn link(process: Process, program: &Path, library_path: &[OsString], how: &Start) -> Linked {
     let mut environment: Vec<Vec<u8>> = match how.depth {
         Depth::Load => vec!["LD_TRACE_LOADED_OBJECTS=1".into()],
         Depth::Run => Vec::new(),
@@ -133,7 +168,6 @@ fn link(files: Arc<dyn FileSystem>, program: &Path, library_path: &[OsString], h
     if !library_path.is_empty() {
         environment.push([b"LD_LIBRARY_PATH=", library_path.join(":".as_ref()).as_bytes()].concat());
     }
-    let process = Process::new(files, config);
     let outcome = process.exec(&Exec {
         path: program.as_os_str().as_bytes().into(),
         arguments: vec![PROGRAM_NAME.into()],

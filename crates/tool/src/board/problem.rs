@@ -5,7 +5,7 @@ use std::fmt::{self, Display};
 use serde::Serialize;
 use xtensa_fdpic_core::Text;
 
-use crate::output::{BAD, STRONG, WARNING};
+use crate::output::{BAD, Plain, STRONG, WARNING};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -20,6 +20,8 @@ pub enum Severity {
 #[serde(rename_all = "kebab-case")]
 pub enum Topic {
     MissingLoader,
+    /// PT_INTERP has a path that no install can make right.
+    BadInterpreter,
     MissingLibrary,
     MissingVersion,
     MissingSymbol,
@@ -34,6 +36,8 @@ pub enum Topic {
     /// It links, but cannot work as meant on an ESP32-S3 or with this libc.
     Unfit,
     SlowConstants,
+    /// The user who runs the tool may not read it.
+    Unreadable,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -82,6 +86,6 @@ impl Display for Problem {
             Severity::Warning => (WARNING, "warning"),
             Severity::Fault => (BAD, "fault"),
         };
-        write!(out, "{style}{label}:{style:#} {}: {}", self.file, self.message)
+        write!(out, "{style}{label}:{style:#} {}: {}", Plain(&self.file), Plain(&self.message))
     }
 }

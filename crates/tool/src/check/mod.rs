@@ -5,39 +5,36 @@ mod program;
 mod report;
 
 use std::collections::HashSet;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use indicatif::ParallelProgressIterator;
 use rayon::prelude::*;
 use xtensa_fdpic_sim::wording;
 
 pub use self::report::Report;
-use crate::board::{Board, Environment, Linked, Problem, Severity, Topic};
+use crate::board::{Board, Environment, Interpreter, Linked, Problem, Severity, Topic};
+use crate::elf::Kind;
 use crate::loader::Loader;
 use crate::output::{Output, count};
-use crate::root::Root;
-use crate::survey::{ElfFile, Kind, is_uclibc_loader, survey};
+use crate::rootfs::{Exclusions, Rootfs};
+use crate::survey::{ElfFile, Survey};
 use crate::{constants, relocate};
 
 const EXAMPLES: &str = "\
 Examples:
-  xtensa-fdpic check root
+  xtensa-fdpic check rootfs.cramfs
   xtensa-fdpic check root /usr/bin/app /usr/lib/app/plugin.so
   xtensa-fdpic check root --library-path /opt/app/lib --exclude /opt/tests
 
 The answers are those of ld-xtensa-fdpic, whether or not it is installed yet.
 The exit status is 1 if there is a fault; warnings and notes leave it 0.";
 
-/// Its ELF files are for other processors.
-const FIRMWARE_FOLDERS: [&str; 2] = ["/lib/firmware", "/usr/lib/firmware"];
-
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// The folder that becomes / on the board
+    /// A root folder, a cramfs or romfs image, or a dump of the whole flash
     root: PathBuf,
     /// Check only these programs or plug-ins [default: every file]
     #[arg(value_name = "PROGRAM", conflicts_with = "exclude")]
@@ -49,7 +46,7 @@ pub struct Options {
 #[derive(clap::Args)]
 pub struct Scope {
     #[command(flatten)]
-    environment: Environment,
+    pub(crate) environment: Environment,
     /// Leave a file or folder of the root out of the check
     #[arg(long, value_name = "PATH")]
     exclude: Vec<PathBuf>,
@@ -59,28 +56,18 @@ pub struct Scope {
 }
 
 impl Scope {
-    /// Board paths, free of symbolic links.
-    fn excluded(&self, root: &Root, output: &Output) -> Vec<PathBuf> {
-        let resolve = |path: &Path| root.resolve(path).ok();
-        let mut excluded: Vec<PathBuf> =
-            FIRMWARE_FOLDERS.iter().filter_map(|path| resolve(path.as_ref())).collect();
-        for path in &self.exclude {
-            match resolve(path).or_else(|| resolve(&root.on_board(path)?)) {
-                Some(path) => excluded.push(path),
-                None => output.warn(format_args!("--exclude: the root has no {path:?}")),
-            }
-        }
-        excluded
+    pub(crate) fn exclusions(&self, root: &Rootfs, output: &Output) -> Exclusions {
+        Exclusions::new(root, &self.exclude, output).and_firmware(root)
     }
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let board = Board::new(Root::open(&options.root)?, &options.scope.environment, output);
+    let (board, scope) = (Board::open(&options.root, &options.scope.environment, output)?, &options.scope);
     let mut check = Check::new(&board, output);
     if options.programs.is_empty() {
-        check.whole_root(&survey(&board.root)?, &options.scope)?;
+        check.whole_root(&Survey::of(&board.root), &scope.exclusions(&board.root, output), scope)?;
     } else {
-        check.named_files(&options.programs, &options.scope)?;
+        check.named_files(&options.programs, scope)?;
     }
     let report = check.finish();
     output.report(&report)?;
@@ -88,10 +75,15 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
 }
 
 /// The check of the whole root, without its notes and without what installing will mend.
-pub fn before_install(root: &Root, files: &[ElfFile], scope: &Scope, output: &Output) -> Result<Report> {
-    let board = Board::new(root.clone(), &scope.environment, output);
-    let mut check = Check::new(&board, output);
-    check.whole_root(files, scope)?;
+pub(crate) fn before_install(
+    board: &Board,
+    survey: &Survey,
+    exclusions: &Exclusions,
+    scope: &Scope,
+    output: &Output,
+) -> Result<Report> {
+    let mut check = Check::new(board, output);
+    check.whole_root(survey, exclusions, scope)?;
     let mut report = check.finish();
     report.retain(|problem| problem.severity != Severity::Note && problem.topic != Topic::MissingLoader);
     Ok(report)
@@ -157,20 +149,25 @@ impl<'a> Check<'a> {
         self.report
     }
 
-    fn whole_root(&mut self, files: &[ElfFile], scope: &Scope) -> Result<()> {
-        let root = &self.board.root;
-        ensure!(!files.is_empty(), "{} has no ELF files: is it a root folder?", root.folder().display());
-        let excluded = scope.excluded(root, self.output);
-        let wanted_name = |elf: &ElfFile| {
-            elf.file.names.iter().position(|name| !excluded.iter().any(|path| name.starts_with(path)))
-        };
-        let files: Vec<(&Path, &ElfFile)> =
-            files.iter().filter_map(|elf| Some((elf.file.names[wanted_name(elf)?].as_path(), elf))).collect();
+    fn whole_root(&mut self, survey: &Survey, exclusions: &Exclusions, scope: &Scope) -> Result<()> {
+        survey.require_elf_files(&self.board.root)?;
+        for each in survey.unreadable(exclusions) {
+            let message = format!("cannot be read, so it is not checked: {}", each.cause);
+            self.report
+                .add(Problem::new(Severity::Warning, Topic::Unreadable, each.path.display(), message), None);
+        }
+        let mut files: Vec<(&Path, &ElfFile)> = Vec::new();
+        for elf in &survey.elf_files {
+            let is_linked = matches!(elf.kind, Kind::Program { .. } | Kind::Library);
+            let names =
+                elf.name_in_each_folder(exclusions).into_iter().take(if is_linked { usize::MAX } else { 1 });
+            files.extend(names.map(|name| (name, elf)));
+        }
 
         let programs = self.programs(files.iter().map(|(path, elf)| (*path, &elf.kind)));
         let is_set_so = |elf: &ElfFile| {
             elf.kind == Kind::Loader
-                && Loader::recognise(elf.contents.clone()).is_some_and(|ours| ours.has_fast_constants())
+                && Loader::recognise(elf.contents.to_vec()).is_some_and(|ours| ours.has_fast_constants())
         };
         if scope.fast_constants || files.iter().any(|(_, elf)| is_set_so(elf)) {
             let linked =
@@ -179,9 +176,9 @@ impl<'a> Check<'a> {
         }
         let mut plugins = Vec::new();
         for (path, elf) in files {
-            let is_executable = elf.file.metadata.mode() & 0o111 != 0;
+            let is_executable = elf.file.status.is_executable();
             match &elf.kind {
-                Kind::Library if !self.loaded_libraries.contains(&elf.file.metadata.ino()) => {
+                Kind::Library if !self.loaded_libraries.contains(&elf.file.status.identity) => {
                     plugins.push(path)
                 }
                 Kind::Foreign { is_program: false, .. } | Kind::Other => {
@@ -228,27 +225,30 @@ impl<'a> Check<'a> {
 
     /// Links those of the files that our loader would start, and returns them.
     fn programs<'p>(&mut self, files: impl Iterator<Item = (&'p Path, &'p Kind)>) -> Vec<&'p Path> {
-        let mut programs = Vec::new();
+        let (mut programs, mut seen) = (Vec::new(), HashSet::new());
         for (path, kind) in files {
+            let is_first_name = seen.insert(self.board.identity(path));
             match kind {
-                Kind::Program { interpreter, .. } if is_uclibc_loader(interpreter) => {
-                    if let Some(problem) = program::examine_interpreter(self.board, interpreter) {
+                Kind::Program { interpreter, .. } => {
+                    let verdict = Interpreter::judge(self.board, interpreter);
+                    if let Some(problem) = verdict.problem(self.board, path, interpreter) {
                         self.report.add(problem, Some(path));
                     }
-                    programs.push(path);
+                    programs.extend(verdict.is_ours().then_some(path));
+                    self.report.programs += usize::from(verdict.is_ours() && is_first_name);
                 }
-                Kind::Program { interpreter, .. } => self.other_loader(path, interpreter),
                 Kind::StaticProgram => {}
                 _ => continue,
             }
-            self.custom_relocations(path);
+            if is_first_name {
+                self.custom_relocations(path);
+            }
         }
         let progress = self.output.progress("Linking", programs.len());
         let board = self.board;
         let outcomes: Vec<Outcome> =
             programs.par_iter().progress_with(progress).map(|path| program::examine(board, path)).collect();
         programs.iter().zip(outcomes).for_each(|(path, outcome)| self.take(path, outcome));
-        self.report.programs += programs.len();
         programs
     }
 
@@ -263,15 +263,6 @@ impl<'a> Check<'a> {
                 self.custom_relocations(path);
             }
         }
-    }
-
-    fn other_loader(&mut self, program: &Path, interpreter: &Path) {
-        let (severity, message) = match self.board.contents(interpreter) {
-            Some(_) => (Severity::Warning, "is not uClibc-ng's loader, so its programs are not checked"),
-            None => (Severity::Fault, "is missing, and ld-xtensa-fdpic cannot take its place"),
-        };
-        self.report
-            .add(Problem::new(severity, Topic::OtherLoader, interpreter.display(), message), Some(program));
     }
 
     /// Reports a file that nothing can load, unless the loader has already.

@@ -1,8 +1,6 @@
 //! All that can be wrong with one program.
 
 use std::collections::HashSet;
-use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use xtensa_fdpic_core::State;
@@ -15,7 +13,6 @@ use crate::board::{Board, Linked, Problem, Severity, Start, Topic};
 pub const UNWINDER: &str = "libgcc_s.so.1";
 const USERS_OF_UNWINDER: [&str; 2] = ["pthread_cancel", "pthread_exit"];
 const SET_ID_BITS: u32 = 0o6000;
-const EXECUTE_BITS: u32 = 0o111;
 
 pub fn examine(board: &Board, program: &Path) -> Outcome {
     let linked = board.start(program, &Start::default());
@@ -24,32 +21,14 @@ pub fn examine(board: &Board, program: &Path) -> Outcome {
         let bindings = linked.process.bindings();
         outcome.problems.extend(unused_dependencies(&linked, &bindings));
         outcome.problems.extend(missing_unwinder(board, &linked, &bindings));
-        if mode(board, program).is_some_and(|mode| mode & SET_ID_BITS != 0) {
+        if board.status(program).is_some_and(|status| status.mode & SET_ID_BITS != 0) {
             let secure = board.start(program, &Start { is_secure: true, ..Start::default() });
             let faults = secure.problems().into_iter().filter(Problem::is_fault);
             outcome.problems.extend(faults.map(|fault| fault.only("when another user runs it set-user-ID")));
         }
     }
-    outcome.problems.extend(not_executable(board, program, Severity::Warning));
+    outcome.problems.extend(board.not_executable(program, Severity::Warning));
     outcome
-}
-
-/// What would stop the kernel from opening a program's loader.
-pub fn examine_interpreter(board: &Board, interpreter: &Path) -> Option<Problem> {
-    if board.contents(interpreter).is_none() {
-        let message = "the loader is missing; `xtensa-fdpic install` adds it";
-        return Some(Problem::new(Severity::Fault, Topic::MissingLoader, interpreter.display(), message));
-    }
-    not_executable(board, interpreter, Severity::Fault)
-}
-
-fn not_executable(board: &Board, path: &Path, severity: Severity) -> Option<Problem> {
-    (mode(board, path)? & EXECUTE_BITS == 0)
-        .then(|| Problem::new(severity, Topic::NotExecutable, path.display(), "has no execute permission"))
-}
-
-fn mode(board: &Board, path: &Path) -> Option<u32> {
-    Some(fs::metadata(board.root.on_host(&board.root.resolve(path).ok()?)).ok()?.mode())
 }
 
 /// Libraries that cost this process RAM and time, though nothing in it takes a symbol from them.

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Serialize, Serializer};
 
 use crate::board::{Problem, Severity};
-use crate::output::{BAD, GOOD, count};
+use crate::output::{BAD, GOOD, Plain, count};
 
 const PROGRAMS_SHOWN: usize = 3;
 
@@ -60,7 +60,7 @@ impl Display for Report {
             writeln!(out, "{problem}")?;
             if programs.iter().any(|program| *program != problem.file) {
                 let shown: Vec<&str> = programs.iter().take(PROGRAMS_SHOWN).map(String::as_str).collect();
-                write!(out, "  affects {}", shown.join(", "))?;
+                write!(out, "  affects {}", Plain(&shown.join(", ")))?;
                 match programs.len() - shown.len() {
                     0 => writeln!(out)?,
                     more => writeln!(out, " and {more} more")?,

@@ -6,7 +6,7 @@ mod undo;
 
 use std::collections::BTreeSet;
 use std::fmt::{self, Display};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
@@ -14,30 +14,44 @@ use serde::Serialize;
 
 use self::place::Place;
 use self::record::Record;
-use crate::check;
+use crate::board::{Board, Interpreter};
+use crate::elf::Kind;
 use crate::loader::{self, KERNEL_STACK, Loader};
 use crate::output::{self, BAD, GOOD, Output, Size, count};
-use crate::root::Root;
-use crate::survey::{ElfFile, Kind, is_uclibc_loader, survey};
+use crate::rootfs::{DefaultStack, Destination, Exclusions, Rootfs, Written};
+use crate::survey::{ElfFile, Survey};
+use crate::{check, pack};
 
 const EXAMPLES: &str = "\
 Examples:
+  xtensa-fdpic install rootfs.cramfs --pack --output new.cramfs
   xtensa-fdpic install root
-  xtensa-fdpic install root --stack-size 32K
   xtensa-fdpic install root --undo
 
-To choose a stack size, run your programs on the board with LD_DEBUG=statistics.
-The original loader is kept outside the root, in ROOT.xtensa-fdpic-undo.";
+An image is never changed. A folder is, and its original loader is kept in ROOT.xtensa-fdpic-undo.
+Before you set a stack size, run your programs on the board with LD_DEBUG=statistics.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// The folder that becomes / on the board
+    /// A root folder, a cramfs or romfs image, or a dump of the whole flash
     root: PathBuf,
+    /// For an image: the new one to write. From a dump it is a dump, unless it ends in .cramfs or .romfs
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The board's partitions [default: a dump's own, or partition-table.bin beside the image]
+    #[arg(long, value_name = "FILE", requires = "output")]
+    partition_table: Option<PathBuf>,
+    /// Then pack every program and library
+    #[arg(long)]
+    pack: bool,
+    /// With --pack, keep debug information in DIR/PATH.debug
+    #[arg(long, value_name = "DIR", requires = "pack")]
+    debug_dir: Option<PathBuf>,
     /// The ld-xtensa-fdpic.so to install [default: the one that came with this tool]
     #[arg(long, value_name = "FILE", env = "XTENSA_FDPIC_LOADER")]
     loader: Option<PathBuf>,
-    /// The stack of programs that set none; 0 for the kernel's 128K [default: as last installed]
+    /// The stack of programs that set none; 0 leaves it to the root and the kernel [default: as last installed]
     #[arg(long, value_name = "SIZE", value_parser = loader::parse_stack_size)]
     stack_size: Option<u32>,
     #[command(flatten)]
@@ -49,10 +63,10 @@ pub struct Options {
     #[arg(long)]
     force: bool,
     /// Put the original loader back
-    #[arg(long, conflicts_with_all = ["stack_size", "fast_constants", "no_fast_constants", "force", "no_undo"])]
+    #[arg(long, conflicts_with_all = ["stack_size", "fast_constants", "no_fast_constants", "force", "no_undo", "pack", "output"])]
     undo: bool,
     /// Where the original loader is kept [default: ROOT.xtensa-fdpic-undo]
-    #[arg(long, value_name = "FOLDER")]
+    #[arg(long, value_name = "FOLDER", conflicts_with = "output")]
     undo_folder: Option<PathBuf>,
     /// Keep no copy of the original loader
     #[arg(long, conflicts_with = "undo_folder")]
@@ -67,6 +81,10 @@ struct Report {
     installed: Vec<Installed>,
     programs_with_own_stack_size: usize,
     undo_folder: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pack: Option<pack::Report>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    image: Option<Written>,
 }
 
 #[derive(Serialize)]
@@ -79,71 +97,97 @@ struct Installed {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let root = Root::open(&options.root)?;
+    let board = Board::open(&options.root, &options.scope.environment, output)?;
+    let root = &board.root;
     if options.undo {
-        return undo::run(&root, options.undo_folder.as_deref(), output);
+        return undo::run(root, options.undo_folder.as_deref(), output);
     }
+    let inputs = Vec::from_iter(
+        [&options.scope.environment.etc, &options.loader].into_iter().flat_map(Option::as_deref),
+    );
+    let destination =
+        Destination::choose(root, options.output.as_deref(), options.partition_table.as_deref(), &inputs)?;
     let loader = Loader::find(options.loader.as_deref())?;
     if !loader.is_of_this_version() {
         let (theirs, ours) = (&loader.version, env!("CARGO_PKG_VERSION"));
         output.warn(format_args!("the loader is version {theirs}, but the check answers for version {ours}"));
     }
-    let mut record =
-        (!options.no_undo).then(|| Record::open(&root, options.undo_folder.as_deref())).transpose()?;
-    let files = survey(&root)?;
-    let places = places(&root, &files)?;
+    let folder = root.folder().filter(|_| !options.no_undo);
+    let mut record = folder.map(|folder| Record::open(folder, options.undo_folder.as_deref())).transpose()?;
+    let (survey, exclusions) = (Survey::of(root), options.scope.exclusions(root, output));
     let sets_own_stack = |elf: &&ElfFile| matches!(elf.kind, Kind::Program { stack_size: 1.., .. });
     let mut report = Report {
-        check: check::before_install(&root, &files, &options.scope, output)?,
+        check: check::before_install(&board, &survey, &exclusions, &options.scope, output)?,
         loader_version: loader.version.clone(),
         installed: Vec::new(),
-        programs_with_own_stack_size: files.iter().filter(sets_own_stack).count(),
+        programs_with_own_stack_size: survey.elf_files.iter().filter(sets_own_stack).count(),
         undo_folder: None,
+        pack: None,
+        image: None,
     };
     if report.check.has_faults() && !options.force {
         return output.report(&report).map(|()| ExitCode::FAILURE);
     }
+
+    let places = places(&board, &survey, &exclusions)?;
     for place in &places {
-        report.installed.push(install(&root, place, loader.clone(), options, record.as_mut())?);
+        report.installed.push(install(root, place, loader.clone(), options, record.as_mut(), output)?);
     }
     if let Some(record) = record.filter(|record| places.iter().any(|place| record.has(&place.path))) {
-        if record.folder().canonicalize()?.starts_with(root.folder()) {
+        let kept_in = record.folder().canonicalize()?;
+        if folder.is_some_and(|root| kept_in.starts_with(root.folder())) {
             output
                 .warn(format_args!("{} is inside the root, and will take flash", record.folder().display()));
         }
         report.undo_folder = Some(record.folder().display().to_string());
     }
-    output.report(&report).map(|()| ExitCode::SUCCESS)
+    let pack_all =
+        || pack::Packer::default().pack_root(root, &exclusions, options.debug_dir.as_deref(), output);
+    report.pack = options.pack.then(pack_all);
+    report.image = destination.map(|destination| destination.write(root, output)).transpose()?;
+    output.report(&report)?;
+    Ok(report.pack.as_ref().map_or(ExitCode::SUCCESS, pack::Report::status))
 }
 
-/// Each file that some program's PT_INTERP leads to, once.
-fn places(root: &Root, files: &[ElfFile]) -> Result<Vec<Place>> {
-    let interpreters = files.iter().filter_map(|elf| match &elf.kind {
-        Kind::Program { interpreter, .. } => Some(interpreter.as_path()),
-        _ => None,
-    });
-    let names: BTreeSet<&Path> = interpreters.filter(|name| is_uclibc_loader(name)).collect();
+/// Each file that some program's PT_INTERP leads to, once. None is added for a program that is excluded.
+fn places(board: &Board, survey: &Survey, exclusions: &Exclusions) -> Result<Vec<Place>> {
+    let place_for = |elf: &ElfFile| {
+        let Kind::Program { interpreter, .. } = &elf.kind else { return None };
+        match Interpreter::judge(board, interpreter) {
+            Interpreter::Present(path) => Some(path),
+            Interpreter::Absent(path, _) if !elf.name_in_each_folder(exclusions).is_empty() => Some(path),
+            _ => None,
+        }
+    };
+    let paths: BTreeSet<PathBuf> = survey.elf_files.iter().filter_map(place_for).collect();
     ensure!(
-        !names.is_empty(),
-        "no Xtensa FDPIC program in {} asks for uClibc-ng's loader, so there is nothing to replace",
-        root.folder().display()
+        !paths.is_empty(),
+        "no Xtensa FDPIC program in {} leads to uClibc-ng's loader, so there is nothing to replace",
+        board.root.name()
     );
-    let mut places = names.into_iter().map(|name| Place::behind(root, name)).collect::<Result<Vec<_>>>()?;
-    places.sort_by(|one, other| one.path.cmp(&other.path));
-    places.dedup_by(|one, other| one.path == other.path);
-    Ok(places)
+    paths.iter().map(|path| Place::behind(&board.root, path)).collect()
 }
 
 fn install(
-    root: &Root,
+    root: &Rootfs,
     place: &Place,
     mut loader: Loader,
     options: &Options,
     record: Option<&mut Record>,
+    output: &Output,
 ) -> Result<Installed> {
     let earlier = place.our_loader();
     if let Some(size) = options.stack_size.or(earlier.as_ref().map(Loader::stack_size)) {
         loader.set_stack_size(size)?;
+    }
+    let by_root = DefaultStack::of(root);
+    if let Some(DefaultStack { size, source }) = by_root.as_ref().filter(|it| it.size < loader.stack_size()) {
+        let [new, old] = [loader.stack_size(), *size].map(|size| Size(size.into()));
+        output.warn(format_args!(
+            "--stack-size raises every process's stack to {new}, from the {old} that {} sets; \
+             --stack-size 0 leaves it there",
+            source.display()
+        ));
     }
     let were_fast = earlier.as_ref().is_some_and(Loader::has_fast_constants);
     loader.set_fast_constants(options.scope.fast_constants || (were_fast && !options.no_fast_constants))?;
@@ -151,11 +195,14 @@ fn install(
     if let (Some(record), None) = (record, earlier) {
         record.keep(&place.path, place.contents.as_deref())?;
     }
-    place.write(root, Some(&loader.contents))?;
+    place.write(root, &loader.contents)?;
     Ok(Installed {
         path: place.path.clone(),
         changed: place.contents.as_ref() != Some(&loader.contents),
-        stack_size: Some(loader.stack_size()).filter(|size| *size != 0).unwrap_or(KERNEL_STACK),
+        stack_size: Some(loader.stack_size())
+            .filter(|size| *size != 0)
+            .or(by_root.map(|it| it.size))
+            .unwrap_or(KERNEL_STACK),
         fast_constants: loader.has_fast_constants(),
     })
 }
@@ -182,9 +229,11 @@ impl Display for Report {
             let programs = count(self.programs_with_own_stack_size, "program sets its", "programs set their");
             writeln!(out, "{programs} own stack size, which comes before the default.")?;
         }
-        match &self.undo_folder {
-            Some(folder) => writeln!(out, "What --undo needs is in {folder}."),
-            None => writeln!(out, "There is no copy of the original loader for --undo."),
+        self.pack.iter().try_for_each(|pack| write!(out, "{pack}"))?;
+        match (&self.image, &self.undo_folder) {
+            (Some(image), _) => write!(out, "{image}"),
+            (None, Some(folder)) => writeln!(out, "What --undo needs is in {folder}."),
+            (None, None) => writeln!(out, "There is no copy of the original loader for --undo."),
         }
     }
 }

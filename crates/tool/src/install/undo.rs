@@ -1,18 +1,20 @@
 //! `install --undo`.
 
 use std::fmt::{self, Display};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use serde::Serialize;
 
 use super::place::Place;
 use super::record::Record;
+use crate::elf::Kind;
 use crate::loader::Loader;
 use crate::output::{self, Output};
-use crate::root::Root;
-use crate::survey::{Kind, survey};
+use crate::rootfs::Rootfs;
+use crate::survey::Survey;
 
 #[derive(Default, Serialize)]
 struct Report {
@@ -22,8 +24,10 @@ struct Report {
     removed: Vec<PathBuf>,
 }
 
-pub fn run(root: &Root, folder: Option<&Path>, output: &Output) -> Result<ExitCode> {
-    let record = Record::open(root, folder)?;
+pub fn run(root: &Rootfs, folder: Option<&Path>, output: &Output) -> Result<ExitCode> {
+    let on_host =
+        root.folder().context("--undo is for a folder: install never changes the image that it is given")?;
+    let record = Record::open(on_host, folder)?;
     let mut report = Report::default();
     if record.entries().is_empty() {
         refuse_if_installed(root, &record)?;
@@ -36,7 +40,13 @@ pub fn run(root: &Root, folder: Option<&Path>, output: &Output) -> Result<ExitCo
     }
     for (place, original) in steps {
         if place.our_loader().is_some() {
-            place.write(root, original.as_deref())?;
+            let file = on_host.on_host(&place.path);
+            match &original {
+                Some(original) => place.write(root, original)?,
+                None => {
+                    fs::remove_file(&file).with_context(|| format!("cannot remove {}", file.display()))?
+                }
+            }
             if original.is_some() { &mut report.restored } else { &mut report.removed }.push(place.path);
         } else if place.contents.is_some() && place.contents != original {
             output.warn(format_args!("{} has been replaced since, and is left alone", place.path.display()));
@@ -46,9 +56,9 @@ pub fn run(root: &Root, folder: Option<&Path>, output: &Output) -> Result<ExitCo
     output.report(&report).map(|()| ExitCode::SUCCESS)
 }
 
-fn refuse_if_installed(root: &Root, record: &Record) -> Result<()> {
-    for elf in survey(root)?.into_iter().filter(|elf| elf.kind == Kind::Loader) {
-        if Loader::recognise(elf.contents).is_some() {
+fn refuse_if_installed(root: &Rootfs, record: &Record) -> Result<()> {
+    for elf in Survey::of(root).elf_files.into_iter().filter(|elf| elf.kind == Kind::Loader) {
+        if Loader::recognise(elf.contents.to_vec()).is_some() {
             bail!(
                 "cannot restore {}: there is no record in {}. If the root has moved, name the record's folder \
                  with --undo-folder; otherwise copy the stock loader from your toolchain's sysroot",

@@ -7,17 +7,13 @@ use anyhow::{Context, Result};
 
 use super::input::Input;
 use crate::atomic;
+use crate::survey::SIDE_FILE_SUFFIX;
 
-const SUFFIX: &str = ".debug";
 const MODE: u32 = 0o644;
-
-pub fn is_side_file(path: &Path) -> bool {
-    path.as_os_str().as_encoded_bytes().ends_with(SUFFIX.as_bytes())
-}
 
 pub fn side_file_for(path: &Path) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
-    name.push(SUFFIX);
+    name.push(SIDE_FILE_SUFFIX);
     name.into()
 }
 

@@ -7,10 +7,11 @@ use object::LittleEndian as LE;
 use object::elf::{self, FileHeader32, ProgramHeader32, SectionHeader32};
 use object::read::elf::{FileHeader, SectionHeader, SectionTable};
 
+use crate::elf::{OSABI_XTENSA_FDPIC, is_debug_information};
+
 pub const PAGE: usize = 4096;
 /// Far more than any linker writes. Each could repeat the whole file.
 const MOST_SEGMENTS: usize = 256;
-const ELFOSABI_XTENSA_FDPIC: u8 = 65;
 const DEBUG_PREFIXES: [&[u8]; 6] =
     [b".debug", b".zdebug", b".gnu.debuglto_.debug_", b".gnu.linkonce.wi.", b".line", b".stab"];
 
@@ -18,19 +19,21 @@ pub type Header = FileHeader32<LE>;
 pub type Segment = ProgramHeader32<LE>;
 pub type Section = SectionHeader32<LE>;
 
+#[derive(Clone)]
 pub struct Input<'a> {
     pub bytes: &'a [u8],
     pub header: &'a Header,
     /// All program headers, loadable or not.
-    pub segments: &'a [Segment],
+    pub segments: Vec<Segment>,
+    /// Empty if they cannot be read: the loader does not need them.
     pub sections: SectionTable<'a, Header>,
 }
 
 /// Whether a file that starts with these bytes is an Xtensa FDPIC program or library.
-pub fn is_ours(start: &[u8]) -> bool {
+fn is_ours(start: &[u8]) -> bool {
     Header::parse(start).is_ok_and(|header| {
         header.is_little_endian()
-            && header.e_ident.os_abi == ELFOSABI_XTENSA_FDPIC
+            && header.e_ident.os_abi == OSABI_XTENSA_FDPIC
             && header.e_machine(LE) == elf::EM_XTENSA
             && matches!(header.e_type(LE), elf::ET_EXEC | elf::ET_DYN)
     })
@@ -57,21 +60,16 @@ impl<'a> Input<'a> {
             return Ok(None);
         }
         let header = Header::parse(bytes)?;
-        let segments = header.program_headers(LE, bytes).context("its program headers are damaged")?;
-        let sections = header.sections(LE, bytes).context("its section headers are damaged")?;
-        let input = Self { bytes, header, segments, sections };
-        if input.has_lost_its_contents() {
+        if is_debug_information(header, bytes) {
             return Ok(None);
         }
+        let segments = header.program_headers(LE, bytes).context("its program headers are damaged")?.into();
+        let sections = header.section_headers(LE, bytes).unwrap_or_default();
+        let sections =
+            SectionTable::new(sections, header.section_strings(LE, bytes, sections).unwrap_or_default());
+        let input = Self { bytes, header, segments, sections };
         input.check_segments()?;
         Ok(Some(input))
-    }
-
-    /// `objcopy --only-keep-debug` turns every loaded section but the notes into bss.
-    fn has_lost_its_contents(&self) -> bool {
-        let loaded = || self.sections.iter().filter(|section| has_flag(section, elf::SHF_ALLOC));
-        loaded().any(|section| !has_flag(section, elf::SHF_WRITE))
-            && loaded().all(|section| matches!(section.sh_type(LE), elf::SHT_NOBITS | elf::SHT_NOTE))
     }
 
     fn check_segments(&self) -> Result<()> {
@@ -99,7 +97,7 @@ impl<'a> Input<'a> {
     /// Where the program headers are.
     pub fn table(&self) -> Range<usize> {
         let offset = self.header.e_phoff(LE) as usize;
-        offset..offset + size_of_val(self.segments)
+        offset..offset + size_of_val(self.segments.as_slice())
     }
 
     pub fn name(&self, section: &Section) -> &'a [u8] {

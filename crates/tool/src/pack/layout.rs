@@ -12,6 +12,7 @@ use object::pod::{bytes_of, bytes_of_slice};
 use object::read::elf::SectionHeader;
 
 use super::input::{Input, PAGE, Segment, has_flag, is_loadable, stored};
+use crate::elf::Dynamic;
 
 /// The headers in the first segment are read as words.
 const LEAST_ALIGNMENT: u32 = 4;
@@ -32,12 +33,13 @@ struct Move {
     to: usize,
 }
 
-pub fn pack(input: &Input, form: Form) -> Result<Vec<u8>> {
+/// The file ends in `loose`.
+pub fn pack(input: &Input, form: Form, loose: &[u8]) -> Result<Vec<u8>> {
     let mut layout =
         Layout { input, form, file: Vec::new(), segments: input.segments.to_vec(), loads: Vec::new() };
     layout.place_loadable()?;
     layout.place_others()?;
-    layout.finish()
+    layout.finish(loose)
 }
 
 struct Layout<'a> {
@@ -124,7 +126,7 @@ impl Layout<'_> {
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Vec<u8>> {
+    fn finish(mut self, loose: &[u8]) -> Result<Vec<u8>> {
         let table_offset = self.table_offset();
         let mut header = *self.input.header;
         header.e_phoff.set(LE, word(table_offset)?);
@@ -135,9 +137,10 @@ impl Layout<'_> {
         let table = bytes_of_slice(&self.segments);
         self.file[table_offset..][..table.len()].copy_from_slice(table);
         // Linux reads the last block of an in-place cramfs file as empty if that block is full.
-        if self.file.len().is_multiple_of(PAGE) {
+        if (self.file.len() + loose.len()).is_multiple_of(PAGE) {
             self.file.push(0);
         }
+        self.file.extend(loose);
         ensure!(u32::try_from(self.file.len()).is_ok(), "its segments are too large");
         Ok(self.file)
     }
@@ -184,7 +187,7 @@ fn lies_in(inner: &Segment, load: &Segment) -> bool {
 }
 
 /// Where the bytes that must be stored end. Zeros at the end of the data become bss, except where another
-/// program header covers them: tools read those from the file.
+/// program header or the string table covers them: tools read those from the file.
 fn needed_end(input: &Input, segment: &Segment) -> usize {
     let all = stored(segment);
     let is_plain_data = segment.p_flags.get(LE) & (elf::PF_W | elf::PF_X) == elf::PF_W;
@@ -192,6 +195,11 @@ fn needed_end(input: &Input, segment: &Segment) -> usize {
         return all.end;
     }
     let used = input.bytes[all.clone()].iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+    let dynamic = Dynamic::of(input.bytes);
+    let strings =
+        dynamic.tag(elf::DT_STRTAB).map(|table| table.wrapping_sub(segment.p_vaddr.get(LE)) as usize);
+    let strings_end = strings.filter(|start| *start < all.len()).zip(dynamic.tag(elf::DT_STRSZ));
+    let used = strings_end.map_or(used, |(start, size)| used.max(start + size as usize).min(all.len()));
     input
         .segments
         .iter()

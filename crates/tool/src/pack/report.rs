@@ -1,18 +1,22 @@
 //! What `pack` prints.
 
 use std::fmt::{self, Display};
+use std::process::ExitCode;
 
 use serde::Serialize;
 
 use super::Form;
 use super::strip::Method;
-use crate::output::{STRONG, count};
+use crate::output::{Plain, STRONG, count};
+use crate::rootfs::Written;
 
 #[derive(Serialize)]
 pub struct Packed {
     pub path: String,
     pub before: u64,
     pub after: u64,
+    /// Bytes after all that the headers describe. They are still at the end.
+    pub appended: u64,
     /// The size that `strip` would have left.
     pub stripped: u64,
     pub strip_method: Method,
@@ -39,6 +43,8 @@ pub struct Report {
     pub strip_program: Option<String>,
     #[serde(flatten)]
     pub totals: Totals,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub image: Option<Written>,
     #[serde(skip)]
     pub lists_files: bool,
 }
@@ -65,6 +71,10 @@ impl Totals {
 }
 
 impl Report {
+    pub fn status(&self) -> ExitCode {
+        if self.failures.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    }
+
     fn changed(&self) -> impl Iterator<Item = &Packed> {
         self.files.iter().filter(|file| file.changed)
     }
@@ -85,7 +95,7 @@ impl Display for Report {
         if self.lists_files {
             writeln!(formatter, "{STRONG}{:>10} {:>10} {:>10}  file{STRONG:#}", "before", "strip", "pack")?;
             for Packed { before, stripped, after, path, .. } in &self.files {
-                writeln!(formatter, "{before:>10} {stripped:>10} {after:>10}  {path}")?;
+                writeln!(formatter, "{before:>10} {stripped:>10} {after:>10}  {}", Plain(path))?;
             }
         }
         let changed = self.changed().count();
@@ -106,6 +116,6 @@ impl Display for Report {
             writeln!(formatter, "  pack saves:   {STRONG}{}{STRONG:#}", totals.share(*saved))?;
             writeln!(formatter, "  strip saves:  {}, {}", totals.share(*saved_by_strip), self.strip_label())?;
         }
-        Ok(())
+        self.image.iter().try_for_each(|image| write!(formatter, "{image}"))
     }
 }

@@ -20,11 +20,13 @@ pub enum Method {
     Computed,
 }
 
+#[derive(Default)]
 pub enum Strip {
     /// The user's choice, so its failure is an error.
     Named(PathBuf),
     /// From `PATH`. It may be for another ABI, and refuse our files.
     Found(PathBuf),
+    #[default]
     Absent,
 }
 

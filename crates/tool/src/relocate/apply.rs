@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::entry::{self, DONE, Entry, Relocation, Request};
 use super::evaluate::{self, Memory};
 use super::parser;
-use super::sections::{Section, Sections};
+use super::sections::{Section, Sections, has_entries};
 use super::syntax::{Statement, printable};
 
 /// One wrong instruction fails every entry that uses it, so there is little point in listing them all.
@@ -27,9 +27,9 @@ pub struct Relocated {
     pub warnings: Vec<String>,
 }
 
-/// How many entries `relocate` has yet to deal with; 0 for a file that is not ELF.
+/// How many entries `relocate` has yet to deal with; 0 unless the file is ELF and shows a section of them.
 pub fn unprocessed_entries(file: &[u8]) -> Result<usize> {
-    if !file.starts_with(&object::elf::ELFMAG) {
+    if !has_entries(file) {
         return Ok(0);
     }
     Ok(located_entries(&Sections::read(file)?)?.iter().filter(|each| each.entry.is_pending()).count())

@@ -33,6 +33,17 @@ pub struct Sections<'a> {
     pub memory: Vec<Section<'a>>,
 }
 
+/// Whether a section of entries can be found. Damage elsewhere in the section headers does not matter.
+pub fn has_entries(file: &[u8]) -> bool {
+    fn in_class<Elf: FileHeader<Endian = Endianness>>(file: &[u8]) -> object::Result<bool> {
+        let header = Elf::parse(file)?;
+        let endian = header.endian()?;
+        Ok(header.sections(endian, file)?.section_by_name(endian, ENTRIES).is_some())
+    }
+    in_class::<FileHeader32<Endianness>>(file).or_else(|_| in_class::<FileHeader64<Endianness>>(file))
+        == Ok(true)
+}
+
 impl<'a> Sections<'a> {
     pub fn read(file: &'a [u8]) -> Result<Self> {
         ensure!(file.starts_with(&elf::ELFMAG), "not an ELF file");
@@ -50,14 +61,22 @@ impl<'a> Sections<'a> {
         let mut sections = Self { is_object_file: header.e_type(endian) == elf::ET_REL, ..Self::default() };
         for (index, section) in table.enumerate() {
             let is_memory = section.sh_flags(endian).into() & u64::from(elf::SHF_ALLOC) != 0;
-            let list = match table.section_name(endian, section)? {
+            let name = table.section_name(endian, section)?;
+            let list = match name {
                 ENTRIES => &mut sections.entries,
                 INSTRUCTIONS => &mut sections.instructions,
                 _ if is_memory => &mut sections.memory,
                 _ => continue,
             };
-            let bytes = section.data(endian, file)?;
-            let (address, offset) = (section.sh_addr(endian).into(), section.sh_offset(endian).into());
+            let (address, offset): (u64, u64) =
+                (section.sh_addr(endian).into(), section.sh_offset(endian).into());
+            let bytes = match section.data(endian, file) {
+                // `sstrip -z` cuts the zeros off the last one.
+                Err(_) if name != ENTRIES && name != INSTRUCTIONS => {
+                    file.get(offset as usize..).unwrap_or_default()
+                }
+                bytes => bytes?,
+            };
             list.push(Section { index: index.0, address, offset: offset as usize, bytes });
         }
         Ok(sections)

@@ -30,25 +30,25 @@ fn offsets(segments: &[Segment]) -> Vec<u32> {
 }
 
 fn with_segments(segments: &[Segment]) -> Sample {
-    Sample { segments: segments.into(), zeros: 0..0, ..Sample::library() }
+    Sample { segments: segments.into(), zeros: 0..0, ..Sample::usual() }
 }
 
 #[test]
 fn compact_data_shares_the_last_page_of_text_and_ends_at_its_last_non_zero_byte() {
-    let (file, segments) = packed(&Sample::library(), Form::Compact);
+    let (file, segments) = packed(&Sample::usual(), Form::Compact);
     assert_eq!((offsets(&segments), file.len()), (vec![0, 0x600, 0x610, 0x600], 0x700));
     assert!(file[0x500..0x600].iter().all(|byte| *byte == 0));
 }
 
 #[test]
 fn flattened_data_has_pages_of_its_own() {
-    let (file, segments) = packed(&Sample::library(), Form::Flattened);
+    let (file, segments) = packed(&Sample::usual(), Form::Flattened);
     assert_eq!((offsets(&segments), file.len()), (vec![0, 0x1600, 0x1610, 0x1600], 0x1700));
 }
 
 #[test]
 fn either_form_can_be_made_from_the_other() {
-    let [compact, flattened] = FORMS.map(|form| packed(&Sample::library(), form).0);
+    let [compact, flattened] = FORMS.map(|form| packed(&Sample::usual(), form).0);
     assert_eq!(pack(&flattened, Form::Compact).unwrap().unwrap(), compact);
     assert_eq!(pack(&compact, Form::Flattened).unwrap().unwrap(), flattened);
 }
@@ -57,26 +57,26 @@ fn either_form_can_be_made_from_the_other() {
 fn p_align_becomes_what_the_sections_need() {
     for form in FORMS {
         for (needed, recorded) in [(0, 4), (1, 4), (16, 16), (256, 256), (4096, 4096), (u32::MAX, 4096)] {
-            let mut sample = Sample::library();
+            let mut sample = Sample::usual();
             sample.sections[2].alignment = needed;
             let segments = packed(&sample, form).1;
             assert_eq!((segments[0].alignment, segments[1].alignment), (4, recorded));
         }
     }
-    let unknown = Sample { sections: Vec::new(), ..Sample::library() };
+    let unknown = Sample { sections: Vec::new(), ..Sample::usual() };
     assert_eq!(packed(&unknown, Form::Compact).1[1].alignment, 4096);
 }
 
 #[test]
 fn the_dynamic_section_stays_whole_in_the_file() {
-    let sample = Sample { zeros: 0x1620..0x1900, ..Sample::library() };
+    let sample = Sample { zeros: 0x1640..0x1900, ..Sample::usual() };
     let segments = packed(&sample, Form::Compact).1;
     assert_eq!((segments[1].stored, segments[2].stored), (0x50, 0x40));
 }
 
 #[test]
 fn zeros_in_text_are_stored_so_that_it_runs_in_place() {
-    let sample = Sample { zeros: 0x400..0x500, ..Sample::library() };
+    let sample = Sample { zeros: 0x400..0x500, ..Sample::usual() };
     assert_eq!(packed(&sample, Form::Compact).1[0].stored, 0x500);
 }
 
@@ -116,11 +116,11 @@ fn a_file_never_ends_on_a_page_boundary() {
 fn other_kinds_of_file_are_not_packed() {
     // The ABI, an object or kernel module, a core dump, the machine, the class and the byte order.
     for (offset, byte) in [(7, 0), (16, 1), (16, 4), (18, 40), (4, 2), (5, 2)] {
-        let mut file = Sample::library().bytes();
+        let mut file = Sample::usual().bytes();
         file[offset] = byte;
         assert!(pack(&file, Form::Compact).unwrap().is_none());
     }
-    let mut only_debug = Sample::library();
+    let mut only_debug = Sample::usual();
     only_debug.sections[..2].iter_mut().for_each(|section| section.kind = NOBITS);
     for file in [&only_debug.bytes()[..], b"#!/bin/sh\n", b""] {
         assert!(pack(file, Form::Compact).unwrap().is_none());
@@ -129,7 +129,7 @@ fn other_kinds_of_file_are_not_packed() {
 
 #[test]
 fn a_file_that_is_cut_short_is_an_error() {
-    let whole = packed(&Sample::library(), Form::Compact).0;
+    let whole = packed(&Sample::usual(), Form::Compact).0;
     let error = pack(&whole[..0x680], Form::Compact).unwrap_err();
     assert_eq!(error.to_string(), "it is cut short: segment 1 ends at byte 1792, and the file at 1664");
     assert!((52..whole.len()).all(|length| pack(&whole[..length], Form::Compact).is_err()));
@@ -137,7 +137,7 @@ fn a_file_that_is_cut_short_is_an_error() {
 
 #[test]
 fn whatever_is_made_of_damaged_headers_does_not_change_again() {
-    let whole = Sample::library().bytes();
+    let whole = Sample::usual().bytes();
     let mut unsteady = Vec::new();
     for offset in (0..52 + 4 * 32).chain(whole.len() - 7 * 40..whole.len()) {
         for byte in [0, 1, 0x10, 0x7f, 0xff] {

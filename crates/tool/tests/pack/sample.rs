@@ -1,4 +1,4 @@
-//! Writes small Xtensa FDPIC files, and reads program headers back without the tool's help.
+//! Writes small static Xtensa FDPIC programs, and reads program headers back without the tool's help.
 
 use std::ops::Range;
 
@@ -70,7 +70,7 @@ pub struct Sample {
 
 impl Sample {
     /// Text, a needless page, and data that holds the dynamic section and ends in zeros.
-    pub fn library() -> Self {
+    pub fn usual() -> Self {
         let segments = vec![
             Segment::load(TEXT, 0, 0, 0x500),
             Segment { size: 0x400, ..Segment::load(DATA, 0x1600, 0x2600, 0x300) },
@@ -89,8 +89,13 @@ impl Sample {
 
     pub fn bytes(&self) -> Vec<u8> {
         let end = self.segments.iter().map(|segment| segment.range().end).max().unwrap();
-        let mut file: Vec<u8> = (0..end).map(|offset| (offset % 251) as u8 + 1).collect();
+        let is_used = |at: usize| self.segments.iter().any(|each| each.range().contains(&at));
+        let mut file: Vec<u8> =
+            (0..end).map(|at| if is_used(at) { (at % 251) as u8 + 1 } else { 0 }).collect();
         file[self.zeros.clone()].fill(0);
+        for dynamic in self.segments.iter().filter(|segment| segment.kind == DYNAMIC) {
+            file[dynamic.range().end - 8..][..8].fill(0);
+        }
 
         let names: String = self.sections.iter().map(|section| format!("\0{}", section.name)).collect();
         let names =
@@ -107,7 +112,7 @@ impl Sample {
 
         let (segments, sections) = (self.segments.len() as u32, self.sections.len() as u32 + 2);
         let mut headers = b"\x7fELF\x01\x01\x01\x41\0\0\0\0\0\0\0\0".to_vec();
-        headers.extend(words(&[94 << 16 | 3, 1, 0, 52, file.len() as u32, 0x300]));
+        headers.extend(words(&[94 << 16 | 2, 1, 0, 52, file.len() as u32, 0x300]));
         headers.extend(words(&[32 << 16 | 52, 40 << 16 | segments, (sections - 1) << 16 | sections]));
         for Segment { kind, offset, address, stored, size, flags, alignment } in self.segments.clone() {
             headers.extend(words(&[kind, offset, address, address, stored, size, flags, alignment]));

@@ -8,9 +8,10 @@ use crate::assert_has;
 use crate::folder::Folder;
 use crate::sample::{self, LOADER_FILE, app, calling, library, ui};
 
-/// Each problem as "SEVERITY KIND FILE". The exit status must be 1 exactly if one is a fault.
+/// Each problem as "SEVERITY KIND FILE". The exit status must be 1 exactly if one is a fault, and an image of the
+/// root must get the same report.
 #[track_caller]
-fn assert_finds(folder: &Folder, arguments: &str, expected: &[&str]) {
+pub fn assert_finds(folder: &Folder, arguments: &str, expected: &[&str]) {
     let status = expected.iter().any(|problem| problem.starts_with("fault")).into();
     let report = folder.json(&format!("check {arguments}"), status);
     let problems = report["problems"].as_array().unwrap().iter();
@@ -18,6 +19,13 @@ fn assert_finds(folder: &Folder, arguments: &str, expected: &[&str]) {
         .map(|problem| ["severity", "kind", "file"].map(|key| problem[key].as_str().unwrap()).join(" "))
         .collect();
     assert_eq!(found, expected, "{report:#}");
+    if !arguments.contains(" root/") {
+        folder.make_image();
+        assert_eq!(
+            folder.json(&format!("check {}", arguments.replacen("root", "root.cramfs", 1)), status),
+            report
+        );
+    }
 }
 
 fn with_byte(image: &Image, offset: usize, value: u8) -> Vec<u8> {
@@ -217,6 +225,9 @@ fn the_check_can_be_narrowed_by_board_path_name_or_host_path() {
 fn what_is_not_a_root_is_refused() {
     let folder = sample::root();
     assert_has(&folder.run("check absent", 1).errors, "cannot open absent: No such file");
-    assert_has(&folder.run("check root/bin/app", 1).errors, "is not a folder: unpack the image first");
+    assert_has(
+        &folder.run("check root/bin/app", 1).errors,
+        "root/bin/app is of no known format, and not a cramfs",
+    );
     assert_has(&folder.run("check root/etc", 1).errors, "has no ELF files");
 }

@@ -9,7 +9,7 @@ use crate::{assert_has, sample};
 #[test]
 fn every_help_has_examples_and_wrong_usage_is_status_2() {
     let folder = sample::root();
-    for command in ["check", "install", "list", "why", "pack", "relocate"] {
+    for command in ["check", "install", "list", "size", "why", "pack", "relocate"] {
         assert_has(&folder.run(&format!("{command} --help"), 0).out, &format!("\n  xtensa-fdpic {command} "));
         assert_has(&folder.run(command, 2).errors, "Usage:");
     }

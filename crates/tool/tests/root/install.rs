@@ -33,7 +33,9 @@ fn only_the_file_behind_the_links_changes_and_undo_restores_it() {
     let (before, mut expected) = (snapshot(&folder), snapshot(&folder));
     expected.get_mut(&folder.path(LOADER_FILE)).unwrap().1 = our_loader();
 
-    let installed = json!([{"path": "/lib/ld-uClibc-1.0.54.so", "changed": true, "stack_size": 128 << 10}]);
+    let installed = json!([{
+        "path": "/lib/ld-uClibc-1.0.54.so", "changed": true, "stack_size": 128 << 10, "fast_constants": false,
+    }]);
     assert_eq!(folder.json("install root/", 0)["installed"], installed);
     assert!(snapshot(&folder) == expected);
 
@@ -76,8 +78,9 @@ fn the_old_file_is_replaced_under_its_names_in_the_root_and_never_written_to() {
 fn a_write_that_fails_halfway_leaves_the_root_as_it_was() {
     let folder = root_and_loader();
     let before = snapshot(&folder);
+    folder.write("share/xtensa-fdpic/ld-xtensa-fdpic.so", &[our_loader(), vec![0; 8192]].concat(), 0o644);
     // Room for the record and the stock loader, but not for ours.
-    let script = "trap '' XFSZ; ulimit -f 2; exec bin/xtensa-fdpic install root";
+    let script = "trap '' XFSZ; ulimit -f 10; exec bin/xtensa-fdpic install root";
     let mut shell = std::process::Command::new("sh");
     let output = shell
         .current_dir(folder.path(""))
@@ -113,7 +116,8 @@ fn a_link_never_leads_the_write_out_of_the_root() {
     let folder = root_and_loader();
     folder.write("outside.so", &stock_loader(), 0o755);
     folder.link("root/lib/ld-uClibc.so.0", folder.path("outside.so"));
-    assert_has(&folder.run("install root", 1).errors, "cannot follow /lib/ld-uClibc.so.0 in ");
+    assert_has(&folder.run("install root", 1).out, "/lib/ld-uClibc.so.0, which leads nowhere in the root");
+    assert_has(&folder.run("install root --force", 1).errors, "nothing to replace");
     folder.link("root/lib/ld-uClibc.so.0", "../../outside.so");
     folder.run("install root", 0);
     assert_eq!([folder.read("outside.so"), folder.read("root/outside.so")], [stock_loader(), our_loader()]);

@@ -1,12 +1,19 @@
 //! The commands that link a root's programs, run as a user runs them.
 
 mod check;
+mod chip;
 #[path = "../support/folder.rs"]
 mod folder;
 mod habits;
+#[path = "../../../image/tests/images/samples.rs"]
+#[allow(dead_code)]
+mod image_samples;
+mod images;
 mod install;
 mod list;
+mod ordinary;
 mod sample;
+mod size;
 mod why;
 
 #[track_caller]

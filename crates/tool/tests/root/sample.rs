@@ -1,6 +1,8 @@
 //! A small sound root, and the files to spoil it with.
 
+use xtensa_fdpic_core::abi::STATE_SIZE;
 use xtensa_fdpic_core::elf::constants::R_XTENSA_FUNCDESC_VALUE;
+use xtensa_fdpic_image::{Node, cramfs, folder};
 use xtensa_fdpic_sim::image::Image;
 use xtensa_fdpic_sim::stand_in_loader;
 
@@ -34,6 +36,16 @@ impl Folder {
         self.write(&format!("root{board_path}"), &image.build(), 0o755);
     }
 
+    /// The folder `root` as a tree.
+    pub fn tree(&self) -> Node {
+        folder::gather(&self.path("root"), None).unwrap()
+    }
+
+    /// Makes `root.cramfs` of the folder `root`.
+    pub fn make_image(&self) {
+        self.write("root.cramfs", &cramfs::write(&self.tree()).unwrap(), 0o644);
+    }
+
     pub fn remove(&self, name: &str) {
         std::fs::remove_file(self.path(name)).unwrap();
     }
@@ -62,8 +74,13 @@ pub fn calling(mut image: Image, functions: &[&str]) -> Image {
     image
 }
 
+/// A made-up file without an interpreter is laid out for the kernel only if its bss is as large as our loader's.
+pub fn for_kernel(image: Image) -> Image {
+    Image { bss_size: STATE_SIZE, ..image }
+}
+
 pub fn stock_loader() -> Vec<u8> {
-    Image::library("ld-uClibc.so.1").build()
+    for_kernel(Image::library("ld-uClibc.so.1")).build()
 }
 
 pub fn our_loader() -> Vec<u8> {

@@ -1,0 +1,158 @@
+//! The RAM that a process takes as `main` begins.
+
+use std::path::Path;
+
+use serde::Serialize;
+use xtensa_fdpic_core::platform::PAGE;
+use xtensa_fdpic_core::{Object, Platform, Segment};
+use xtensa_fdpic_image::Storage;
+use xtensa_fdpic_sim::{self as sim, Process, Usage};
+
+use crate::board::{Board, Depth, Linked, Start};
+use crate::elf;
+use crate::loader::{KERNEL_STACK, Loader, SMALLEST_STACK};
+use crate::rootfs::DefaultStack;
+
+// What Linux 6.12 itself takes, as measured on the test board. docs/tool.md has the method.
+const KERNEL_PER_PROCESS: u64 = 11_500;
+const KERNEL_PER_MAPPING: u64 = 220;
+/// What the constructor of GCC 12's libstdc++ takes through malloc, for exceptions thrown when memory is out.
+const CXX_POOL: u64 = 28 << 10;
+const CXX_LIBRARY: &str = "libstdc++.so";
+
+#[derive(Serialize)]
+pub struct Totals {
+    pub ram: u64,
+    /// The objects' data and the loader's records, in whole pages.
+    pub data: u64,
+    pub stack: u64,
+    /// The file that sets the stack's size, unless the kernel does.
+    pub stack_set_by: Option<String>,
+    pub kernel: u64,
+    pub cxx_pool: u64,
+    /// Copies of text, which all processes share.
+    pub shared_ram: u64,
+    pub largest_block: u64,
+}
+
+/// A board, with the facts of its root that decide how much RAM a process takes.
+pub struct Predictor<'a> {
+    board: &'a Board,
+    default_stack: Option<DefaultStack>,
+    /// No file runs in place, whatever the root says.
+    text_in_ram: bool,
+}
+
+pub struct Prediction {
+    pub linked: Linked,
+    /// None if the program does not start.
+    pub totals: Option<Totals>,
+    pub is_loader_installed: bool,
+}
+
+impl<'a> Predictor<'a> {
+    pub fn new(board: &'a Board, text_in_ram: bool) -> Self {
+        Self { board, default_stack: DefaultStack::of(&board.root), text_in_ram }
+    }
+
+    pub fn runs_in_place(&self, path: &Path) -> bool {
+        !self.text_in_ram
+            && self.board.status(path).is_none_or(|status| status.storage != Storage::Compressed)
+    }
+
+    /// `own_stack` is 0 unless the program asks for a size.
+    pub fn predict(&self, program: &Path, interpreter: &Path, own_stack: u32) -> Prediction {
+        let installed = self.board.contents(interpreter).and_then(|bytes| Loader::recognise(bytes.to_vec()));
+        let stack = self
+            .stack(&[(own_stack, program), (installed.as_ref().map_or(0, Loader::stack_size), interpreter)]);
+        let is_loader_installed = installed.is_some();
+        let linked = self.start(program, interpreter, installed);
+        let totals = linked.would_run().then(|| {
+            let objects = linked.objects();
+            // Under the stand-in, the simulated stack need not be the one that the board would make.
+            let (bottom, _) = (&linked.process).unused_stack();
+            let mut usage = linked.process.usage();
+            usage.private_ram -= pages(linked.process.stack() - bottom) as u32;
+            let blocks = objects.iter().map(|object| self.largest_block(&linked, *object));
+            let is_cxx = |object: &Object<_>| linked.path(*object).to_string_lossy().contains(CXX_LIBRARY);
+            totals(usage, stack, blocks.max().unwrap_or(0), objects.iter().any(is_cxx))
+        });
+        Prediction { linked, totals, is_loader_installed }
+    }
+
+    /// For a program that has no loader.
+    pub fn predict_static(&self, program: &Path) -> Option<Totals> {
+        let process = self.board.process(&Start { text_in_ram: self.text_in_ram, ..Start::default() });
+        process.map_as_kernel(program.as_os_str().as_encoded_bytes()).ok()?;
+        let stack = self.stack(&[(elf::stack_size(&self.board.contents(program)?), program)]);
+        let usage = Usage { mappings: process.usage().mappings + 1, ..process.usage() };
+        Some(totals(usage, stack, process.counts().largest_block.into(), false))
+    }
+
+    /// The first of the files that asks for a size decides, and otherwise the root.
+    fn stack(&self, wishes: &[(u32, &Path)]) -> (u32, Option<String>) {
+        let by_root = self.default_stack.as_ref().map(|stack| (stack.size, &*stack.source));
+        let first = wishes.iter().copied().find(|(size, _)| *size != 0).or(by_root);
+        first.map_or((KERNEL_STACK, None), |(size, file)| (size, Some(file.display().to_string())))
+    }
+
+    /// The installed loader shows exactly how much of its page is left for others' data. One of another
+    /// version may not fit this tool's code, so the stand-in plays it.
+    fn start(&self, program: &Path, interpreter: &Path, installed: Option<Loader>) -> Linked {
+        let how = Start {
+            depth: Depth::Run,
+            text_in_ram: self.text_in_ram,
+            loader_in_ram: !self.runs_in_place(interpreter),
+            ..Start::default()
+        };
+        let with = |loader| self.board.start(program, &Start { loader, ..how.clone() });
+        installed
+            .filter(Loader::is_of_this_version)
+            .map(|loader| with(sim::Loader::File(loader.contents.into())))
+            .filter(Linked::reached_loader)
+            .unwrap_or_else(|| with(sim::Loader::StandIn))
+    }
+
+    /// The most contiguous RAM that an object needs.
+    pub fn largest_block(&self, linked: &Linked, object: Object<&Process>) -> u64 {
+        let is_copied = !self.runs_in_place(&linked.path(object));
+        let in_ram = object.segments().filter(|segment| is_copied || is_private(segment));
+        in_ram.map(|segment| pages(segment.start() % PAGE + segment.size())).max().unwrap_or(0)
+    }
+}
+
+/// An object's data, bss and one thread's TLS.
+pub fn of_object(object: Object<&Process>) -> u64 {
+    object.segments().filter(is_private).map(|segment| u64::from(segment.size())).sum::<u64>()
+        + u64::from(object.tls_size())
+}
+
+fn is_private(segment: &Segment<&Process>) -> bool {
+    segment.is_writable() || segment.is_on_heap()
+}
+
+fn pages(bytes: u32) -> u64 {
+    u64::from(bytes).next_multiple_of(PAGE.into())
+}
+
+/// `usage` counts the stack among the mappings, but not its bytes.
+fn totals(
+    usage: Usage,
+    (stack, stack_set_by): (u32, Option<String>),
+    largest_block: u64,
+    is_cxx: bool,
+) -> Totals {
+    let (data, stack) = (u64::from(usage.private_ram), pages(stack.max(SMALLEST_STACK)));
+    let kernel = KERNEL_PER_PROCESS + KERNEL_PER_MAPPING * usage.mappings as u64;
+    let cxx_pool = if is_cxx { CXX_POOL } else { 0 };
+    Totals {
+        ram: data + stack + kernel + cxx_pool,
+        data,
+        stack,
+        stack_set_by,
+        kernel,
+        cxx_pool,
+        shared_ram: usage.shared_ram.into(),
+        largest_block: largest_block.max(stack),
+    }
+}

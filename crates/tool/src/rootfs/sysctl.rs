@@ -1,0 +1,43 @@
+//! The default stack that a root asks of the ESP32-S3's fork of Linux.
+
+use std::path::PathBuf;
+
+use super::Rootfs;
+
+const KEY: &str = "kernel.default_stack_size";
+/// In the order in which Buildroot's start-up script applies them. The file comes last.
+const FOLDERS: [&str; 4] = ["/etc/sysctl.d", "/usr/local/lib/sysctl.d", "/usr/lib/sysctl.d", "/lib/sysctl.d"];
+const FILE: &str = "/etc/sysctl.conf";
+
+#[derive(Clone)]
+pub struct DefaultStack {
+    pub size: u32,
+    /// The file that sets it.
+    pub source: PathBuf,
+}
+
+impl DefaultStack {
+    /// `None` if the root leaves it to the kernel.
+    pub fn of(root: &Rootfs) -> Option<Self> {
+        let in_folders = FOLDERS.iter().flat_map(|folder| root.children(folder.as_ref()).unwrap_or_default());
+        let files = in_folders.filter(|path| path.extension().is_some_and(|end| end == "conf"));
+        files.chain([FILE.into()]).rev().find_map(|source| {
+            let size = String::from_utf8_lossy(&root.read(&source).ok()?).lines().rev().find_map(setting)?;
+            Some(Self { size, source })
+        })
+    }
+}
+
+fn setting(line: &str) -> Option<u32> {
+    let (key, value) = line.split(['#', ';']).next()?.split_once('=')?;
+    if key.trim().replace('/', ".") != KEY {
+        return None;
+    }
+    // The kernel reads a number as C does.
+    let value = value.split_whitespace().next()?.to_ascii_lowercase();
+    let (digits, base) = match value.strip_prefix("0x") {
+        Some(digits) => (digits, 16),
+        None => (&*value, if value.starts_with('0') { 8 } else { 10 }),
+    };
+    i32::from_str_radix(digits, base).ok()?.try_into().ok()
+}

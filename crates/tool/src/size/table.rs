@@ -1,0 +1,149 @@
+//! The report as a terminal shows it.
+
+use std::collections::BTreeSet;
+use std::fmt::{self, Display, Formatter};
+
+use super::changes::Change;
+use super::measure::Sizes;
+use super::{Excess, Report};
+use crate::output::{BAD, GOOD, Plain, STRONG, Size, count};
+
+const ROWS: usize = 20;
+const BAR_WIDTH: usize = 16;
+const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
+const NAMES_SHOWN: usize = 3;
+
+fn bar(value: u64, largest: u64) -> String {
+    let eighths = (value * 8 * BAR_WIDTH as u64).div_ceil(largest.max(1)) as usize;
+    format!("{:BAR_WIDTH$}", "█".repeat(eighths / 8) + EIGHTHS[eighths % 8])
+}
+
+/// Nothing for 0, so that the figures that matter stand out.
+fn cell(bytes: i64, plus: &str) -> String {
+    let sign = if bytes < 0 { "-" } else { plus };
+    if bytes == 0 { String::new() } else { format!("{sign}{}", Size(bytes.unsigned_abs())) }
+}
+
+fn some_names(paths: &BTreeSet<String>) -> String {
+    let names: Vec<&str> =
+        paths.iter().take(NAMES_SHOWN).filter_map(|path| path.rsplit('/').next()).collect();
+    match paths.len() - names.len() {
+        0 => names.join(", "),
+        more => format!("{} and {more} more", names.join(", ")),
+    }
+}
+
+impl Report {
+    /// Prints the first rows, and says how many are left.
+    fn rows<T>(&self, out: &mut Formatter, all: &[T], row: impl Fn(&T) -> String) -> fmt::Result {
+        let shown = if self.lists_all { all.len() } else { all.len().min(ROWS) };
+        all[..shown].iter().try_for_each(|each| writeln!(out, "{}", row(each).trim_end()))?;
+        match all.len() - shown {
+            0 => writeln!(out),
+            more => writeln!(out, "and {more} more, which --all lists\n"),
+        }
+    }
+
+    fn one_root(&self, out: &mut Formatter) -> fmt::Result {
+        let Sizes { files, programs, flash, overhead, pack_saves, .. } = &self.sizes;
+        let blank = bar(0, 1);
+        writeln!(out, "{STRONG}      Flash {blank}       RAM  Pack saves  Exports used  File{STRONG:#}")?;
+        self.rows(out, files, |item| {
+            let [ram, saves] = [item.ram as i64, item.pack_saves].map(|bytes| cell(bytes, ""));
+            let used = item.exports.as_ref().map(|it| format!("{} of {}", it.used_symbols, it.symbols));
+            let users = match some_names(&item.needed_by) {
+                names if !names.is_empty() => format!(", needed by {}", Plain(&names)),
+                _ if item.kind == "library" => ", needed by nothing".into(),
+                _ => String::new(),
+            };
+            let (bar, used) = (bar(item.flash, files[0].flash), used.unwrap_or_default());
+            format!(
+                "{:>11} {bar} {ram:>9} {saves:>11} {used:>13}  {}{users}",
+                Size(item.flash),
+                Plain(&item.path)
+            )
+        })?;
+
+        writeln!(out, "{STRONG}    Process {blank}      Data       Stack  Program{STRONG:#}")?;
+        self.rows(out, programs, |program| {
+            let path = Plain(&program.path);
+            let Some(process) = &program.process else {
+                return format!("{:>11} {blank} {:21}  {path}", "?", "");
+            };
+            let [ram, data, stack] = [process.ram, process.data, process.stack].map(Size);
+            format!("{ram:>11} {} {data:>9} {stack:>11}  {path}", bar(process.ram, self.sizes.most_ram()))
+        })?;
+
+        write!(out, "Flash: {STRONG}{}{STRONG:#} in {}", Size(*flash), count(files.len(), "file", "files"))?;
+        if *overhead != 0 {
+            write!(out, ", of which {} for folders, links and padding", Size(*overhead))?;
+        }
+        if *pack_saves > 0 {
+            write!(out, ". `xtensa-fdpic pack` would save {}", cell(*pack_saves, ""))?;
+        }
+        writeln!(
+            out,
+            ".\nRAM: at most {STRONG}{}{STRONG:#} for a process, as main begins.",
+            Size(self.sizes.most_ram())
+        )
+    }
+
+    fn two_roots(&self, out: &mut Formatter, before: &Sizes, changes: &[Change]) -> fmt::Result {
+        match changes.first() {
+            None => writeln!(out, "No file differs in flash or RAM.")?,
+            Some(largest) => {
+                writeln!(out, "{STRONG}      Flash {}         RAM     Process  File{STRONG:#}", bar(0, 1))?;
+                self.rows(out, changes, |change| {
+                    let [flash, ram, process] =
+                        [change.flash, change.ram, change.process_ram].map(|it| cell(it, "+"));
+                    let style = if change.flash > 0 { BAD } else { GOOD };
+                    let bar = bar(change.flash.unsigned_abs(), largest.flash.unsigned_abs());
+                    let status = if change.status == "changed" {
+                        String::new()
+                    } else {
+                        format!(" ({})", change.status)
+                    };
+                    format!(
+                        "{flash:>11} {style}{bar}{style:#} {ram:>11} {process:>11}  {}{status}",
+                        Plain(&change.path)
+                    )
+                })?
+            }
+        }
+        let totals = [
+            ("Flash", before.flash, self.sizes.flash),
+            ("Most RAM for a process", before.most_ram(), self.sizes.most_ram()),
+        ];
+        totals.into_iter().try_for_each(|(title, old, new)| {
+            let change = if old == new { "the same".into() } else { cell(new as i64 - old as i64, "+") };
+            writeln!(out, "{title}: {} -> {} ({STRONG}{change}{STRONG:#})", Size(old), Size(new))
+        })
+    }
+}
+
+impl Sizes {
+    fn most_ram(&self) -> u64 {
+        self.programs.first().and_then(|program| program.process.as_ref()).map_or(0, |process| process.ram)
+    }
+}
+
+impl Display for Report {
+    fn fmt(&self, out: &mut Formatter) -> fmt::Result {
+        match self.before.as_ref().zip(self.changes.as_deref()) {
+            Some((before, changes)) => self.two_roots(out, before, changes)?,
+            None => self.one_root(out)?,
+        }
+        self.over_limit.iter().try_for_each(|Excess { program, size, limit }| {
+            write!(out, "{BAD}over the limit:{BAD:#} ")?;
+            match (program.as_deref().map(Plain), size) {
+                (None, size) => {
+                    writeln!(out, "the root takes {} bytes, and --max-flash is {limit}", size.unwrap_or(0))
+                }
+                (Some(path), Some(size)) => {
+                    writeln!(out, "{path} takes {size} bytes, and --max-ram is {limit}")
+                }
+                (Some(path), None) => writeln!(out, "{path} cannot be measured; mend it, or use --exclude"),
+            }
+        })
+    }
+}
