@@ -65,6 +65,7 @@ fn pieces(address: u32, size: u32) -> impl Iterator<Item = (u32, usize, usize)> 
     })
 }
 
+#[inline]
 fn position(address: u32) -> (usize, usize) {
     ((address >> 31) as usize, (address / PAGE % PAGES_IN_HALF).wrapping_sub(MARGIN) as usize)
 }
@@ -196,8 +197,29 @@ impl Memory {
     }
 
     /// A word may be read if any byte of it may: strings are read by words.
-    #[inline]
+    #[inline(always)]
     pub fn load(&self, address: u32) -> u32 {
+        self.load_plainly(address).unwrap_or_else(|| self.load_with_care(address))
+    }
+
+    /// `None` for all that is unusual or wrong. Checking a root is mostly this.
+    #[inline(always)]
+    fn load_plainly(&self, address: u32) -> Option<u32> {
+        let (page, start) = (self.find_page(address)?, (address % PAGE) as usize & !3);
+        if !address.is_multiple_of(4) || !page.valid.contains(&start) {
+            return None;
+        }
+        let word = match &page.backing {
+            Backing::File { contents, offset } => contents.get(start.wrapping_add_signed(*offset)..)?,
+            Backing::Ram(_) if page.unowned.as_ref().is_some_and(|marks| marks[start]) => return None,
+            Backing::Ram(bytes) => &bytes[start..],
+        };
+        word.first_chunk().copied().map(u32::from_le_bytes)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn load_with_care(&self, address: u32) -> u32 {
         assert!(address.is_multiple_of(4), "violation: unaligned load at {address:#x}");
         let (page, start) = (self.page(address), (address % PAGE) as usize);
         assert!(page.valid.contains(&start), "violation: load outside a mapping, at {address:#x}");
@@ -209,6 +231,7 @@ impl Memory {
         u32::from_le_bytes(word)
     }
 
+    #[inline]
     pub fn is_read_only(&self, address: u32) -> bool {
         self.find_page(address).is_none_or(|page| matches!(page.backing, Backing::File { .. }))
     }

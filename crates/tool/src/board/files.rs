@@ -34,6 +34,10 @@ impl RootFiles {
         found
     }
 
+    pub fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
+        Some(self.root.resolve(OsStr::from_bytes(path).as_ref()).ok()?.into_os_string().into_vec())
+    }
+
     fn known(&self, inode: u64) -> Option<(Node, Status)> {
         self.by_inode.read().unwrap_or_else(PoisonError::into_inner).get(&inode).cloned()
     }
@@ -82,7 +86,7 @@ impl FileSystem for ProcessFiles {
     }
 
     fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
-        Some(self.files.root.resolve(OsStr::from_bytes(path).as_ref()).ok()?.into_os_string().into_vec())
+        self.files.real_path(path)
     }
 
     fn text_mapping(&self, inode: u64) -> Option<TextMapping> {

@@ -1,30 +1,30 @@
 //! Starts a root's programs in simulated processes, with the loader's own code.
 
+mod binder;
 mod files;
 mod interpreter;
+mod linked;
 mod problem;
 
 use std::env;
 use std::ffi::OsString;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use xtensa_fdpic_core::elf::{Query, Symbol, Wanted};
-use xtensa_fdpic_core::{Object, Outcome, Str};
 use xtensa_fdpic_sim::image::Image;
-use xtensa_fdpic_sim::{Config, Detail, Exec, ExecError, Loader, Process, TextMapping};
+use xtensa_fdpic_sim::{Config, Exec, FileSystem, Loader, Process, TextMapping};
 
+pub use self::binder::Binder;
 use self::files::{ProcessFiles, RootFiles};
 pub use self::interpreter::Interpreter;
+pub use self::linked::Linked;
 pub use self::problem::{Problem, Severity, Topic};
 use crate::elf::Kind;
 use crate::output::Output;
 use crate::rootfs::{Rootfs, Status};
 
-/// `argv[0]`, which starts each of the loader's messages.
-const PROGRAM_NAME: &str = "program";
 const PROGRAM_FOLDERS: [&str; 5] = ["/", "/bin", "/sbin", "/usr/bin", "/usr/sbin"];
 
 #[derive(clap::Args)]
@@ -133,20 +133,19 @@ impl Board {
 
     /// One that has not run anything yet.
     pub fn process(&self, how: &Start) -> Process {
-        self.process_with(None, how)
+        Process::new(self.files_with(None, how), how.config())
     }
 
-    fn process_with(&self, program: Option<Arc<[u8]>>, how: &Start) -> Process {
-        // The root's own files each say how they are mapped.
-        let text_mapping = if how.loader_in_ram { TextMapping::SharedCopy } else { TextMapping::InPlace };
-        let config =
-            Config { records_bindings: how.depth == Depth::BindAll, text_mapping, ..Config::default() };
-        let files = ProcessFiles { files: self.files.clone(), program, text_in_ram: how.text_in_ram };
-        Process::new(Arc::new(files), config)
+    fn files_with(&self, program: Option<Arc<[u8]>>, how: &Start) -> Arc<dyn FileSystem> {
+        Arc::new(ProcessFiles { files: self.files.clone(), program, text_in_ram: how.text_in_ram })
     }
 
     pub fn start(&self, program: &Path, how: &Start) -> Linked {
-        link(self.process(how), program, &self.library_path, how)
+        self.start_on(self.files_with(None, how), program, how)
+    }
+
+    fn start_on(&self, files: Arc<dyn FileSystem>, program: &Path, how: &Start) -> Linked {
+        Linked::new(Process::new(files, how.config()), program, how.exec(&self.library_path))
     }
 
     /// Links a library into a program that has nothing else. Its own folder is searched too, since
@@ -155,103 +154,27 @@ impl Board {
         let program = Image::program().needs(&library.to_string_lossy()).build().into();
         let mut library_path = self.library_path.clone();
         library_path.extend(library.parent().filter(|folder| folder.is_absolute()).map(Into::into));
-        link(self.process_with(Some(program), how), ProcessFiles::PROGRAM.as_ref(), &library_path, how)
+        let process = Process::new(self.files_with(Some(program), how), how.config());
+        Linked::new(process, ProcessFiles::PROGRAM.as_ref(), how.exec(&library_path))
     }
 }
 
-fn link(process: Process, program: &Path, library_path: &[OsString], how: &Start) -> Linked {
-    let mut environment: Vec<Vec<u8>> = match how.depth {
-        Depth::Load => vec!["LD_TRACE_LOADED_OBJECTS=1".into()],
-        Depth::Run => Vec::new(),
-        Depth::BindAll => vec!["LD_BIND_NOW=1".into()],
-    };
-    if !library_path.is_empty() {
-        environment.push([b"LD_LIBRARY_PATH=", library_path.join(":".as_ref()).as_bytes()].concat());
-    }
-    let outcome = process.exec(&Exec {
-        path: program.as_os_str().as_bytes().into(),
-        arguments: vec![PROGRAM_NAME.into()],
-        environment,
-        is_secure: how.is_secure,
-        loader: how.loader.clone(),
-    });
-    Linked { process, program: program.into(), outcome }
-}
-
-/// A process that has got as far as it can.
-pub struct Linked {
-    pub process: Process,
-    program: PathBuf,
-    outcome: Result<Outcome, ExecError>,
-}
-
-impl Linked {
-    pub fn reached_loader(&self) -> bool {
-        self.outcome.is_ok()
+impl Start {
+    fn config(&self) -> Config {
+        // The root's own files each say how they are mapped.
+        let text_mapping = if self.loader_in_ram { TextMapping::SharedCopy } else { TextMapping::InPlace };
+        Config { records_bindings: self.depth == Depth::BindAll, text_mapping, ..Config::default() }
     }
 
-    pub fn would_run(&self) -> bool {
-        matches!(self.outcome, Ok(Outcome::Run { .. }))
-    }
-
-    /// The program first, and then in load order.
-    pub fn objects(&self) -> Vec<Object<&Process>> {
-        if self.reached_loader() { self.process.linker().objects().collect() } else { Vec::new() }
-    }
-
-    /// In the order in which symbols are looked for.
-    pub fn search_order(&self) -> Vec<Object<&Process>> {
-        if self.reached_loader() { self.process.linker().globals().collect() } else { Vec::new() }
-    }
-
-    pub fn is_loader(&self, object: Object<&Process>) -> bool {
-        object == self.process.linker().loader()
-    }
-
-    pub fn path(&self, object: Object<&Process>) -> PathBuf {
-        OsString::from_vec(self.process.string(object.path().address())).into()
-    }
-
-    /// Each object's definition of a name, in search order. Without a version, the default one is preferred.
-    pub fn definitions(&self, name: &str, version: Option<&str>) -> Vec<Symbol<&Process>> {
-        let process = &self.process;
-        let search = |name: u32, version_name: u32| {
-            let wishes = match version {
-                Some(_) => vec![Wanted::Named(Str::at(process, version_name))],
-                None => vec![Wanted::Newest, Wanted::Oldest],
-            };
-            let find = |object: Object<_>| {
-                wishes.iter().find_map(|wanted| object.find(&mut Query::new(Str::at(process, name), *wanted)))
-            };
-            self.search_order().into_iter().filter_map(find).collect()
+    fn exec(&self, library_path: &[OsString]) -> Exec {
+        let mut environment: Vec<Vec<u8>> = match self.depth {
+            Depth::Load => vec!["LD_TRACE_LOADED_OBJECTS=1".into()],
+            Depth::Run => Vec::new(),
+            Depth::BindAll => vec!["LD_BIND_NOW=1".into()],
         };
-        process.with_string(name, |name| {
-            process.with_string(version.unwrap_or_default(), |version| search(name, version))
-        })
-    }
-
-    /// What the kernel would refuse, or the loader would print.
-    pub fn problems(&self) -> Vec<Problem> {
-        if let Err(error) = &self.outcome {
-            return vec![Problem::new(Severity::Fault, Topic::BadFile, self.program.display(), error)];
+        if !library_path.is_empty() {
+            environment.push([b"LD_LIBRARY_PATH=", library_path.join(":".as_ref()).as_bytes()].concat());
         }
-        let printed = String::from_utf8_lossy(&self.process.standard_error()).into_owned();
-        let reported = self.process.faults().into_iter().filter(|fault| fault.is_reported);
-        let problems = reported.zip(printed.lines()).map(|(fault, line)| {
-            let line = line.strip_prefix(PROGRAM_NAME).unwrap_or(line);
-            let severity = if line.starts_with(": warning: ") { Severity::Warning } else { Severity::Fault };
-            let message = line.split_once(&format!(" {}: ", fault.file)).map_or(line, |(_, cause)| cause);
-            let mut problem = Problem::new(severity, fault.text.into(), &fault.file, message);
-            if let (Topic::MissingSymbol, Some(Detail::Text(name))) = (problem.topic, fault.details.first()) {
-                problem.symbol = Some(name.clone());
-            }
-            problem
-        });
-        let mut problems: Vec<Problem> = problems.collect();
-        if matches!(self.outcome, Ok(Outcome::Exit(1..))) && !problems.iter().any(Problem::is_fault) {
-            let message = format!("does not start: {}", printed.trim_end());
-            problems.push(Problem::new(Severity::Fault, Topic::BadFile, self.program.display(), message));
-        }
-        problems
+        Exec { environment, is_secure: self.is_secure, loader: self.loader.clone(), ..Exec::default() }
     }
 }

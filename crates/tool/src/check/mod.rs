@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use xtensa_fdpic_sim::wording;
 
 pub use self::report::Report;
-use crate::board::{Board, Environment, Interpreter, Linked, Problem, Severity, Topic};
+use crate::board::{Binder, Board, Environment, Interpreter, Linked, Problem, Severity, Topic};
 use crate::elf::Kind;
 use crate::loader::Loader;
 use crate::output::{Output, count};
@@ -245,9 +245,12 @@ impl<'a> Check<'a> {
             }
         }
         let progress = self.output.progress("Linking", programs.len());
-        let board = self.board;
-        let outcomes: Vec<Outcome> =
-            programs.par_iter().progress_with(progress).map(|path| program::examine(board, path)).collect();
+        let (board, binder) = (self.board, Binder::new(self.board));
+        let outcomes: Vec<Outcome> = programs
+            .par_iter()
+            .progress_with(progress)
+            .map(|path| program::examine(board, &binder, path))
+            .collect();
         programs.iter().zip(outcomes).for_each(|(path, outcome)| self.take(path, outcome));
         programs
     }

@@ -7,18 +7,17 @@ use xtensa_fdpic_core::State;
 use xtensa_fdpic_sim::Bound;
 
 use super::Outcome;
-use crate::board::{Board, Linked, Problem, Severity, Start, Topic};
+use crate::board::{Binder, Board, Linked, Problem, Severity, Start, Topic};
 
 /// libc opens this itself, to unwind a thread.
 pub const UNWINDER: &str = "libgcc_s.so.1";
 const USERS_OF_UNWINDER: [&str; 2] = ["pthread_cancel", "pthread_exit"];
 const SET_ID_BITS: u32 = 0o6000;
 
-pub fn examine(board: &Board, program: &Path) -> Outcome {
-    let linked = board.start(program, &Start::default());
+pub fn examine(board: &Board, binder: &Binder, program: &Path) -> Outcome {
+    let (linked, bindings) = binder.bind(program);
     let mut outcome = Outcome::of(&linked);
     if linked.would_run() {
-        let bindings = linked.process.bindings();
         outcome.problems.extend(unused_dependencies(&linked, &bindings));
         outcome.problems.extend(missing_unwinder(board, &linked, &bindings));
         if board.status(program).is_some_and(|status| status.mode & SET_ID_BITS != 0) {
@@ -33,8 +32,7 @@ pub fn examine(board: &Board, program: &Path) -> Outcome {
 
 /// Libraries that cost this process RAM and time, though nothing in it takes a symbol from them.
 fn unused_dependencies(linked: &Linked, bindings: &[Bound]) -> Vec<Problem> {
-    let used: HashSet<&str> =
-        bindings.iter().filter(|bound| bound.from != bound.to).map(|bound| bound.to.as_str()).collect();
+    let used: HashSet<&str> = bindings.iter().map(|bound| bound.to.as_str()).collect();
     let mut problems = Vec::new();
     for object in linked.objects() {
         for needed in object.needed().flatten() {
@@ -62,8 +60,7 @@ fn unused_dependencies(linked: &Linked, bindings: &[Bound]) -> Vec<Problem> {
 }
 
 fn missing_unwinder(board: &Board, linked: &Linked, bindings: &[Bound]) -> Option<Problem> {
-    let Bound { from, name, .. } =
-        bindings.iter().find(|bound| bound.from != bound.to && USERS_OF_UNWINDER.contains(&&*bound.name))?;
+    let Bound { from, name, .. } = bindings.iter().find(|bound| USERS_OF_UNWINDER.contains(&&*bound.name))?;
     let is_loaded = linked.objects().into_iter().any(|object| linked.path(object).ends_with(UNWINDER));
     if is_loaded || board.start_plugin(UNWINDER.as_ref(), &Start::default()).would_run() {
         return None;

@@ -19,6 +19,13 @@ pub fn loadable(file: &[u8]) -> impl Iterator<Item = &ProgramHeader32<LE>> {
     segments(file).iter().filter(|segment| segment.p_type(LE) == elf::PT_LOAD)
 }
 
+/// Whether other files may bind to a dynamic symbol.
+pub fn is_exported(symbol: &elf::Sym32<LE>) -> bool {
+    symbol.st_shndx.get(LE) != elf::SHN_UNDEF
+        && symbol.st_bind() != elf::STB_LOCAL
+        && [elf::STV_DEFAULT, elf::STV_PROTECTED].contains(&symbol.st_visibility())
+}
+
 /// The bytes of its writable segments.
 pub fn data_size(file: &[u8]) -> u64 {
     loadable(file)

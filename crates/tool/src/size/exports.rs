@@ -7,7 +7,7 @@ use object::LittleEndian as LE;
 use object::elf;
 use serde::Serialize;
 
-use crate::elf::Dynamic;
+use crate::elf::{Dynamic, is_exported};
 
 const UNUSED_NAMED: usize = 10;
 
@@ -34,9 +34,7 @@ impl Exports {
         let mut things = BTreeMap::new();
         for symbol in dynamic.symbols() {
             // The absolute ones name versions.
-            let is_exported = ![elf::SHN_UNDEF, elf::SHN_ABS].contains(&symbol.st_shndx.get(LE))
-                && symbol.st_bind() != elf::STB_LOCAL
-                && [elf::STV_DEFAULT, elf::STV_PROTECTED].contains(&symbol.st_visibility());
+            let is_exported = is_exported(symbol) && symbol.st_shndx.get(LE) != elf::SHN_ABS;
             let Some(name) = dynamic.string(symbol.st_name.get(LE)).filter(|_| is_exported) else { continue };
             let name = String::from_utf8_lossy(name);
             let is_used = used_names.contains(&*name);

@@ -10,9 +10,10 @@ use indicatif::ParallelProgressIterator;
 use rayon::prelude::*;
 use serde::Serialize;
 use xtensa_fdpic_image::Volume;
+use xtensa_fdpic_sim::Bound;
 
 use super::exports::Exports;
-use crate::board::{Board, Interpreter, Linked, Start};
+use crate::board::{Binder, Board, Interpreter, Linked, Start};
 use crate::elf::Kind;
 use crate::output::Output;
 use crate::ram::{self, Predictor, Totals};
@@ -72,16 +73,15 @@ struct Use {
 struct Uses(Mutex<HashMap<u64, Use>>);
 
 impl Uses {
-    fn add(&self, board: &Board, linked: &Linked, program: Option<u64>) {
+    fn add(&self, board: &Board, linked: &Linked, bindings: &[Bound], program: Option<u64>) {
         let identity = |object| board.identity(&linked.path(object));
-        let bindings = linked.process.bindings();
         let mut uses = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         for (object, own) in linked.objects().into_iter().filter_map(|each| Some((each, identity(each)?))) {
             let entry = uses.entry(own).or_default();
             entry.ram = entry.ram.max(ram::of_object(object));
             entry.loaded_by.extend(program.filter(|program| *program != own));
             let path = linked.path(object).display().to_string();
-            for bound in bindings.iter().filter(|bound| bound.to == path && bound.from != path) {
+            for bound in bindings.iter().filter(|bound| bound.to == path) {
                 if !entry.names.contains(&bound.name) {
                     entry.names.insert(bound.name.clone());
                 }
@@ -169,14 +169,15 @@ fn link_all(
     exclusions: &Exclusions,
     output: &Output,
 ) -> (Vec<Program>, HashMap<u64, Use>) {
-    let (predictor, uses) = (Predictor::new(board, false), Uses::default());
+    let (binder, predictor, uses) = (Binder::new(board), Predictor::new(board, false), Uses::default());
     let wanted = |elf: &ElfFile| elf.name_in_each_folder(exclusions).first().map(|name| name.to_path_buf());
     let measure = |elf: &ElfFile| {
         let path = wanted(elf)?;
         let process = match &elf.kind {
             Kind::StaticProgram => predictor.predict_static(&path),
             Kind::Program { interpreter, stack_size } if Interpreter::judge(board, interpreter).is_ours() => {
-                uses.add(board, &board.start(&path, &Start::default()), Some(elf.file.status.identity));
+                let (linked, bindings) = binder.bind(&path);
+                uses.add(board, &linked, &bindings, Some(elf.file.status.identity));
                 predictor.predict(&path, interpreter, *stack_size).totals
             }
             _ => return None,
@@ -196,7 +197,10 @@ fn link_all(
     // What a plug-in takes from a library is used too.
     let is_plugin = |elf: &&ElfFile| elf.kind == Kind::Library && !uses.has(elf.file.status.identity);
     let plugins: Vec<PathBuf> = survey.elf_files.iter().filter(is_plugin).filter_map(wanted).collect();
-    plugins.par_iter().for_each(|path| uses.add(board, &board.start_plugin(path, &Start::default()), None));
+    plugins.par_iter().for_each(|path| {
+        let linked = board.start_plugin(path, &Start::default());
+        uses.add(board, &linked, &linked.imports(), None);
+    });
     (programs, uses.0.into_inner().unwrap_or_else(PoisonError::into_inner))
 }
 

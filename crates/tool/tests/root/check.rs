@@ -1,8 +1,8 @@
 use std::fs;
 
 use serde_json::json;
-use xtensa_fdpic_core::elf::constants::{DT_RUNPATH, R_XTENSA_FUNCDESC_VALUE};
-use xtensa_fdpic_sim::image::{Image, Symbol};
+use xtensa_fdpic_core::elf::constants::{DT_RUNPATH, R_XTENSA_FUNCDESC_VALUE, R_XTENSA_GLOB_DAT, STT_TLS};
+use xtensa_fdpic_sim::image::{Image, Place, Symbol, Tls};
 
 use crate::assert_has;
 use crate::folder::Folder;
@@ -62,6 +62,25 @@ fn a_missing_symbol_is_reported_once_with_the_programs_that_it_affects() {
     }]);
     assert_eq!(folder.json("check root", 1)["problems"], expected);
     assert_has(&folder.run("check root", 1).out, "\n  affects /bin/app, /bin/b, /bin/c and 2 more\n");
+}
+
+#[test]
+fn programs_that_share_their_libraries_are_still_judged_each_by_its_own_exports() {
+    let (folder, mut library) = (sample::root(), calling(ui(), &["callback"]));
+    folder.write(LOADER_FILE, &sample::our_loader(), 0o755);
+    library.variable("count", 0);
+    library.refer(R_XTENSA_GLOB_DAT, "count");
+    folder.add("/usr/lib/libui.so", &library);
+    let mut sound = app();
+    sound.function("callback");
+    let mut clashing = Image { tls: Some(Tls { size: 4, alignment: 4, ..Tls::default() }), ..sound.clone() };
+    clashing.add(Symbol::new("count", STT_TLS, Place::Tls(0)));
+    for (name, program) in [("a", &sound), ("app", &sound), ("b", &app()), ("c", &clashing), ("d", &sound)] {
+        folder.add(&format!("/bin/{name}"), program);
+    }
+    let problems = &folder.json("check root", 1)["problems"];
+    let affected = [0, 1, 2].map(|index| problems[index]["programs"].clone());
+    assert_eq!(affected, [json!(["/bin/b"]), json!(["/bin/c"]), json!(null)], "{problems:#}");
 }
 
 #[test]
