@@ -38,16 +38,22 @@ impl Image {
                 process::output(Command::new("/sbin/mkfs.cramfs").arg(folder).arg(&file))?;
             }
         }
-        let size = fs::metadata(&file)?.len() as usize;
+        Self::of_root(&fs::read(&file)?, board, file_system)
+    }
+
+    /// A flash with this file system in it, for the project's own kernel.
+    pub fn of_root(root: &[u8], board: Board, file_system: FileSystem) -> Result<Self> {
+        let (file, size) = (temporary_file()?, root.len());
         let room = if board.has_two_buses() { FLASH_SIZE - ROOT_OFFSET } else { FLASH_SIZE };
         ensure!(size <= room, "the root takes {} KiB, and flash holds {} KiB", size >> 10, room >> 10);
         if board.has_two_buses() {
             let kernel = Partition::new("linux", KERNEL_OFFSET, ROOT_OFFSET - KERNEL_OFFSET);
             let mut flash = Flash::erased(vec![kernel, Partition::new("rootfs", ROOT_OFFSET, room)]);
             flash.write("linux", &fs::read(system::kernel(board)?.file)?)?;
-            flash.write("rootfs", &fs::read(&file)?)?;
+            flash.write("rootfs", root)?;
             fs::write(&file, flash.bytes())?;
         } else {
+            fs::write(&file, root)?;
             fs::File::options().write(true).open(&file)?.set_len(FLASH_SIZE as u64)?;
         }
         Ok(Self { file, board, file_system: Some(file_system), is_strict: false })

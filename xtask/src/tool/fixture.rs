@@ -48,6 +48,13 @@ impl Tool {
         install.arg(root).args(["--force", "--no-undo", "--loader"]).arg(loader::build()?);
         process::output(install.args(arguments)).map(drop)
     }
+
+    /// Makes `new` of `old`, with the project's loader and packed. Any fault or failure is an error.
+    pub fn install_in_image(&self, old: &Path, new: &Path, arguments: &[&str]) -> Result<()> {
+        let mut install = self.command("install");
+        install.arg(old).args(["--pack", "--output"]).arg(new).arg("--loader").arg(loader::build()?);
+        process::output(install.args(arguments)).map(drop)
+    }
 }
 
 /// Runs a test if it is wanted, or skips it if its system is absent.

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
+use serde_json::Value;
 
 use super::fixture::{Tool, build_fixture_with, job_in, succeed, test_on};
 use crate::board::{Board, FileSystem};
@@ -14,7 +15,7 @@ use crate::{process, system};
 
 const TOLERANCE_PERCENT: f64 = 5.0;
 /// Counting instructions makes the figures repeat. 16 processes need more than the board's usual RAM.
-const QEMU_FLAGS: [&str; 4] = ["-icount", "shift=0", "-m", "48M"];
+pub const QEMU_FLAGS: [&str; 4] = ["-icount", "shift=0", "-m", "48M"];
 /// As in qemu/bench/measure.c.
 const PROCESSES: f64 = 16.0;
 const FOLDER: &str = "/bench";
@@ -84,23 +85,28 @@ impl Setting {
         }
         let image = root.image(Board::Dc233c, self.file_system)?;
 
-        let compare = |command: &&[&str]| {
+        let measure = |command: &&[&str]| {
             let mut arguments = vec![command[0], "--library-path", FOLDER];
             arguments.extend((self.file_system == FileSystem::Compressed).then_some("--text-in-ram"));
             let report = tool.json("list", &folder, &arguments)?;
-            let figure =
-                |name| report["process"][name].as_f64().with_context(|| format!("list said {report:#}"));
-            let predicted = figure("ram")? + figure("shared_ram")? / PROCESSES;
             let job = job_in(FOLDER, &[&["./measure", "ram"], *command].concat());
-            let measured: f64 = succeed(&mut Machine::boot(&image, &QEMU_FLAGS)?, &job)?.trim().parse()?;
-            let error = (predicted / measured - 1.0) * 100.0;
-            let line = format!("{}: predicted {predicted}, measured {measured}: {error:+.1}%", command[0]);
-            if prints_figures {
-                println!("     {line}");
-            }
-            ensure!(error.abs() <= TOLERANCE_PERCENT, "{line}");
-            Ok(())
+            let measured = succeed(&mut Machine::boot(&image, &QEMU_FLAGS)?, &job)?;
+            compare(command[0], &report, &measured, prints_figures)
         };
-        programs.par_iter().map(compare).collect::<Vec<_>>().into_iter().collect()
+        programs.par_iter().map(measure).collect::<Vec<_>>().into_iter().collect()
     }
+}
+
+/// `report` is that of `list`, and `measured` what `measure ram` has printed.
+pub fn compare(program: &str, report: &Value, measured: &str, prints_figures: bool) -> Result<()> {
+    let figure = |name| report["process"][name].as_f64().with_context(|| format!("list said {report:#}"));
+    let predicted = figure("ram")? + figure("shared_ram")? / PROCESSES;
+    let measured: f64 = measured.trim().parse()?;
+    let error = (predicted / measured - 1.0) * 100.0;
+    let line = format!("{program}: predicted {predicted}, measured {measured}: {error:+.1}%");
+    if prints_figures {
+        println!("     {line}");
+    }
+    ensure!(error.abs() <= TOLERANCE_PERCENT, "{line}");
+    Ok(())
 }

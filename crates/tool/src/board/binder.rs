@@ -108,7 +108,8 @@ impl<'a> Binder<'a> {
         let tables: Vec<Arc<Symbols>> = libraries.iter().filter_map(known).collect();
         let contents = self.board.contents(program)?;
         // Its versions would count too, and a GNU hash table without exports does not show the imports.
-        if Dynamic::of(&contents).tag(elf::DT_VERDEF).is_some() || tables.iter().any(|table| table.is_empty()) {
+        if Dynamic::of(&contents).tag(elf::DT_VERDEF).is_some() || tables.iter().any(|table| table.is_empty())
+        {
             return None;
         }
         let matters = |(name, own): &(Vec<u8>, Role)| {
