@@ -153,7 +153,9 @@ impl Executable {
         let Some(header) = self.all(PT_INTERP).next() else { return Ok(None) };
         let path = self.stored(header.offset, header.stored);
         require(
-            (2..=PAGE).contains(&header.stored) && path.len() == header.stored as usize,
+            (2..=PAGE).contains(&header.stored)
+                && path.len() == header.stored as usize
+                && path.ends_with(&[0]),
             "has a bad PT_INTERP",
         )?;
         Ok(path.split(|byte| *byte == 0).next())

@@ -3,6 +3,7 @@
  * An ELF file's line ends with where its first segment is mapped. */
 #include <dirent.h>
 #include <elf.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
@@ -11,9 +12,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Both boards have their RAM below this, and a mapping without PROT_EXEC shows it there. */
-#define FLASH_START 0x42000000u
-#define IN_ESP32_DATA_FLASH(address) ((address) >> 24 == 0x3c)
+/* The top byte of an address of code in flash, on the ESP32-S3 and on dc233c. */
+#define IS_IN_FLASH(address) ((unsigned)(address) >> 24 == 0x42 || (unsigned)(address) >> 24 == 0xf8)
 
 static char path[PATH_MAX];
 static unsigned char buffer[4096] __attribute__((aligned(4)));
@@ -27,10 +27,12 @@ static void print_mapping(int file)
     const Elf32_Phdr *segment = (void *)(buffer + header->e_phoff);
     while (segment->p_type != PT_LOAD)
         segment++;
-    void *text = mmap(NULL, segment->p_filesz, PROT_READ, MAP_PRIVATE, file, 0);
-    unsigned address = (unsigned)text;
-    printf(text == MAP_FAILED ? " unmapped" : address >= FLASH_START || IN_ESP32_DATA_FLASH(address) ? " flash" : " ram");
-    munmap(text, segment->p_filesz);
+    /* It stays mapped: one kernel cannot unmap code in RAM by the address that it gave. */
+    void *text = mmap(NULL, segment->p_filesz, PROT_READ | PROT_EXEC, MAP_PRIVATE, file, 0);
+    /* uClibc-ng takes any address in the upper half for an error's number. */
+    if (text == MAP_FAILED && errno > 4095)
+        text = (void *)-errno;
+    printf(text == MAP_FAILED ? " %m" : IS_IN_FLASH(text) ? " flash" : " ram");
 }
 
 static void print_file(void)

@@ -15,7 +15,7 @@ use crate::{process, system};
 
 const TOLERANCE_PERCENT: f64 = 5.0;
 /// Counting instructions makes the figures repeat. 16 processes need more than the board's usual RAM.
-pub const QEMU_FLAGS: [&str; 4] = ["-icount", "shift=0", "-m", "48M"];
+const QEMU_FLAGS: [&str; 4] = ["-icount", "shift=0", "-m", "48M"];
 /// As in qemu/bench/measure.c.
 const PROCESSES: f64 = 16.0;
 const FOLDER: &str = "/bench";

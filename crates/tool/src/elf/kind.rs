@@ -89,7 +89,10 @@ fn classify<Header: FileHeader<Endian = Endianness>>(contents: &[u8]) -> object:
         return Ok(if soname.is_some_and(has_loader_name) { Kind::Loader } else { Kind::Library });
     }
     let Some(segment) = interpreter else { return Ok(Kind::StaticProgram) };
-    let interpreter = OsStr::from_bytes(segment.interpreter(order, contents)?.unwrap_or_default()).into();
+    let Ok(Some(path)) = segment.interpreter(order, contents) else {
+        return Ok(Kind::Unusable { cause: "is damaged: the path of its loader is cut short".into() });
+    };
+    let interpreter = OsStr::from_bytes(path).into();
     Ok(Kind::Program { interpreter, stack_size: stack_size(contents) })
 }
 

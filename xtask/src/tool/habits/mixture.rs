@@ -14,6 +14,8 @@ use crate::process;
 use crate::tool::fixture::Tool;
 
 const PROGRAMS: usize = 12;
+/// As in tests/tool/habits/main.c.
+const STARTED: &str = "started: from the library 42\n";
 /// Names another patchelf than Debian's. Each version leaves other marks.
 const PATCHELF_VARIABLE: &str = "PATCHELF";
 
@@ -21,6 +23,8 @@ const PATCHELF_VARIABLE: &str = "PATCHELF";
 #[derive(Clone)]
 pub struct Program {
     pub path: String,
+    /// What it prints if it starts.
+    pub output: String,
     pub habits: Vec<String>,
 }
 
@@ -73,8 +77,16 @@ impl<'a> Mixture<'a> {
         let mut programs = Vec::new();
         for number in 0..PROGRAMS {
             let names = self.add_program(number)?;
+            let file = fs::read(self.at(&names[0]))?;
+            let end = String::from_utf8_lossy(&file[file.len() - 16..]);
+            let output =
+                if end.starts_with("PAYLOAD") { format!("{STARTED}{end}\n") } else { STARTED.into() };
             let habits = std::mem::take(&mut self.habits);
-            programs.extend(names.into_iter().map(|path| Program { path, habits: habits.clone() }));
+            programs.extend(names.into_iter().map(|path| Program {
+                path,
+                output: output.clone(),
+                habits: habits.clone(),
+            }));
         }
         self.rearrange()?;
         programs.iter_mut().for_each(|program| program.habits.extend(self.habits.clone()));
@@ -123,7 +135,7 @@ impl<'a> Mixture<'a> {
             _ => format!("{folder}/libf.so"),
         };
         let built =
-            self.choose(8, &["libf.so", "libf-gnu.so", "libf-gnu.so", "libf-gnu.so", "libf-lacking.so"]);
+            self.choose(12, &["libf.so", "libf-gnu.so", "libf-gnu.so", "libf-gnu.so", "libf-lacking.so"]);
         fs::copy(self.fixture.join(built), self.at(&library))?;
         let is_stripped_first = !self.choose(2, &["", "stripped first"]).is_empty();
         if is_stripped_first {
@@ -135,14 +147,15 @@ impl<'a> Mixture<'a> {
             self.patchelf(&program, &["--replace-needed", "libf.so", &own_name])?;
             self.patchelf(&library, &["--set-soname", &own_name])?;
         }
-        let run_paths: &[&str] =
-            match self.choose(4, &["run path", "", "", "run path thrice", "origin", "stale run path"]) {
-                "run path" => &[&folder],
-                "run path thrice" => &["/a", "/aaaaaaaa", &folder],
-                "origin" => &["$ORIGIN/../lib"],
-                "stale run path" => &["/build/staging/lib"],
-                _ => &[],
-            };
+        let run_paths: &[&str] = match self
+            .choose(5, &["run path", "", "run path thrice", "run path thrice", "origin", "stale run path"])
+        {
+            "run path" => &[&folder],
+            "run path thrice" => &["/a", "/aaaaaaaa", &folder],
+            "origin" => &["$ORIGIN/../lib"],
+            "stale run path" => &["/build/staging/lib"],
+            _ => &[],
+        };
         run_paths.iter().try_for_each(|path| self.patchelf(&program, &["--set-rpath", path]))?;
         if !self.choose(1, &["", "library's run path"]).is_empty() {
             ["/a", "/usr/local/lib"]
@@ -150,7 +163,7 @@ impl<'a> Mixture<'a> {
                 .try_for_each(|path| self.patchelf(&library, &["--set-rpath", path]))?;
         }
         let loaders = ["", "/lib/ld.so.1", "/lib/ld.so.1", "/build/lib/ld-uClibc.so.0", "lib/ld-uClibc.so.0"];
-        match self.choose(12, &loaders) {
+        match self.choose(16, &loaders) {
             "" => {}
             loader => self.patchelf(&program, &["--set-interpreter", loader])?,
         }

@@ -4,6 +4,7 @@
 mod edit;
 mod mixture;
 
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
@@ -22,8 +23,6 @@ use crate::{apt, loader, process, system};
 const SEED_VARIABLE: &str = "XTENSA_FDPIC_SEED";
 /// How the tool is given each root.
 const FORMS: [&str; 4] = ["folder", "cramfs", "folder", "romfs"];
-/// As in tests/tool/habits/main.c.
-const STARTED: &str = "started: from the library 42\n";
 
 pub fn agree(prints_figures: bool) -> Result<()> {
     apt::ensure(&["elfutils", "patchelf"])?;
@@ -49,7 +48,7 @@ pub fn agree(prints_figures: bool) -> Result<()> {
 
     let mut machine = Machine::boot(&image, &[])?;
     let (mut disagreements, mut started, mut ran_before) = (Vec::new(), 0, 0);
-    for (index, Program { path, habits }, passes) in &cases {
+    for (index, Program { path, output: expected, habits }, passes) in &cases {
         let mut run = |root: &str| {
             let mut job = Job::new(["/enter", &format!("/{root}-{index}"), path]);
             job.environment.push("LD_BIND_NOW=1".into());
@@ -57,7 +56,7 @@ pub fn agree(prints_figures: bool) -> Result<()> {
             let output =
                 machine.run(&job).with_context(|| format!("seed {seed}, {root}: {path} {habits:?}"))?;
             ensure!(output.status.code() != Some(125), "{output:?}");
-            anyhow::Ok((output.status.success() && output.stdout.starts_with(STARTED.as_bytes()), output))
+            anyhow::Ok((output.status.success() && output.stdout == expected.as_bytes(), output))
         };
         let ((ran, before), (starts, after)) = (run("before")?, run("after")?);
         if starts != *passes || (ran && after != before) {
@@ -104,12 +103,17 @@ fn treat(
     let faults = Vec::from_iter(
         whole["problems"].as_array().into_iter().flatten().filter(|it| it["severity"] == "fault"),
     );
-    let names = |fault: &serde_json::Value, path: &str| {
-        fault["file"] == path || fault["programs"].as_array().is_some_and(|all| all.contains(&path.into()))
+    // A damaged file is reported once, under its first name.
+    let inode =
+        |path: &str| before.join(path.trim_start_matches('/')).symlink_metadata().ok().map(|it| it.ino());
+    let names = |fault: &serde_json::Value, path: &str| match fault["programs"].as_array().map(Vec::as_slice)
+    {
+        Some([]) | None => fault["file"].as_str().and_then(inode) == inode(path),
+        Some(programs) => programs.contains(&path.into()),
     };
     let blames_side_file = faults.iter().any(|fault| fault.to_string().contains("/debug/"));
     ensure!(!blames_side_file, "a side file is taken for a program: {whole:#}");
-    let judge = |Program { path, habits }: &Program| {
+    let judge = |Program { path, habits, .. }: &Program| {
         let passes = tool.command("check").arg(&old).arg(path).output()?.status.success();
         // A whole root is checked under the names of its files, and not of their links.
         let is_file = before.join(&path[1..]).symlink_metadata().is_ok_and(|status| status.is_file());

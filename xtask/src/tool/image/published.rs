@@ -11,7 +11,7 @@ use crate::qemu::{self, Job, Machine};
 use crate::root::{Image, UsersImage};
 use crate::test::Session;
 use crate::tool::fixture::{Tool, build_fixture, succeed};
-use crate::tool::ram::{self, QEMU_FLAGS};
+use crate::tool::ram;
 
 const LEAST_SAVING_PERCENT: usize = 10;
 
@@ -112,7 +112,7 @@ fn ram_is_predicted(path: &Path, prints_figures: bool) -> Result<()> {
         let report = tool.json("list", image.path(), &[program, "--etc", &etc.to_string_lossy()])?;
         let mut job = Job::new([&format!("{FIXTURE}/measure"), "ram", program]);
         job.environment.push(format!("LD_PRELOAD={library}"));
-        let measured = succeed(&mut Machine::boot(&image, &QEMU_FLAGS[..2])?, &job)?;
+        let measured = succeed(&mut Machine::boot(&image, &[])?, &job)?;
         ram::compare(program, &report, &measured, prints_figures)
     };
     programs_in(&tool, &image)?.iter().map(compare).collect::<Vec<_>>().into_iter().collect()
