@@ -49,21 +49,20 @@ pub fn trim_zeros(path: &Path) -> Result<()> {
     })
 }
 
-/// As patchelf 0.17: a segment that it has added after the data is too short for the table at its end.
+/// As patchelf 0.17: a segment that it has added is too short for the table at its end.
 pub fn overhang(path: &Path, lacking: u32) -> Result<()> {
     edit(path, |file| {
         let segments = segments(file)?;
-        let dynamic =
-            segments.iter().find(|each| each.p_type.get(LE) == PT_DYNAMIC).map(|each| each.p_vaddr.get(LE));
-        let added = segments.iter_mut().filter(|each| each.p_type.get(LE) == PT_LOAD).skip(2).last();
-        if let Some(segment) =
-            added.filter(|it| it.p_flags.get(LE) == PF_R | PF_W && it.p_filesz == it.p_memsz)
-        {
-            let (start, size) = (segment.p_vaddr.get(LE), segment.p_memsz.get(LE));
+        let end_of = |each: &ProgramHeader32<LE>| each.p_vaddr.get(LE) + each.p_memsz.get(LE);
+        let dynamic_end = segments.iter().find(|each| each.p_type.get(LE) == PT_DYNAMIC).map_or(0, end_of);
+        let loads = segments.iter_mut().filter(|each| each.p_type.get(LE) == PT_LOAD);
+        // The program's own data has a bss.
+        for added in loads.filter(|it| it.p_flags.get(LE) == PF_R | PF_W && it.p_filesz == it.p_memsz) {
+            let (end, size) = (end_of(added), added.p_memsz.get(LE));
             // Its last page stays its own, and the kernel finds no dynamic section that is not wholly inside.
-            if (start + size) % 4096 > lacking && dynamic < Some(start) {
-                segment.p_filesz.set(LE, size - lacking);
-                segment.p_memsz = segment.p_filesz;
+            if size.min(end % 4096) > lacking && !(end - lacking..=end).contains(&dynamic_end) {
+                added.p_filesz.set(LE, size - lacking);
+                added.p_memsz = added.p_filesz;
             }
         }
         Ok(())
