@@ -40,7 +40,7 @@ struct Reader<'a> {
     budget: Budget,
     folders: HashSet<usize>,
     /// By offset and size.
-    files: HashMap<(usize, usize), (Arc<[u8]>, Storage)>,
+    files: HashMap<(usize, usize), Content>,
     identities: HashSet<Identity>,
     costs: HashMap<usize, usize>,
     inflater: Decompress,
@@ -82,7 +82,7 @@ impl<'a> Reader<'a> {
         let offset = (self.word(inode + 8)? >> 6) as usize * 4;
         let content = match mode & KIND_MASK {
             FOLDER => Content::Folder(self.folder(offset, size, depth)?),
-            FILE => self.file(offset, size).map(|(bytes, storage)| Content::File(bytes, storage))?,
+            FILE => self.file(offset, size)?,
             LINK => {
                 Content::Link(self.budget.add_link(size).and_then(|()| self.blocks(offset, size))?.contents)
             }
@@ -110,15 +110,14 @@ impl<'a> Reader<'a> {
         Ok(children)
     }
 
-    fn file(&mut self, table: usize, size: usize) -> Result<(Arc<[u8]>, Storage)> {
+    fn file(&mut self, table: usize, size: usize) -> Result<Content> {
         if let Some(known) = self.files.get(&(table, size)).filter(|_| size != 0) {
             return Ok(known.clone());
         }
         let blocks = self.blocks(table, size)?;
         let (storage, bytes) = (blocks.storage(), Arc::<[u8]>::from(blocks.contents));
         self.costs.insert(bytes.as_ptr().addr(), blocks.cost);
-        self.files.insert((table, size), (bytes.clone(), storage));
-        Ok((bytes, storage))
+        Ok(self.files.entry((table, size)).insert_entry(Content::File(bytes, storage)).get().clone())
     }
 
     fn blocks(&mut self, table: usize, size: usize) -> Result<Blocks> {

@@ -13,11 +13,13 @@ use xtensa_fdpic_sim::{FileSystem, Node, TextMapping};
 
 use crate::rootfs::{Rootfs, Status};
 
+type Found = (Node, Status);
+
 /// Follows each path once and reads each file once, however many processes open it.
 pub struct RootFiles {
     root: Rootfs,
-    by_path: RwLock<HashMap<Vec<u8>, SysResult<(Node, Status)>>>,
-    by_inode: RwLock<HashMap<u64, (Node, Status)>>,
+    by_path: RwLock<HashMap<Vec<u8>, SysResult<Found>>>,
+    by_inode: RwLock<HashMap<u64, Found>>,
 }
 
 impl RootFiles {
@@ -25,7 +27,7 @@ impl RootFiles {
         Self { root, by_path: RwLock::default(), by_inode: RwLock::default() }
     }
 
-    pub fn look_up(&self, path: &[u8]) -> SysResult<(Node, Status)> {
+    pub fn look_up(&self, path: &[u8]) -> SysResult<Found> {
         if let Some(known) = self.by_path.read().unwrap_or_else(PoisonError::into_inner).get(path) {
             return known.clone();
         }
@@ -38,11 +40,11 @@ impl RootFiles {
         Some(self.root.resolve(OsStr::from_bytes(path).as_ref()).ok()?.into_os_string().into_vec())
     }
 
-    fn known(&self, inode: u64) -> Option<(Node, Status)> {
+    fn known(&self, inode: u64) -> Option<Found> {
         self.by_inode.read().unwrap_or_else(PoisonError::into_inner).get(&inode).cloned()
     }
 
-    fn read(&self, path: &Path) -> io::Result<(Node, Status)> {
+    fn read(&self, path: &Path) -> io::Result<Found> {
         let status = self.root.status(path)?;
         if let Some((node, _)) = self.known(status.identity) {
             return Ok((node, status));

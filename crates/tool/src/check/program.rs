@@ -38,7 +38,7 @@ fn unused_dependencies(linked: &Linked, bindings: &[Bound]) -> Vec<Problem> {
         for needed in object.needed().flatten() {
             let library = linked.path(needed).display().to_string();
             let is_filtering =
-                needed.is(State::FILTER) || object.filtees().any(|filtee| filtee == Some(needed));
+                needed.filtees().next().is_some() || object.filtees().any(|filtee| filtee == Some(needed));
             let is_implied = is_filtering
                 || needed.is(State::LIBC)
                 || linked.is_loader(needed)

@@ -1,11 +1,12 @@
 //! A root as the board sees it, whether the user has it as a folder or as an image. All paths are board paths.
 
+mod changing;
 mod etc;
 mod exclusions;
 mod flashing;
+mod listing;
 mod sysctl;
 
-use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::fs;
 use std::io::{self, ErrorKind, Read};
@@ -14,20 +15,18 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::Result;
 use xtensa_fdpic_image::{Content, Node, RootImage, Storage};
 
 pub use self::exclusions::Exclusions;
 pub use self::flashing::{Destination, Written};
 pub use self::sysctl::DefaultStack;
-use crate::atomic;
 use crate::links::{self, Entry};
 use crate::output::Output;
-use crate::root::{Root, Unreadable};
+use crate::root::Root;
 
 /// Keeps the files in memory apart from a folder's inodes.
 const IN_MEMORY: u64 = 1 << 62;
-const NEW_FILE_MODE: u32 = 0o100755;
 
 /// Its clones are the same root. An image is changed only in memory.
 #[derive(Clone)]
@@ -208,98 +207,6 @@ impl Rootfs {
         };
         Ok(Some(self.access(file.path(), contents, on_host)?).filter(|bytes| bytes.starts_with(MAGIC)))
     }
-
-    /// The paths of what a folder holds, sorted.
-    fn children(&self, folder: &Path) -> io::Result<Vec<PathBuf>> {
-        let real = self.resolve(folder)?;
-        let in_memory = |node: &Node| match &node.content {
-            Content::Folder(children) => {
-                Ok(children.keys().map(|name| folder.join(OsStr::from_bytes(name))).collect())
-            }
-            _ => Err(ErrorKind::NotADirectory.into()),
-        };
-        let on_host = |root: &Root| {
-            fs::read_dir(root.on_host(&real))?.map(|entry| Ok(folder.join(entry?.file_name()))).collect()
-        };
-        let mut children: Vec<PathBuf> = self.access(&real, in_memory, on_host)?;
-        children.sort();
-        Ok(children)
-    }
-
-    /// Every regular file once, sorted by path, and the folders that could not be listed.
-    pub fn files(&self) -> (Vec<File>, Vec<Unreadable>) {
-        let (mut files, mut unreadable) = match &*self.store {
-            Store::Folder(root) => {
-                let (files, unreadable) = root.readable_files();
-                let convert = |file: crate::root::File| File {
-                    status: Status::on_host(&file.metadata),
-                    names: file.names,
-                };
-                (files.into_iter().map(convert).collect(), unreadable)
-            }
-            Store::Image(_) => (
-                self.image().map(|image| files_of(&image.volume.root, "/".as_ref())).unwrap_or_default(),
-                Vec::new(),
-            ),
-        };
-        if let Some((place, tree)) = self.etc.as_deref() {
-            files.iter_mut().for_each(|file: &mut File| file.names.retain(|name| !name.starts_with(place)));
-            files.retain(|file| !file.names.is_empty());
-            files.extend(files_of(tree, place));
-            files.sort_by(|one, other| one.path().cmp(other.path()));
-            unreadable.retain(|each| !each.path.starts_with(place));
-        }
-        (files, unreadable)
-    }
-
-    /// Gives a file new contents under all its names. Its mode, its owner and how it is stored stay.
-    pub fn replace(&self, file: &File, contents: &[u8]) -> Result<()> {
-        if let Some(root) = self.folder() {
-            return atomic::replace_linked(
-                &Vec::from_iter(file.names.iter().map(|name| root.on_host(name))),
-                contents,
-            );
-        }
-        let contents = Arc::<[u8]>::from(contents);
-        file.names.iter().try_for_each(|name| {
-            self.change(name, |node| match &mut node.content {
-                Content::File(bytes, _) => Some(bytes.clone_from(&contents)),
-                _ => None,
-            })
-        })
-    }
-
-    /// Adds a program, at a path that is free of links. In an image it is root's, and runs in place if any does.
-    pub fn create(&self, path: &Path, contents: &[u8]) -> Result<()> {
-        if let Some(root) = self.folder() {
-            return atomic::create(&root.on_host(path), contents, NEW_FILE_MODE & 0o777);
-        }
-        let is_compressed = self.files().0.iter().all(|file| file.status.storage == Storage::Compressed);
-        let content = Content::File(
-            contents.into(),
-            if is_compressed { Storage::Compressed } else { Storage::InPlace },
-        );
-        let name = path.file_name().unwrap_or_default().as_bytes().to_vec();
-        self.change(path.parent().unwrap_or(path), |node| match &mut node.content {
-            Content::Folder(children) => {
-                Some(_ = children.insert(name, Node { mode: NEW_FILE_MODE, user: 0, group: 0, content }))
-            }
-            _ => None,
-        })
-    }
-
-    fn change(&self, path: &Path, edit: impl FnOnce(&mut Node) -> Option<()>) -> Result<()> {
-        let Store::Image(image) = &*self.store else { bail!("{} is not an image", self.name()) };
-        let is_mounted = self.etc.as_deref().is_some_and(|(place, _)| path.starts_with(place));
-        ensure!(!is_mounted, "cannot write {}: it is in the partition for /etc", path.display());
-        let mut image = image.write().unwrap_or_else(PoisonError::into_inner);
-        image
-            .volume
-            .root
-            .find_mut(path)
-            .and_then(edit)
-            .with_context(|| format!("cannot write {}", path.display()))
-    }
 }
 
 fn contents(node: &Node) -> io::Result<Arc<[u8]>> {
@@ -307,17 +214,4 @@ fn contents(node: &Node) -> io::Result<Arc<[u8]>> {
         Content::File(bytes, _) => Ok(bytes.clone()),
         _ => Err(io::Error::other("not a regular file")),
     }
-}
-
-fn files_of(tree: &Node, place: &Path) -> Vec<File> {
-    let (mut files, mut indices) = (Vec::<File>::new(), HashMap::new());
-    tree.walk(place, &mut |path, node| {
-        let Some(identity) = node.identity() else { return };
-        let index = *indices.entry(identity).or_insert(files.len());
-        match files.get_mut(index) {
-            Some(file) => file.names.push(path.into()),
-            None => files.push(File { names: vec![path.into()], status: Status::of(node) }),
-        }
-    });
-    files
 }
