@@ -14,6 +14,8 @@ use crate::tool::fixture::{Tool, build_fixture, succeed};
 use crate::tool::ram;
 
 const LEAST_SAVING_PERCENT: usize = 10;
+/// A board has no room for 16 processes that are larger than this.
+const LARGEST_OF_MANY: u64 = 100 << 10;
 
 pub fn check(session: &Session) -> Result<()> {
     let Some(folder) = session.images() else {
@@ -110,7 +112,9 @@ fn ram_is_predicted(path: &Path, prints_figures: bool) -> Result<()> {
 
     let compare = |program: &String| {
         let report = tool.json("list", image.path(), &[program, "--etc", &etc.to_string_lossy()])?;
-        let mut job = Job::new([&format!("{FIXTURE}/measure"), "ram", program]);
+        let is_large = report["process"]["ram"].as_u64() > Some(LARGEST_OF_MANY);
+        let mut job =
+            Job::new([&*format!("{FIXTURE}/measure"), if is_large { "ram-few" } else { "ram" }, program]);
         job.environment.push(format!("LD_PRELOAD={library}"));
         let measured = succeed(&mut Machine::boot(&image, &[])?, &job)?;
         ram::compare(program, &report, &measured, prints_figures)
