@@ -1,4 +1,4 @@
-//! Compiling the loader's Rust, and `core` with it, to Xtensa assembly.
+//! Compiling a package, and `core` with it, to Xtensa assembly.
 
 use crate::apt;
 use crate::cache::{self, Key};
@@ -16,12 +16,12 @@ const DEBIAN_PACKAGES: [&str; 5] =
     ["rustc-web", "rust-web-src", "libstd-rust-web-1.*", "libstd-rust-web-dev", "libllvm22"];
 
 pub struct Compiled {
-    pub loader: String,
+    pub package: String,
     /// `compiler_builtins`, which stays out of link-time optimisation.
     pub builtins: String,
 }
 
-pub fn to_assembly(work: &Path) -> Result<Compiled> {
+pub fn to_assembly(work: &Path, package: &str) -> Result<Compiled> {
     let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
     let sysroot = use_compiler_with_sources(&mut cargo)?;
     let cargo_home =
@@ -39,7 +39,7 @@ pub fn to_assembly(work: &Path) -> Result<Compiled> {
         .env("RUSTC_BOOTSTRAP", "1")
         .env("CARGO_ENCODED_RUSTFLAGS", flags.join("\x1f"))
         .env_remove("RUSTC_WORKSPACE_WRAPPER")
-        .args(["rustc", "--package=ldso", "--profile=loader", "--crate-type=staticlib"])
+        .args(["rustc", "--package", package, "--profile=loader", "--crate-type=staticlib"])
         .args(["--target=crates/ldso/xtensa.json", "-Zjson-target-spec", "-Zprofile-rustflags"])
         .args(["-Zbuild-std=core", "-Zbuild-std-features=compiler-builtins-mem"])
         .arg(format!("--config={builtins_profile}.rustflags=['--emit=asm', '-Cforce-unwind-tables']"))
@@ -51,7 +51,8 @@ pub fn to_assembly(work: &Path) -> Result<Compiled> {
         cargo.arg("--quiet");
     }
     process::run(cargo.args(["--", "--emit=asm"]))?;
-    Ok(Compiled { loader: newest(&folder, "ldso-")?, builtins: newest(&folder, "compiler_builtins-")? })
+    let package = newest(&folder, &(package.replace('-', "_") + "-"))?;
+    Ok(Compiled { package, builtins: newest(&folder, "compiler_builtins-")? })
 }
 
 /// Cargo puts a hash in the name, and keeps what other settings made.

@@ -1,31 +1,23 @@
 //! `cargo xtask build`: Rust to assembly, assembly to position-independent assembly, then link and audit.
+//! The debug server and the crash library are made the same way.
 
 mod audit;
 mod compile;
 #[cfg(test)]
 mod kernel_numbers;
+mod product;
 
 use crate::cache::Key;
 use crate::process::{self, project_root};
 use crate::system;
 use anyhow::{Context, Result};
+use product::{CRASH_LIBRARY, LOADER, Product, SERVER};
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
 use xtensa_fdpic_rewriter as assembly;
 
-/// Assembled in this order, before the compiled Rust.
-const ASSEMBLY: [&str; 7] = [
-    "asm/macros.S",
-    "asm/variables.S",
-    "asm/start.S",
-    "asm/machine.S",
-    "asm/names.S",
-    "asm/resolvers.S",
-    "asm/functions.S",
-];
-const LINKER_SCRIPT: &str = "ldscripts/loader.ld";
 const TOOLCHAIN_VARIABLE: &str = "XTENSA_FDPIC_TOOLCHAIN";
 
 #[derive(clap::Args)]
@@ -37,65 +29,78 @@ pub struct Options {
 
 /// Builds the loader and prints what it is like.
 pub fn command(options: &Options) -> Result<()> {
-    let loader = build_with(options.toolchain.clone())?;
-    eprint!("{}", fs::read_to_string(work_folder().join("summary"))?);
+    let loader = build_with(&LOADER, options.toolchain.clone())?;
+    eprint!("{}", fs::read_to_string(work_folder().join(LOADER.package).join("summary"))?);
     println!("{}", loader.display());
     Ok(())
 }
 
 /// Returns the stripped loader. The same file with its symbols is beside it, with `.debug` added to the name.
 pub fn build() -> Result<PathBuf> {
-    build_with(std::env::var(TOOLCHAIN_VARIABLE).ok())
+    build_with(&LOADER, None)
+}
+
+/// As [`build`], for the debug server.
+pub fn server() -> Result<PathBuf> {
+    build_with(&SERVER, None)
+}
+
+/// As [`build`], for the library behind `LD_DEBUG=crash`.
+pub fn crash_library() -> Result<PathBuf> {
+    build_with(&CRASH_LIBRARY, None)
 }
 
 fn work_folder() -> PathBuf {
     project_root().join("target/ldso")
 }
 
-fn build_with(toolchain: Option<String>) -> Result<PathBuf> {
+fn build_with(product: &Product, toolchain: Option<String>) -> Result<PathBuf> {
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _guard = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
-    let (work, loader) = (work_folder(), project_root().join("target/ld-xtensa-fdpic.so"));
+    let (work, target) = (work_folder().join(product.package), project_root().join("target"));
     fs::create_dir_all(&work)?;
-    let lock = fs::File::create(work.join("lock"))?;
+    let lock = fs::File::create(work_folder().join("lock"))?;
     lock.lock()?;
 
+    let toolchain = toolchain.or_else(|| std::env::var(TOOLCHAIN_VARIABLE).ok());
     let prefix = match toolchain.filter(|prefix| !prefix.is_empty()) {
         Some(prefix) if prefix.ends_with('-') => prefix,
         Some(prefix) => prefix + "-",
         None => system::binutils()?,
     };
-    let compiled = compile::to_assembly(&work)?;
+    let compiled = compile::to_assembly(&work_folder(), product.package)?;
     let own_time = std::env::current_exe()?.metadata()?.modified()?;
-    let inputs =
-        Key::new().text(&prefix).text(format!("{own_time:?}")).files(&ASSEMBLY)?.file(LINKER_SCRIPT)?;
-    let inputs = inputs.text(&compiled.loader).text(&compiled.builtins).hex();
-    let (stamp, debug) = (work.join("inputs"), loader.with_extension("so.debug"));
-    if loader.exists() && debug.exists() && fs::read_to_string(&stamp).is_ok_and(|known| known == inputs) {
-        return Ok(loader);
+    let inputs = Key::new().text(&prefix).text(format!("{own_time:?}"));
+    let inputs = inputs.files(product.assembly)?.file(product.linker_script)?;
+    let inputs = inputs.text(&compiled.package).text(&compiled.builtins).hex();
+    let (file, debug) = (target.join(product.file), target.join(format!("{}.debug", product.file)));
+    let stamp = work.join("inputs");
+    if file.exists() && debug.exists() && fs::read_to_string(&stamp).is_ok_and(|known| known == inputs) {
+        return Ok(file);
     }
 
     fs::write(&stamp, "")?;
-    let rewritten = assembly::rewrite(&compiled.loader, &compiled.builtins)
-        .context("cannot rewrite the loader's assembly")?;
-    let linked = link(&prefix, &work, &rewritten.text)?;
-    let summary = audit::audit(&prefix, &work.join("loader.o"), &linked, &rewritten.deepest_stack)?;
+    let rewritten = assembly::rewrite(&compiled.package, &compiled.builtins)
+        .with_context(|| format!("cannot rewrite {}'s assembly", product.title))?;
+    let linked = link(product, &prefix, &work, &rewritten.text)?;
+    let summary = audit::audit(product, &prefix, &work.join("all.o"), &linked, &rewritten.deepest_stack)
+        .with_context(|| format!("{} fails the audit", product.title))?;
     let stripped = work.join("stripped.so");
     let mut strip = Command::new(format!("{prefix}strip"));
     process::output(strip.args(["-R", ".xt.*", "-R", ".comment", "-o"]).arg(&stripped).arg(&linked))?;
     fs::rename(&linked, &debug)?;
-    fs::rename(&stripped, &loader)?;
+    fs::rename(&stripped, &file)?;
     fs::write(work.join("summary"), summary)?;
     fs::write(&stamp, inputs)?;
-    Ok(loader)
+    Ok(file)
 }
 
-fn link(prefix: &str, work: &Path, rust: &str) -> Result<PathBuf> {
+fn link(product: &Product, prefix: &str, work: &Path, rust: &str) -> Result<PathBuf> {
     let mut source = String::new();
-    for file in ASSEMBLY {
+    for file in product.assembly {
         source += &fs::read_to_string(project_root().join(file))?;
     }
-    fs::write(work.join("loader.s"), source + rust)?;
+    fs::write(work.join("all.s"), source + rust)?;
     let tool = |name: &str, arguments: &str| {
         let mut command = Command::new(format!("{prefix}{name}"));
         command.current_dir(work).args(arguments.split(' '));
@@ -103,12 +108,14 @@ fn link(prefix: &str, work: &Path, rust: &str) -> Result<PathBuf> {
     };
     process::output(&mut tool(
         "as",
-        "--text-section-literals --no-target-align --fatal-warnings -o loader.o loader.s",
+        "--text-section-literals --no-target-align --fatal-warnings -o all.o all.s",
     ))?;
-    // A libc with only one kind of hash table may be linked against this file, so it has both.
-    let flags = "-shared -Bsymbolic -soname ld-uClibc.so.1 --hash-style=both --no-undefined --no-relax \
-                 -z noexecstack -z text --version-script exports -o loader.so loader.o -T";
-    fs::write(work.join("exports"), "{ global: *; local: _start; __ROFIXUP_*; };")?;
-    process::output(tool("ld", flags).arg(project_root().join(LINKER_SCRIPT)))?;
-    Ok(work.join("loader.so"))
+    let flags = format!(
+        "-shared -Bsymbolic {} --no-undefined --no-relax -z noexecstack -z text --version-script exports \
+         -o linked.so all.o -T",
+        product.linker_flags
+    );
+    fs::write(work.join("exports"), product.exports)?;
+    process::output(tool("ld", &flags).arg(project_root().join(product.linker_script)))?;
+    Ok(work.join("linked.so"))
 }

@@ -4,6 +4,7 @@ use super::{
     binutils, busybox, cxx_toolchain, debugger, emulator, kernel, kernel_headers, sources, toolchain,
 };
 use crate::board::Board;
+use crate::loader;
 use anyhow::Result;
 use clap::ValueEnum;
 use std::path::PathBuf;
@@ -34,7 +35,11 @@ pub enum Piece {
     BusyboxSource,
     /// The debugger for the host
     Gdb,
-    /// The debug server for the guest
+    /// The debug server for any board
+    Server,
+    /// The library behind LD_DEBUG=crash
+    CrashLibrary,
+    /// gdb's own server, for the guest
     Gdbserver,
 }
 
@@ -56,6 +61,8 @@ impl Piece {
             Self::UclibcSource => sources()?.uclibc,
             Self::BusyboxSource => sources()?.busybox,
             Self::Gdb => debugger::gdb()?,
+            Self::Server => loader::server()?,
+            Self::CrashLibrary => loader::crash_library()?,
             Self::Gdbserver => debugger::gdbserver()?,
         })
     }

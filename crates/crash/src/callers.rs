@@ -1,0 +1,145 @@
+//! Finding a function's caller, by three methods that are each less sure than the last.
+
+use xtensa_fdpic_bare::instruction::sign_extended;
+use xtensa_fdpic_bare::machine::load;
+
+use crate::modules::{Modules, Segment};
+use crate::path::{Frames, KEPT, Path, Registers, SP};
+
+const PATHS_TRIED: u32 = 24;
+const LONGEST_FUNCTION: u32 = 4096;
+const LONGEST_PROLOGUE: u32 = 48;
+/// `movi a2, __NR_rt_sigreturn`, before a `syscall`.
+const SIGNAL_RETURN: u32 = 0xe1_a022;
+/// In the kernel's `struct rt_sigframe`, and in the `ucontext` there.
+const FRAME_CONTEXT: u32 = 128;
+const CONTEXT_PC: u32 = 20;
+const CONTEXT_A0: u32 = 52;
+
+pub struct Frame {
+    pub pc: u32,
+    pub registers: Registers,
+    /// It was stopped by a signal, and `pc` is no return address.
+    pub is_interrupted: bool,
+    /// It was found by searching the stack, and may be left over from an earlier call.
+    pub is_guess: bool,
+}
+
+impl Frame {
+    #[inline(never)]
+    pub fn interrupted(context: u32) -> Self {
+        let mut registers = Registers { values: [0; 16], known: 0 };
+        (0..16).for_each(|number| registers.set(number, Some(load(context + CONTEXT_A0 + 4 * number))));
+        Self { pc: load(context + CONTEXT_PC), registers, is_interrupted: true, is_guess: false }
+    }
+
+    pub fn stack_pointer(&self) -> u32 {
+        self.registers.values[SP as usize]
+    }
+
+    pub fn is_signal_return(&self, modules: Modules) -> bool {
+        !self.is_interrupted && modules.text_at(self.pc).is_some_and(|text| is_signal_return(&text, self.pc))
+    }
+
+    /// Becomes its caller, if one is found below `stack_top`.
+    #[inline(never)]
+    pub fn unwind(&mut self, modules: Modules, stack_top: u32) -> bool {
+        let frames = Frames { start: self.stack_pointer(), end: stack_top };
+        if self.is_signal_return(modules) {
+            *self = Self::interrupted(frames.start + FRAME_CONTEXT);
+            return true;
+        }
+        let is_found = match modules.text_at(self.pc) {
+            Some(text) => {
+                self.follow_to_return(&text, frames, modules) || self.read_prologue(&text, frames, modules)
+            }
+            None => self.is_interrupted && self.return_to(self.registers.values[0], frames.start, modules),
+        };
+        self.is_guess = !is_found;
+        let is_found = is_found || self.search_stack(frames, modules);
+        self.is_interrupted = false;
+        self.registers.known &= KEPT;
+        is_found
+    }
+
+    /// Fails unless `address` follows a call.
+    #[inline(never)]
+    fn return_to(&mut self, address: u32, stack_pointer: u32, modules: Modules) -> bool {
+        let follows_call = |text: Segment| {
+            text.instruction(address.wrapping_sub(3)).is_call() || is_signal_return(&text, address)
+        };
+        // Only the function that was interrupted can be without a frame.
+        let has_moved = stack_pointer > self.stack_pointer()
+            || self.is_interrupted && stack_pointer == self.stack_pointer();
+        let is_likely = has_moved
+            && stack_pointer.is_multiple_of(16)
+            && modules.text_at(address).is_some_and(follows_call);
+        if is_likely {
+            self.pc = address;
+            self.registers.set(SP, Some(stack_pointer));
+        }
+        is_likely
+    }
+
+    #[inline(never)]
+    fn follow_to_return(&mut self, text: &Segment, frames: Frames, modules: Modules) -> bool {
+        let mut dice = 0;
+        (0..PATHS_TRIED).any(|_| {
+            let mut path = Path::new(text, frames, &self.registers);
+            let end = if path.follow(self.pc, &mut dice) {
+                path.registers.get(0).zip(path.registers.get(SP))
+            } else {
+                None
+            };
+            let is_found = end.is_some_and(|(address, stack)| {
+                stack <= frames.end && self.return_to(address, stack, modules)
+            });
+            if is_found {
+                self.registers = path.registers;
+            }
+            is_found
+        })
+    }
+
+    /// For a function that never returns: takes the last `addi sp, sp, -N` before `pc` for its start.
+    #[inline(never)]
+    fn read_prologue(&mut self, text: &Segment, frames: Frames, modules: Modules) -> bool {
+        let mut earlier = (1..LONGEST_FUNCTION).map(|distance| self.pc.wrapping_sub(distance));
+        let start = earlier.find(|address| text.instruction(*address).0 & 0x8f_ffff == 0x80_c112);
+        let saved = start.and_then(|start| {
+            let mut all =
+                (start..self.pc.min(start + LONGEST_PROLOGUE)).map(|address| text.instruction(address));
+            let store = all.find_map(|it| {
+                it.access().filter(|access| access.is_store && access.base == SP && it.t() == 0)
+            })?;
+            frames.word(frames.start + store.offset)
+        });
+        // A function without a frame has taken its neighbour's start, and still has its return address.
+        let (link, start) = (self.registers.values[0], start.unwrap_or(self.pc));
+        if self.is_interrupted && saved != Some(link) && !(start..=self.pc).contains(&link) {
+            return self.return_to(link, frames.start, modules);
+        }
+        self.registers.known = 1 << SP;
+        let size = sign_extended(text.instruction(start).last_byte(), 8).wrapping_neg();
+        saved.is_some_and(|address| self.return_to(address, frames.start.wrapping_add(size), modules))
+    }
+
+    /// A return address is kept at the top of its frame.
+    #[inline(never)]
+    fn search_stack(&mut self, frames: Frames, modules: Modules) -> bool {
+        self.registers.known = 1 << SP;
+        let mut top = frames.start & !15;
+        while let Some(word) = frames.word(top.wrapping_add(12)) {
+            top += 16;
+            if self.return_to(word, top, modules) {
+                return true;
+            }
+        }
+        false
+    }
+}
+
+#[inline(never)]
+fn is_signal_return(text: &Segment, address: u32) -> bool {
+    text.instruction(address).0 == SIGNAL_RETURN && text.instruction(address + 3).is_syscall()
+}

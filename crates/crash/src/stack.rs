@@ -1,0 +1,92 @@
+//! Where a thread's stack is, and whether it has overflowed. Nothing guards its end.
+
+use xtensa_fdpic_bare::machine::{PAGE, has_mapping, load, syscall};
+use xtensa_fdpic_bare::maps::{self, Found};
+use xtensa_fdpic_bare::numbers::__NR_brk;
+
+use crate::{machine, thread_id};
+
+/// So many of the lowest bytes must stay as they were.
+const WATCHED: u32 = 256;
+/// The kernel puts no more than this above the first stack pointer.
+const ARGUMENT_PAGES: u32 = 40;
+/// A stack pointer farther below its stack is taken to be on another one.
+const DEEPEST_OVERFLOW: u32 = 1 << 20;
+/// How far callers are sought on a stack whose end is not known.
+const UNKNOWN_REACH: u32 = 8 << 10;
+
+#[derive(Clone, Copy)]
+pub struct FirstStack {
+    pub thread: u32,
+    bottom: u32,
+    /// 0 if it was not found.
+    top: u32,
+    checksum: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Unknown,
+    Intact,
+    Overflowed,
+    /// The stack pointer is back within the stack, but something has written to its lowest bytes.
+    OverflowedEarlier,
+}
+
+pub struct Stack {
+    pub bottom: u32,
+    pub top: u32,
+    pub verdict: Verdict,
+}
+
+#[inline(never)]
+fn checksum(bottom: u32) -> u32 {
+    (0..WATCHED / 4).fold(0u32, |sum, index| sum.wrapping_mul(31).wrapping_add(load(bottom + 4 * index)))
+}
+
+impl FirstStack {
+    /// Without an MMU, the break is the start of the stack's mapping.
+    pub fn find(stack_pointer: u32) -> Self {
+        let bottom = syscall(__NR_brk, 0, 0, 0, 0).unwrap_or(0);
+        let mut tops = (1..=ARGUMENT_PAGES).map(|pages| (stack_pointer & !(PAGE - 1)) + pages * PAGE);
+        let top = tops.find(|top| has_mapping(bottom, top.wrapping_sub(bottom))).unwrap_or(0);
+        Self { thread: thread_id(), bottom, top, checksum: if top == 0 { 0 } else { checksum(bottom) } }
+    }
+
+    /// The stack of the calling thread, which had this stack pointer.
+    #[inline(never)]
+    pub fn judge(&self, stack_pointer: u32) -> Stack {
+        let thread = thread_id();
+        let is_first =
+            thread == self.thread || (self.bottom..self.top).contains(&stack_pointer) && self.is_shared();
+        let (bottom, top) = if is_first { (self.bottom, self.top) } else { later_stack(thread) };
+        let verdict = if stack_pointer > top || bottom.saturating_sub(stack_pointer) > DEEPEST_OVERFLOW {
+            return Stack {
+                bottom,
+                top: stack_pointer.saturating_add(UNKNOWN_REACH),
+                verdict: Verdict::Unknown,
+            };
+        } else if stack_pointer < bottom {
+            Verdict::Overflowed
+        } else if is_first && stack_pointer >= bottom + WATCHED && checksum(bottom) != self.checksum {
+            Verdict::OverflowedEarlier
+        } else {
+            Verdict::Intact
+        };
+        Stack { bottom, top, verdict }
+    }
+
+    /// Whether the caller may be the child of a `vfork`, and not a thread that has run over into this stack.
+    fn is_shared(&self) -> bool {
+        syscall(xtensa_fdpic_bare::numbers::__NR_getpid, 0, 0, 0, 0) != Ok(self.thread)
+    }
+}
+
+/// NPTL maps each stack by itself, with the thread's own data at its top.
+fn later_stack(thread: u32) -> (u32, u32) {
+    let thread_pointer = machine::thread_pointer();
+    match maps::find(thread, thread_pointer) {
+        Found::Mapping(mapping) => (mapping.start, thread_pointer),
+        _ => (0, 0),
+    }
+}

@@ -1,0 +1,53 @@
+//! The program's output, when gdb has the console.
+
+use xtensa_fdpic_bare::file::File;
+use xtensa_fdpic_bare::machine::{Errno, Result, address_of, place_of, syscall};
+use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_bare::text::Text;
+
+use crate::Failed;
+use crate::signals::NO_FILE;
+use crate::terminal::Settings;
+
+pub struct Output {
+    is_open: bool,
+    source: File,
+}
+
+impl Output {
+    /// Returns the end that the program writes to. libc buffers only a line for a terminal, so one is preferred.
+    #[inline(never)]
+    pub fn capture(&mut self, message: &mut Text) -> core::result::Result<File, Failed> {
+        let mut ends = [0; 2];
+        if open_terminal(&mut ends).is_err() {
+            syscall(__NR_pipe2, place_of(&mut ends), O_CLOEXEC, 0, 0)
+                .map_err(|errno| message.str("cannot make a pipe: ").errno(errno))?;
+        }
+        let _ = syscall(__NR_fcntl, ends[0], F_SETFL, O_NONBLOCK, 0);
+        *self = Self { is_open: true, source: File(ends[0]) };
+        Ok(File(ends[1]))
+    }
+
+    pub fn file(&self) -> File {
+        if self.is_open { self.source } else { NO_FILE }
+    }
+
+    /// Returns what has been written, without waiting.
+    #[inline(never)]
+    pub fn read<'a>(&mut self, buffer: &'a mut [u8]) -> &'a [u8] {
+        let read = self.file().try_read(buffer);
+        self.is_open = matches!(read, Ok(1..) | Err(Errno(EAGAIN)));
+        buffer.get(..read.unwrap_or(0) as usize).unwrap_or_default()
+    }
+}
+
+fn open_terminal(ends: &mut [u32; 2]) -> Result<()> {
+    let (master, mut settings) = (File::open(address_of("/dev/ptmx\0"), O_RDWR)?, Settings::default());
+    let _ = master.control(TIOCSPTLCK, address_of(&0u32));
+    let peer = master.control(TIOCGPTPEER, O_RDWR | O_NOCTTY | O_CLOEXEC).inspect_err(|_| master.close())?;
+    if settings.read(File(peer)).is_ok() {
+        settings.apply_raw(File(peer), 0);
+    }
+    *ends = [master.0, peer];
+    Ok(())
+}
