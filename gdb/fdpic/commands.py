@@ -25,7 +25,7 @@ class InfoCommand(gdb.Command):
                 gdb.write(f"  GOT      {module.got:#010x}\n")
             gdb.write(f"  symbols  {module.file.path if module.file else 'none'}\n")
             if not module.is_writable:
-                gdb.write("  The text is in flash or shared: it takes no breakpoints.\n")
+                gdb.write("  The text is in flash or shared: it cannot be patched.\n")
 
 
 class SymbolsCommand(gdb.Command):

@@ -18,10 +18,11 @@ from .unwinder import Call0Unwinder
 
 def on_stop(event: gdb.StopEvent) -> None:
     try:
-        is_new = not process.kernel_maps
+        is_trap = isinstance(event, gdb.SignalEvent) and event.stop_signal == "SIGTRAP"
+        is_new = not process.kernel_maps or (is_trap and process.has_new_program())
         if is_new:
             process.start()
-        if is_new or not process.chain_breakpoint:
+        if is_new or not process.hears_every_change():
             process.refresh()
         for breakpoint in gdb.breakpoints():
             process.explain_if_unwritable(breakpoint)
@@ -35,19 +36,26 @@ def on_end(event: object) -> None:
     process.forget()
 
 
+def gdb_knows_fdpic() -> bool:
+    try:
+        return bool(gdb.parameter("xtensa-fdpic"))
+    except RuntimeError:
+        return False
+
+
 @functools.cache
 def install() -> None:
     """Does nothing the second time, so that no event is handled twice."""
+    if gdb_knows_fdpic():
+        return
     if "xtensa" not in gdb.architecture_names():
         raise gdb.GdbError("This gdb does not know Xtensa. docs/debugging.md says how to build one that does.")
     # gdb 13 consults Python's unwinders only for an architecture that was chosen after it started.
     run("set architecture xtensa")
     # Each of these would let gdb's SVR4 support find the process's modules, and misread them.
-    for packet in ("library-info-svr4", "read-aux-vector", "pid-to-exec-file"):
+    for packet in ("library-info-svr4", "read-aux-vector", "pid-to-exec-file", "exec-event-feature"):
         run(f"set remote {packet}-packet off")
     run("set breakpoint pending on")
-    # gdbserver has none for Xtensa, so `watch` has to step.
-    run("set can-use-hw-watchpoints 0")
     for command in ("remote", "extended-remote"):
         run(f"define target hook-{command}\npython fdpic.process.process.set_program_aside()\nend")
     run("define hook-step\npython fdpic.stepping.stepper.before_step()\nend")

@@ -13,7 +13,7 @@ import gdb
 
 from .console import quoted, run, warn
 from .elf_file import ElfFile, Symbol
-from .load_map import LoadMap
+from .load_map import LoadMap, Segment
 from .search import candidate_files
 from .target import read, string, word, words
 
@@ -34,7 +34,19 @@ class Module:
     link_map: int = 0
     got: int = 0
     dynamic: int = 0
+    constants: Segment | None = None
     file: ElfFile | None = None
+
+    def section_address(self, link_address: int) -> int | None:
+        if self.constants and 0 <= link_address - self.constants.link_address < self.constants.size:
+            return link_address - self.constants.link_address + self.constants.address
+        return self.address_of(link_address)
+
+    def move_constants(self, constants: Segment | None) -> None:
+        if constants != self.constants:
+            self.constants = constants
+            if self.file:
+                self.load_symbols(self.file)
 
     def address_of(self, link_address: int) -> int | None:
         for segment in self.segments:
@@ -66,7 +78,7 @@ class Module:
 
     @cached_property
     def is_writable(self) -> bool:
-        """Whether breakpoints can be put in the text. The server refuses to write to text that is shared."""
+        """Whether the text can be patched. The server refuses to write to text that is shared."""
         address = self.segments[0].address
         try:
             gdb.selected_inferior().write_memory(address, read(address, 4))
@@ -128,7 +140,7 @@ class Module:
         if not file.fits(self.segments):
             raise gdb.GdbError(f"{file.path} is another build: its segments differ from those in the process")
         self.unload_symbols()
-        places = [(name, self.address_of(address)) for name, address in file.sections]
+        places = [(name, self.section_address(address)) for name, address in file.sections]
         options = " ".join(f"-s {quoted(name)} {address:#x}" for name, address in places if address)
         run(f"with confirm off -- add-symbol-file {quoted(file.path)} {options}")
         self.file = file

@@ -9,13 +9,17 @@ import gdb
 
 from .console import run, warn
 from .elf_file import Symbol
-from .load_map import LoadMap, parse_load_map, read_load_map
+from .load_map import LoadMap, parse_load_map, read_constants, read_load_map
 from .module import INTERPRETER, Module
-from .target import ask_server, string, word, words
+from .target import ask_server, is_our_server, string, word, words
 
 RT_CONSISTENT = 0
 # The process's memory may be damaged.
 MAX_MODULES = 1024
+
+
+def read_kernel_maps() -> list[LoadMap]:
+    return [parse_load_map(ask_server("fdpic", annex)) for annex in ("exec", "interp")]
 
 
 class ChainBreakpoint(gdb.Breakpoint):
@@ -36,6 +40,7 @@ class Process:
     # Breakpoints that gdb disabled when it lost that program's symbols.
     suspended: list[gdb.Breakpoint] = field(default_factory=list)
     kernel_maps: list[LoadMap] = field(default_factory=list)
+    stops_anywhere: bool = False
     debug_pointer: int | None = None
     chain_breakpoint: ChainBreakpoint | None = None
     explained: set[tuple[int, str]] = field(default_factory=set)
@@ -46,6 +51,17 @@ class Process:
     def function_at(self, address: int) -> Symbol | None:
         module = self.module_at(address)
         return module.function_at(address) if module else None
+
+    def takes_breakpoints(self, module: Module) -> bool:
+        return self.stops_anywhere or module.is_writable
+
+    def hears_every_change(self) -> bool:
+        loader = next((each for each in self.modules if each.name == INTERPRETER), None)
+        return bool(self.chain_breakpoint and loader and loader.is_writable)
+
+    def has_new_program(self) -> bool:
+        """The server reports an exec as a trap. The program's data may have moved, so only text is compared."""
+        return [each[:1] for each in read_kernel_maps()] != [each[:1] for each in self.kernel_maps]
 
     def set_program_aside(self) -> None:
         """gdb would place its own copy of the program's symbols wrongly, so it must not have one."""
@@ -65,10 +81,11 @@ class Process:
 
     def start(self) -> None:
         """Finds the program and the loader, which the kernel has mapped, and which are not yet listed at exec."""
-        maps = [parse_load_map(ask_server("fdpic", annex)) for annex in ("exec", "interp")]
+        maps = read_kernel_maps()
         self.set_program_aside()
         self.forget()
-        self.kernel_maps = maps
+        self.kernel_maps, self.stops_anywhere = maps, is_our_server()
+        run(f"set can-use-hw-watchpoints {self.stops_anywhere:d}")
         if not maps[0]:
             warn("the server gives no FDPIC load maps, so no symbols can be placed")
             return
@@ -85,7 +102,7 @@ class Process:
         loader.find_symbols()
         self.debug_pointer = loader.exported("_dl_debug_addr")
         hook = loader.exported("_dl_debug_state")
-        if hook and loader.is_writable:
+        if hook and self.takes_breakpoints(loader):
             self.chain_breakpoint = ChainBreakpoint(f"*{hook:#x}", internal=True)
 
     def read_chain(self) -> list[Module]:
@@ -97,7 +114,9 @@ class Process:
         is_settled = state == RT_CONSISTENT or not self.chain_breakpoint
         while entry and is_settled and len(chain) < MAX_MODULES:
             load_map, got, name, dynamic, following = words(entry, 5)
-            chain.append(Module(string(name) if name else "", read_load_map(load_map), entry, got, dynamic))
+            segments = read_load_map(load_map)
+            constants = read_constants(entry, segments)
+            chain.append(Module(string(name) if name else "", segments, entry, got, dynamic, constants))
             entry = following
         return chain
 
@@ -111,6 +130,7 @@ class Process:
             old = known.get(listed.segments)
             if old and (old.name == listed.name or listed.segments in self.kernel_maps):
                 old.link_map, old.got, old.dynamic = listed.link_map, listed.got, listed.dynamic
+                old.move_constants(listed.constants)
                 chain[index] = known.pop(listed.segments)
                 kept.append(index)
         for gone in known.values():
@@ -125,12 +145,12 @@ class Process:
             return
         for location in breakpoint.locations:
             module = self.module_at(location.address)
-            if module and not module.is_writable and (breakpoint.number, module.name) not in self.explained:
+            if module and not self.takes_breakpoints(module) and (breakpoint.number, module.name) not in self.explained:
                 self.explained.add((breakpoint.number, module.name))
                 warn(
                     f"breakpoint {breakpoint.number} cannot stop in {module.name}: its text was mapped before "
                     "the debugger attached, so it is in flash or shared with other processes. "
-                    "Start the program under gdbserver to give it a copy of its own."
+                    "Use xtensa-fdpic-server in place of gdbserver."
                 )
 
 

@@ -32,7 +32,7 @@ class StubBreakpoint(gdb.Breakpoint):
 def find_stub() -> int | None:
     """Returns the stub's address, if it is known and can take a breakpoint."""
     for module in process.modules:
-        if module.name == INTERPRETER and module.file and module.is_writable:
+        if module.name == INTERPRETER and module.file and process.takes_breakpoints(module):
             for function in module.file.functions:
                 if function.name == DEFERRED_CALL_STUB:
                     return module.address_of(function.value)

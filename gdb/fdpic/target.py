@@ -30,6 +30,14 @@ def register(name: str) -> int:
     return int(gdb.selected_frame().read_register(name)) & WORD_MASK
 
 
+def is_our_server() -> bool:
+    """Whether this is xtensa-fdpic-server, which can stop anywhere and has watchpoints. gdbserver has neither."""
+    connection = gdb.selected_inferior().connection
+    if not isinstance(connection, gdb.RemoteTargetConnection):
+        return False
+    return (connection.send_packet("qxtensa-fdpic.server") or b"").startswith(b"version=")
+
+
 def ask_server(kind: str, annex: str) -> bytes:
     """Returns a qXfer object, or nothing if the server has none."""
     connection = gdb.selected_inferior().connection

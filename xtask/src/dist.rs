@@ -43,6 +43,9 @@ pub fn build() -> Result<PathBuf> {
     copy_into(&tool, &top.join("bin"))?;
     copy_into(&loader, &top.join(DATA))?;
     copy_into(&loader.with_extension("so.debug"), &top.join(DATA))?;
+    for file in [loader::server()?, loader::crash_library()?] {
+        copy_into(&file, &top.join(DATA))?;
+    }
     for (source, folder) in SOURCES {
         copy_into(&project_root().join(source), &top.join(folder))?;
     }

@@ -11,7 +11,7 @@ static void call(struct hotreload_module *module, int input)
     hotreload_leave(module);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
     struct hotreload_symbol symbols[] = {HOTRELOAD_SYMBOL("plugin_work", work)};
     struct hotreload_module *module = hotreload_register(symbols, 1);
@@ -20,7 +20,7 @@ int main(void)
     call(module, 10);
 
     size_t size = fread(image, 1, sizeof image, fopen("/app/next.bin", "r"));
-    if (hotreload_load_buffer(module, image, size) != 0)
+    if ((argc > 1 ? hotreload_load(module, argv[1]) : hotreload_load_buffer(module, image, size)) != 0)
         return 2;
     call(module, 20);
     return 0;

@@ -1,97 +1,72 @@
 //! The `gdb` suite: each file in `tests/gdb` is a session with the real gdb, and what it must print.
 
 use std::fs::{self, File};
-use std::os::unix::fs::symlink;
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use clap::ValueEnum;
 use rayon::prelude::*;
-use serde::Deserialize;
 
-use super::server::Server;
+use super::guest::{Guest, Link, SERVER, System};
+use super::script::{CONNECT, Support, Test};
 use super::transcript::{self, PROMPT};
-use super::{command_tests, gdb_command, root_with_server};
-use crate::board::{Board, FileSystem};
+use super::{command_tests, crash_tests, gdb_command, prepare, server_tests};
+use crate::board::Board;
 use crate::cache::{self, Key};
+use crate::guest::pattern;
 use crate::process::{self, project_root};
 use crate::root::Loader;
-use crate::system::{self, debugger};
+use crate::system;
 use crate::test::Session;
 use crate::tool::fixture::Tool;
 
-const CONNECT: &str = "connect";
-const SECONDS_ALLOWED: &str = "600";
+const SECONDS_ALLOWED: &str = "300";
 const EXIT_TIME: Duration = Duration::from_secs(60);
-
-#[derive(Clone, Deserialize)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-struct Script {
-    /// A shell script for the guest. `$SERVER` is gdbserver with its options and port.
-    guest: String,
-    /// What gdb is told, and must print. It runs in a folder where `root` is the guest's root.
-    transcript: String,
-    /// Patterns for lines that the guest must print, in order.
-    guest_output: String,
-    /// The arguments of each `xtensa-fdpic pack` that runs in that folder before the guest boots.
-    pack: Vec<String>,
-    levels: Vec<String>,
-    file_systems: Vec<String>,
-    stock: bool,
-}
-
-impl Default for Script {
-    fn default() -> Self {
-        Self {
-            guest: "exec $SERVER /app/main".into(),
-            transcript: String::new(),
-            guest_output: String::new(),
-            pack: Vec::new(),
-            levels: vec!["O0".into()],
-            file_systems: vec!["romfs".into()],
-            stock: false,
-        }
-    }
-}
-
-struct Test {
-    name: String,
-    script: Script,
-    level: String,
-    file_system: FileSystem,
-}
+/// `$SERVER`. On the console, only the server and its program may write while gdb is there.
+const SERVE: &str = "/usr/bin/serve";
 
 pub fn run(session: &Session) -> Result<()> {
+    let images = images(session)?;
     let mut tests = Vec::new();
     for file in files_in(&project_root().join("tests/gdb"))? {
-        tests.extend(read_tests(&file).with_context(|| file.display().to_string())?);
+        tests
+            .extend(Test::all_in(&file, session.board, &images).with_context(|| file.display().to_string())?);
     }
-    tests.retain(|test| session.board == Board::Dc233c && session.wants(&test.name));
-    command_tests::run(session);
-    if tests.is_empty() {
-        return Ok(());
+    tests.retain(|test| session.wants(&test.name));
+    if session.board.has_two_buses() && images.is_empty() && session.wants("gdb/hardware/image") {
+        session.skip("gdb/hardware/image", "no images were given with --images");
     }
-    debugger::build_both()?;
-    let (ours, tool) = (session.loader()?, Tool::build()?);
-    tests.par_iter().for_each(|test| {
-        session.record(&test.name, test.play(if test.script.stock { &Loader::Stock } else { ours }, &tool));
-    });
-    Ok(())
+    let others = || {
+        command_tests::run(session, &images);
+        server_tests::run(session);
+        crash_tests::run(session, &images);
+    };
+    let transcripts = || {
+        if !tests.is_empty() {
+            prepare(session.board)?;
+            let (ours, tool) = (session.loader()?, Tool::build()?);
+            tests.par_iter().for_each(|test| {
+                let loader = if test.script.stock { &Loader::Stock } else { ours };
+                session.record(&test.name, test.play(session.board, loader, &tool));
+            });
+        }
+        Ok(())
+    };
+    rayon::join(others, transcripts).1
 }
 
-fn read_tests(file: &Path) -> Result<Vec<Test>> {
-    let script: Script = toml::from_str(&fs::read_to_string(file)?)?;
-    let mut tests = Vec::new();
-    for level in &script.levels {
-        for kind in &script.file_systems {
-            let name = format!("gdb/{}/{level}/{kind}", file.file_stem().unwrap_or_default().display());
-            let file_system = FileSystem::from_str(kind, false).map_err(anyhow::Error::msg)?;
-            tests.push(Test { name, script: script.clone(), level: level.clone(), file_system });
-        }
-    }
-    Ok(tests)
+/// The users' images that were given, with their names. They are tested along with the board that is like them.
+fn images(session: &Session) -> Result<Vec<(String, PathBuf)>> {
+    let Some(folder) = session.images().filter(|_| session.board == Board::Esp32s3) else {
+        return Ok(Vec::new());
+    };
+    let entries = fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+    entries
+        .map(|entry| Ok(entry.map(|entry| (entry.file_name().display().to_string(), entry.path()))?))
+        .collect()
 }
 
 fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -114,41 +89,107 @@ pub(super) fn build_program(level: &str) -> Result<PathBuf> {
 }
 
 impl Test {
-    fn play(&self, loader: &Loader, tool: &Tool) -> Result<()> {
+    fn play(&self, board: Board, loader: &Loader, tool: &Tool) -> Result<()> {
         let (script, program, folder) = (&self.script, build_program(&self.level)?, tempfile::tempdir()?);
-        let mut root = root_with_server(loader)?;
+        let mut system = match &self.image {
+            Some(image) => System::users(image, loader)?,
+            None => System::project(board, self.file_system, loader)?,
+        };
+        let root = system.root();
         root.add(&program.join("root"), "/")?;
         symlink(root.host_path("/")?, folder.path().join("root"))?;
         for arguments in &script.pack {
             process::output(tool.command("pack").args(arguments.split(' ')).current_dir(&folder))?;
         }
-        let image = root.image(Board::Dc233c, self.file_system)?;
-        root.add(&program.join("host"), "/")?;
-        let gdb = gdb_command(&root, loader, [].iter())?;
+        fs::write(root.host_path(SERVE)?, format!("#!/bin/sh\nexec {SERVER} $LINK \"$@\" <&3 >&4 2>&4\n"))?;
+        fs::set_permissions(root.host_path(SERVE)?, fs::Permissions::from_mode(0o755))?;
+        let image = system.image(self.guest_script().as_bytes())?.strict();
+        system.root().add(&program.join("host"), "/")?;
+        let gdb = gdb_command(system.root(), loader, [].iter())?;
 
         let guest_log = folder.path().join("guest.log");
-        let guest = format!("SERVER=\"gdbserver --once --no-startup-with-shell $LISTEN\"\n{}", script.guest);
-        let server = Server::start(image, &[], &guest, Vec::new(), File::create(&guest_log)?)
+        let guest = Guest::start(image, self.link, &[], File::create(&guest_log)?)
             .with_context(|| fs::read_to_string(&guest_log).unwrap_or_default())?;
-
-        let mut batch = with_time_limit(gdb.get_program().as_ref());
-        batch
-            .args(["-batch", "-nx", "-ex", "set backtrace limit 40"])
-            .args(gdb.get_args())
-            .stdin(Stdio::null());
-        for command in transcript::commands(&script.transcript) {
-            batch.args(["-ex", &format!("echo {PROMPT}{command}\\n"), "-ex"]);
-            batch.arg(if command == CONNECT { server.connect_command() } else { command.into() });
-        }
-        let (status, printed) = all_output(&mut batch, folder.path())?;
-        let result = transcript::compare(&script.transcript, &printed).and_then(|()| succeeded(status));
-        let ended = server.finish(if result.is_ok() { EXIT_TIME } else { Duration::from_secs(1) });
+        let (status, printed) = self.converse(&gdb, &guest.address(), folder.path())?;
+        let result = transcript::compare(&self.transcript(), &printed).and_then(|()| succeeded(status));
+        let ended = guest.finish(if result.is_ok() { EXIT_TIME } else { Duration::from_secs(1) });
 
         let guest_printed = fs::read_to_string(guest_log)?;
-        let result =
-            ended.and(result).and_then(|()| transcript::compare(&script.guest_output, &guest_printed));
+        let result = ended.and(result).and_then(|()| self.check_guest_output(&guest_printed, &printed));
         result.map_err(|error| anyhow!("{error:#}\n{printed}The guest printed:\n{guest_printed}"))
     }
+
+    fn guest_script(&self) -> String {
+        let (start, commands) = (format!("export LINK SERVER={SERVE}\nexec 3<&0 4>&1"), &self.script.guest);
+        match self.link {
+            Link::Tcp => format!("{start}\n{commands}"),
+            Link::Serial => format!("{start}\nsh -c {} >/tmp/log 2>&1\ncat /tmp/log", quoted(commands)),
+        }
+    }
+
+    /// On the console, what the program printed has come through gdb.
+    fn check_guest_output(&self, guest_printed: &str, gdb_printed: &str) -> Result<()> {
+        transcript::compare("", guest_printed)?;
+        let relayed = if self.link == Link::Serial { gdb_printed } else { "" };
+        let mut lines = guest_printed.lines().chain(relayed.lines());
+        let mut expected = self.script.guest_output.lines();
+        let missing = expected.find(|wanted| !lines.any(|line| pattern::matches(wanted, line)));
+        missing.map_or(Ok(()), |wanted| Err(anyhow!("the guest did not print: {wanted}")))
+    }
+
+    fn converse(&self, gdb: &Command, address: &str, folder: &Path) -> Result<(ExitStatus, String)> {
+        let mut command = with_time_limit(gdb.get_program().as_ref());
+        command.args(["-nx", "-ex", "set backtrace limit 40"]).args(gdb.get_args());
+        if self.support == Support::Extension {
+            command.args(["-iex", "set xtensa-fdpic off"]);
+        }
+        let transcript = self.transcript();
+        if self.script.machine_interface {
+            return drive(command.current_dir(folder), &transcript, address);
+        }
+        command.arg("-batch").stdin(Stdio::null());
+        for line in transcript::commands(&transcript) {
+            command.args(["-ex", &format!("echo {PROMPT}{line}\\n"), "-ex"]);
+            command.arg(if line == CONNECT { format!("target remote {address}") } else { line.into() });
+        }
+        all_output(&mut command, folder)
+    }
+}
+
+fn quoted(text: &str) -> String {
+    shlex::try_quote(text).unwrap_or_default().into_owned()
+}
+
+/// Sends each command as an editor does: once the records that it waits for have come.
+fn drive(gdb: &mut Command, transcript: &str, address: &str) -> Result<(ExitStatus, String)> {
+    let mut child = gdb.arg("--interpreter=mi3").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
+    let mut input = child.stdin.take().context("gdb has no input")?;
+    let mut records = BufReader::new(child.stdout.take().context("gdb has no output")?).lines();
+    let mut printed = String::new();
+    for line in transcript.lines().filter(|line| !line.is_empty()) {
+        if let Some(command) = line.strip_prefix(PROMPT) {
+            printed += &format!("{line}\n");
+            let command =
+                if command == CONNECT { &format!("-target-select remote {address}") } else { command };
+            writeln!(input, "{command}")?;
+            continue;
+        }
+        let is_found =
+            records.by_ref().map_while(Result::ok).filter(|record| record != PROMPT).find_map(|record| {
+                printed += &format!("{record}\n");
+                if pattern::matches(line, &record) {
+                    Some(true)
+                } else {
+                    record.starts_with("^error").then_some(false)
+                }
+            });
+        if is_found != Some(true) {
+            break;
+        }
+    }
+    drop(input);
+    records.map_while(Result::ok).for_each(drop);
+    Ok((child.wait()?, printed))
 }
 
 pub(super) fn with_time_limit(program: &Path) -> Command {

@@ -16,8 +16,8 @@ const TROUBLE: [&str; 7] = [
     "Cannot ",
 ];
 const HARMLESS: [&str; 2] = [
-    // The extension keeps the program's file from gdb.
-    "warning: No executable has been specified and target does not support",
+    // gdb says this on any system.
+    "warning: Temporarily disabling breakpoints for unloaded shared library *",
     // The build cache goes by content, and can be older than the checkout.
     "warning: Source file is more recent than executable.",
 ];
@@ -28,7 +28,9 @@ pub fn commands(transcript: &str) -> impl Iterator<Item = &str> {
 
 pub fn compare(transcript: &str, printed: &str) -> Result<()> {
     let mut expected = transcript.lines().filter(|line| !line.is_empty()).peekable();
-    for line in printed.lines().filter(|line| !HARMLESS.contains(line)) {
+    for line in
+        printed.lines().filter(|line| !HARMLESS.iter().any(|harmless| pattern::matches(harmless, line)))
+    {
         let line = line.replace('\t', " ");
         if expected.next_if(|wanted| pattern::matches(wanted, &line)).is_none() {
             ensure!(!line.starts_with(PROMPT), "no line matches: {}", expected.peek().unwrap_or(&""));

@@ -1,6 +1,5 @@
-//! A guest that runs gdbserver, which the host reaches through a loopback port.
+//! A guest that runs the debug server, which the host reaches through a loopback port.
 
-use std::ffi::OsString;
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -9,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 
+use super::guest::{READY, SCRIPT, START_TIME};
 use crate::qemu::{Job, Machine};
 use crate::root::Image;
 use crate::system;
@@ -16,10 +16,8 @@ use crate::system;
 /// What QEMU's user network expects its guest to be.
 const GUEST_ADDRESS: &str = "10.0.2.15";
 const GUEST_PORT: u16 = 2345;
-const READY: &[u8] = b"Listening on port";
 const PORT_IS_TAKEN: &str = "Could not set up host forwarding rule";
 const PORTS_TRIED: usize = 5;
-const START_TIME: Duration = Duration::from_secs(180);
 
 enum Event {
     Listening { port: u16 },
@@ -27,26 +25,23 @@ enum Event {
 }
 
 /// The guest is stopped when this is dropped.
-pub struct Server {
+pub struct Network {
     port: u16,
     events: Receiver<Event>,
     _keep_running: Sender<()>,
 }
 
-impl Server {
-    /// Runs a shell script that starts gdbserver on `$LISTEN`, and returns once that listens.
+impl Network {
+    /// Runs the script, which starts the server on `$LINK`, and returns once that listens.
     pub fn start(
         image: Image,
         qemu_flags: &'static [&str],
-        script: &str,
-        arguments: Vec<OsString>,
         output: impl Write + Send + 'static,
     ) -> Result<Self> {
         system::prepare(image.board)?;
-        let script = format!("ifconfig eth0 {GUEST_ADDRESS} || exit\nexec 2>&1\n{script}");
-        let mut job = Job { timeout: None, ..Job::new(["sh", "-c", &script, "sh"]) };
-        job.arguments.extend(arguments);
-        job.environment.push(format!("LISTEN={GUEST_ADDRESS}:{GUEST_PORT}"));
+        let script = format!("ifconfig eth0 {GUEST_ADDRESS} || exit\nexec 2>&1\n. {SCRIPT}");
+        let mut job = Job { timeout: None, ..Job::new(["sh", "-c", &script]) };
+        job.environment.push(format!("LINK={GUEST_ADDRESS}:{GUEST_PORT}"));
 
         let (sender, events) = mpsc::channel();
         let (keep_running, dropped) = mpsc::channel::<()>();
@@ -63,15 +58,15 @@ impl Server {
             });
             dropped.recv()
         });
-        match events.recv_timeout(START_TIME).map_err(|_| anyhow!("gdbserver did not start in time"))? {
+        match events.recv_timeout(START_TIME).map_err(|_| anyhow!("the server did not start in time"))? {
             Event::Listening { port } => Ok(Self { port, events, _keep_running: keep_running }),
-            Event::Ended(Ok(())) => bail!("gdbserver ended before it listened"),
+            Event::Ended(Ok(())) => bail!("the server ended before it listened"),
             Event::Ended(Err(error)) => Err(error),
         }
     }
 
-    pub fn connect_command(&self) -> String {
-        format!("target remote 127.0.0.1:{}", self.port)
+    pub fn address(&self) -> String {
+        format!("127.0.0.1:{}", self.port)
     }
 
     /// Gives the script time to end, so that its last output is not lost.
@@ -104,7 +99,7 @@ pub(super) fn boot(
     bail!("QEMU could listen on none of {PORTS_TRIED} loopback ports")
 }
 
-/// Passes the guest's output on, and reports when gdbserver says that it listens.
+/// Passes the guest's output on, and reports when the server says that it listens.
 struct Watcher<'a, W> {
     output: W,
     so_far: Option<Vec<u8>>,
@@ -117,7 +112,7 @@ impl<W: Write> Write for Watcher<'_, W> {
         self.output.write_all(bytes)?;
         if let Some(so_far) = &mut self.so_far {
             so_far.extend(bytes);
-            if so_far.windows(READY.len()).any(|window| window == READY) {
+            if so_far.windows(READY.len()).any(|window| window == READY.as_bytes()) {
                 self.so_far = None;
                 self.events.send(Event::Listening { port: self.port }).map_err(io::Error::other)?;
             }

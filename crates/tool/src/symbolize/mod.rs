@@ -1,0 +1,114 @@
+//! `symbolize`: a crash report from `LD_DEBUG=crash`, with functions and lines in the place of offsets.
+
+mod report;
+mod symbols;
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+use std::fs;
+use std::io::{self, Read};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, ensure};
+use serde::Serialize;
+
+use crate::output::{BAD, Output, STRONG};
+use crate::root::Root;
+use report::{Crash, Frame};
+use symbols::{Search, Symbols};
+
+const EXAMPLES: &str = "\
+Examples:
+  xtensa-fdpic symbolize root console.log
+  xtensa-fdpic symbolize root --debug-dir symbols     Paste the report, then press Ctrl-D
+
+The text may hold other output, and several reports.
+The exit status is 1 if it holds none.";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Options {
+    /// The folder that becomes / on the board
+    root: PathBuf,
+    /// What the console showed [default: standard input]
+    log: Option<PathBuf>,
+    /// Where `pack --debug-dir` put the side files, or a folder of files with symbols
+    #[arg(long, value_name = "DIR")]
+    debug_dir: Vec<PathBuf>,
+}
+
+#[derive(Serialize)]
+struct Report {
+    crashes: Vec<Crash>,
+}
+
+pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
+    let root = Root::open(&options.root)?;
+    for folder in &options.debug_dir {
+        fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+    }
+    let log = options.log.as_ref().filter(|path| path.as_os_str() != "-");
+    let name = log.map_or("standard input".into(), |path| path.display().to_string());
+    let mut bytes = Vec::new();
+    match log {
+        Some(path) => fs::File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
+        None => io::stdin().read_to_end(&mut bytes),
+    }
+    .with_context(|| format!("cannot read {name}"))?;
+    let mut crashes = report::parse(&bytes).with_context(|| name.clone())?;
+    ensure!(!crashes.is_empty(), "{name} has no crash report; run the program with LD_DEBUG=crash");
+
+    let (search, mut known) = (Search { root: &root, folders: &options.debug_dir }, BTreeMap::new());
+    for frame in crashes.iter_mut().flat_map(|crash| &mut crash.frames) {
+        let Some(place) = &frame.place else { continue };
+        let symbols: &Option<Symbols> = known
+            .entry((place.module.clone(), place.text_size))
+            .or_insert_with(|| search.find(place).inspect_err(|error| output.warn(error)).ok());
+        // A return address can lie in the next line, or in the next function.
+        let address = place.offset.saturating_sub(frame.is_caller.into());
+        frame.sources = symbols.as_ref().map(|symbols| symbols.at(address)).unwrap_or_default();
+    }
+    output.report(&Report { crashes })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        for (index, crash) in self.crashes.iter().enumerate() {
+            if index != 0 {
+                writeln!(out)?;
+            }
+            if let Some(title) = &crash.title {
+                writeln!(out, "{BAD}{title}{BAD:#}")?;
+            }
+            for (label, text) in [("cause", &crash.cause), ("stack", &crash.stack)] {
+                text.iter().try_for_each(|text| writeln!(out, "{label}: {text}"))?;
+            }
+            crash.frames.iter().try_for_each(|frame| write!(out, "{frame}"))?;
+        }
+        Ok(())
+    }
+}
+
+impl Display for Frame {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let label = format!("#{}{}", self.number, if self.is_guess { "?" } else { "" });
+        let place = self.place.as_ref().map(|place| format!("{}+{:#x}", place.module, place.offset));
+        let place = place.unwrap_or_else(|| format!("{:#010x}", self.address));
+        if self.sources.is_empty() {
+            writeln!(out, "{}", format!("{label:<4} {place} {}", self.remark).trim_end())?;
+        }
+        for (index, source) in self.sources.iter().enumerate() {
+            write!(out, "{label:<4} {STRONG}{}{STRONG:#}", source.function.as_deref().unwrap_or("??"))?;
+            if let (Some(file), Some(line)) = (&source.file, source.line) {
+                write!(out, " at {file}:{line}")?;
+            }
+            writeln!(out, " ({})", if index + 1 < self.sources.len() { "inlined" } else { &place })?;
+        }
+        if self.repeats != 0 {
+            writeln!(out, "     and {} more like it", self.repeats)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,119 @@
+//! The file that has a module's symbols, and what it says of an address.
+
+use std::fmt::Write;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow, ensure};
+use object::elf::{EM_XTENSA, PT_LOAD};
+use object::read::elf::{ElfFile32, FileHeader, ProgramHeader};
+use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
+use serde::Serialize;
+
+use super::report::Place;
+use crate::root::Root;
+
+const SUFFIX: &str = ".debug";
+const LOADER: &str = "ld-uClibc";
+const LOADER_AS_BUILT: &str = "ld-xtensa-fdpic.so";
+
+#[derive(Serialize)]
+pub struct Source {
+    pub function: Option<String>,
+    pub file: Option<String>,
+    pub line: Option<u32>,
+}
+
+pub struct Search<'a> {
+    pub root: &'a Root,
+    pub folders: &'a [PathBuf],
+}
+
+pub struct Symbols {
+    dwarf: addr2line::Loader,
+    /// Each function's start, end and name.
+    functions: Vec<(u64, u64, String)>,
+}
+
+impl Search<'_> {
+    /// Takes the first file that is the same build as the board's.
+    pub fn find(&self, place: &Place) -> Result<Symbols> {
+        let mut refusals = String::new();
+        for file in self.candidates(Path::new(&place.module)).into_iter().filter(|file| file.is_file()) {
+            match Symbols::read(&file, place) {
+                Ok(symbols) => return Ok(symbols),
+                Err(error) => write!(refusals, "\n  {}: {error}", file.display())?,
+            }
+        }
+        Err(anyhow!("no symbols for {}; give --debug-dir{refusals}", place.module))
+    }
+
+    /// In the order that gdb has.
+    fn candidates(&self, module: &Path) -> Vec<PathBuf> {
+        let in_root = |path: &Path| self.root.resolve(path).ok().map(|path| self.root.on_host(&path));
+        let mut paths = vec![module.to_owned()];
+        paths.extend(self.root.resolve(module).ok().filter(|resolved| resolved != module));
+        let relative = || paths.iter().map(|path| path.strip_prefix("/").unwrap_or(path));
+        let mut names: Vec<&Path> = paths.iter().filter_map(|path| path.file_name()).map(Path::new).collect();
+        if names.iter().any(|name| name.to_string_lossy().starts_with(LOADER)) {
+            names.push(LOADER_AS_BUILT.as_ref());
+        }
+
+        let mut files = Vec::new();
+        for folder in ["/", "/usr/lib/debug"].map(Path::new) {
+            files.extend(relative().filter_map(|path| in_root(&side_file(&folder.join(path)))));
+        }
+        for folder in self.folders {
+            let all = relative().chain(names.iter().copied()).map(|path| folder.join(path));
+            files.extend(all.flat_map(|file| [side_file(&file), file]));
+        }
+        files.extend(in_root(module));
+        files
+    }
+}
+
+fn side_file(path: &Path) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(SUFFIX);
+    name.into()
+}
+
+impl Symbols {
+    fn read(path: &Path, place: &Place) -> Result<Self> {
+        let (bytes, endian) = (fs::read(path)?, LittleEndian);
+        let file = ElfFile32::<LittleEndian>::parse(&*bytes).ok();
+        let file = file.filter(|file| file.elf_header().e_machine(endian) == EM_XTENSA);
+        let file = file.ok_or_else(|| anyhow!("it is not an Xtensa ELF file"))?;
+        let fits = file.elf_program_headers().iter().any(|segment| {
+            segment.p_type(endian) == PT_LOAD
+                && segment.p_memsz(endian) == place.text_size
+                && place.offset.wrapping_sub(segment.p_vaddr(endian)) < place.text_size
+        });
+        ensure!(fits, "it is another build");
+        ensure!(file.symbol_table().is_some(), "it is stripped");
+        let functions = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
+        let functions = functions.filter_map(|symbol| {
+            Some((symbol.address(), symbol.address() + symbol.size(), symbol.name().ok()?.into()))
+        });
+        let dwarf = addr2line::Loader::new(path).map_err(|error| anyhow!("{error}"))?;
+        Ok(Self { dwarf, functions: functions.collect() })
+    }
+
+    /// The innermost function first. Nothing if the address is in none.
+    pub fn at(&self, address: u32) -> Vec<Source> {
+        let (address, mut sources) = (address.into(), Vec::new());
+        let mut frames = self.dwarf.find_frames(address).ok();
+        while let Some(frame) = frames.as_mut().and_then(|frames| frames.next().ok()?) {
+            let (file, line) = frame.location.map_or((None, None), |place| (place.file, place.line));
+            let function = frame.function.and_then(|name| Some(name.demangle().ok()?.into_owned()));
+            sources.push(Source { function, file: file.map(String::from), line });
+        }
+        let symbol = self.functions.iter().find(|(start, end, _)| (*start..*end).contains(&address));
+        let name = symbol.map(|(_, _, name)| addr2line::demangle_auto(name.into(), None).into_owned());
+        match sources.last_mut() {
+            Some(outermost) => outermost.function = outermost.function.take().or(name),
+            None => sources.extend(name.map(|name| Source { function: Some(name), file: None, line: None })),
+        }
+        sources
+    }
+}

@@ -1,0 +1,95 @@
+/* usage: crasher WAY */
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+void fault_store(volatile int *place);
+void fault_abort(int really);
+void fault_trap(void);
+int fault_divide(int by);
+
+static volatile int calls;
+static const char *way;
+
+/* The ESP32-S3 refuses a store on its instruction bus, and the dc233c one to this region. */
+static volatile int *forbidden(void)
+{
+    return (volatile int *)((unsigned long)&calls >> 28 == 3 ? 0x42000000 : 0x40000000);
+}
+
+static void leave(int signal)
+{
+    _exit(signal);
+}
+
+static void store_in_handler(int signal)
+{
+    fault_store(forbidden());
+    calls = signal;
+}
+
+static void *worker(void *unused)
+{
+    fault_store(forbidden());
+    calls++;
+    return unused;
+}
+
+/* Its frame passes the stack's end, but it writes nothing there: that memory could be anyone's. */
+__attribute__((noinline, optimize("O2"))) static void fall_off(void)
+{
+    char unused[1024];
+    __asm__ volatile("ill" : : "r"(unused) : "memory");
+}
+
+/* Recurses until its frame is in the stack's lowest 256 bytes. */
+__attribute__((noinline, noclone)) static int descend(char *bottom, int crashes)
+{
+    volatile char frame[48];
+    frame[0] = 1;
+    if ((char *)frame > bottom + 200)
+        return descend(bottom, crashes) + frame[0];
+    if (crashes)
+        fall_off();
+    return frame[0];
+}
+
+static int is(const char *name)
+{
+    return strcmp(way, name) == 0;
+}
+
+int main(int argc, char **argv)
+{
+    way = argv[argc - 1];
+    pthread_t thread;
+    unsigned long nowhere[2] = {(unsigned long)forbidden() == 0x40000000 ? 0x40000000 : 0x3c000000, 0};
+    if (is("handled")) {
+        signal(SIGABRT, leave);
+        fault_abort(1);
+    } else if (is("store")) {
+        fault_store(forbidden());
+    } else if (is("abort")) {
+        fault_abort(1);
+    } else if (is("divide")) {
+        calls = fault_divide(calls);
+    } else if (is("jump")) {
+        ((void (*volatile)(void))nowhere)();
+    } else if (is("handler")) {
+        signal(SIGUSR1, store_in_handler);
+        raise(SIGUSR1);
+    } else if (is("thread")) {
+        pthread_create(&thread, NULL, worker, NULL);
+        pthread_join(thread, NULL);
+    } else if (is("overflow") || is("overflowed")) {
+        descend((char *)syscall(SYS_brk, 0), is("overflow"));
+        fault_trap();
+    } else if (is("constructor")) {
+        setenv("FAULT_AT_START", "1", 1);
+        execl(argv[0], argv[0], "nothing", NULL);
+    }
+    return calls;
+}

@@ -1,0 +1,22 @@
+/* Runs for some millions of instructions between milestones, once a debugger lets it. */
+#include <stdio.h>
+
+volatile int may_start, milestones;
+
+void milestone(void)
+{
+    milestones++;
+}
+
+int main(void)
+{
+    fclose(fopen("/tmp/waiting", "w"));
+    while (!may_start)
+        continue;
+    while (milestones < 3) {
+        for (volatile int count = 0; count < 3000000; count++)
+            continue;
+        milestone();
+    }
+    return milestones;
+}

@@ -1,0 +1,105 @@
+//! A guest that runs the debug server on its serial console, which gdb opens as it would a real port.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::guest::{READY, SCRIPT, START_TIME};
+use crate::qemu::qemu_command;
+use crate::root::Image;
+
+/// Each is typed so that its echo differs from its result.
+const SHELL_IS_THERE: (&str, &str) = ("echo shell-$((1 + 1))\n", "shell-2\r\n");
+const SCRIPT_HAS_ENDED: (&str, &str) = ("echo ended-$((1 + 1))\n", "ended-2\r\n");
+const BETWEEN_LOOKS: Duration = Duration::from_millis(10);
+const BETWEEN_KNOCKS: Duration = Duration::from_secs(1);
+
+struct Emulator(Child);
+
+impl Drop for Emulator {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}
+
+/// The guest is stopped when this is dropped. We read the port only before gdb has it, and afterwards.
+pub struct Console {
+    _emulator: Emulator,
+    path: String,
+    port: File,
+    seen: Vec<u8>,
+    output: Box<dyn Write>,
+}
+
+impl Console {
+    /// `image` must give its console to a shell. Runs the script there, and returns once the server waits.
+    pub fn start(image: &Image, qemu_flags: &[&str], output: impl Write + 'static) -> Result<Self> {
+        let mut qemu =
+            qemu_command(image, &[qemu_flags, &["-monitor", "none", "-serial", "pty"]].concat(), "shell")?;
+        // In a group of its own, it outlives a Ctrl-C that is meant for gdb.
+        qemu.stdin(Stdio::null()).stdout(Stdio::piped()).process_group(0);
+        let mut emulator = Emulator(qemu.spawn().context("cannot start the machine")?);
+        let mut line = String::new();
+        BufReader::new(emulator.0.stdout.as_mut().context("the machine has no output")?)
+            .read_line(&mut line)?;
+        let path =
+            line.split(' ').find(|word| word.starts_with("/dev/")).context("QEMU made no serial port")?;
+        let port = File::options()
+            .read(true)
+            .write(true)
+            .custom_flags(libc::O_NOCTTY | libc::O_NONBLOCK)
+            .open(path)?;
+        let mut console =
+            Self { _emulator: emulator, path: path.into(), port, seen: Vec::new(), output: Box::new(output) };
+
+        // What is typed while the board starts is lost.
+        let deadline = Instant::now() + START_TIME;
+        while console.read_until(&[SHELL_IS_THERE.1], BETWEEN_KNOCKS)?.is_none() {
+            ensure!(Instant::now() < deadline, "no shell came:\n{}", String::from_utf8_lossy(&console.seen));
+            console.port.write_all(SHELL_IS_THERE.0.as_bytes())?;
+        }
+        console.port.write_all(format!("LINK=- sh {SCRIPT}; {}", SCRIPT_HAS_ENDED.0).as_bytes())?;
+        console.read_until(&[&format!("{}\r\n", SCRIPT_HAS_ENDED.0.trim_end())], START_TIME)?;
+        let said = console.read_until(&[&format!("{READY} -\r\n"), SCRIPT_HAS_ENDED.1], START_TIME)?;
+        let said = said.unwrap_or_else(|| String::from_utf8_lossy(&console.seen).into_owned());
+        console.show(&said)?;
+        ensure!(said.contains(READY), "the server did not start");
+        Ok(console)
+    }
+
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    /// Gives the script time to end, and passes on what it has printed since gdb left.
+    pub fn finish(mut self, patience: Duration) -> Result<()> {
+        let said = self.read_until(&[SCRIPT_HAS_ENDED.1], patience)?;
+        self.show(&said.unwrap_or_else(|| String::from_utf8_lossy(&self.seen).into_owned()))
+    }
+
+    fn show(&mut self, said: &str) -> Result<()> {
+        Ok(self.output.write_all(said.trim_end_matches(SCRIPT_HAS_ENDED.1).replace('\r', "").as_bytes())?)
+    }
+
+    /// Returns all that came up to one of `ends`, or `None` if the time runs out first.
+    fn read_until(&mut self, ends: &[&str], patience: Duration) -> Result<Option<String>> {
+        let (deadline, mut byte) = (Instant::now() + patience, [0]);
+        while !ends.iter().any(|end| self.seen.ends_with(end.as_bytes())) {
+            match self.port.read(&mut byte) {
+                _ if Instant::now() > deadline => return Ok(None),
+                Ok(1) => self.seen.extend(byte),
+                // gdb leaves the port set to return at once.
+                Ok(_) => thread::sleep(BETWEEN_LOOKS),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => thread::sleep(BETWEEN_LOOKS),
+                Err(_) => bail!("the machine stopped:\n{}", String::from_utf8_lossy(&self.seen)),
+            }
+        }
+        Ok(Some(String::from_utf8_lossy(&std::mem::take(&mut self.seen)).into_owned()))
+    }
+}
