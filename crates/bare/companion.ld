@@ -1,17 +1,10 @@
-/* The debug server and the crash library: a text segment that runs from flash, and a small data segment. */
-
-PHDRS
-{
-  text PT_LOAD FILEHDR PHDRS FLAGS(5);
-  data PT_LOAD FLAGS(6);
-  dynamic PT_DYNAMIC;
-  stack PT_GNU_STACK FLAGS(6);
-}
+/* The debug server and the crash library: a text segment that runs from flash, and a small data segment.
+ * With a PHDRS command ld would ignore the stack size, and Linux 6.5 cannot start a static program without one. */
 
 SECTIONS
 {
   . = SIZEOF_HEADERS;
-  .hash : { *(.hash) } :text
+  .hash : { *(.hash) }
   .dynsym : { *(.dynsym) }
   .dynstr : { *(.dynstr) }
   .rela.dyn : { *(.rela.*) }
@@ -19,7 +12,7 @@ SECTIONS
   .rofixup : ALIGN(4) { *(.rofixup) }
 
   . = ALIGN(16) + 4096;
-  .dynamic : { *(.dynamic) } :data :dynamic
-  .got : { *(.got) } :data
+  .dynamic : { *(.dynamic) }
+  .got : { *(.got) }
   .bss : { *(.bss) }
 }

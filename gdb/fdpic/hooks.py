@@ -18,7 +18,7 @@ from .unwinder import Call0Unwinder
 
 def on_stop(event: gdb.StopEvent) -> None:
     try:
-        is_trap = isinstance(event, gdb.SignalEvent) and event.stop_signal == "SIGTRAP"
+        is_trap = not isinstance(event, (gdb.BreakpointEvent, gdb.SignalEvent))
         is_new = not process.kernel_maps or (is_trap and process.has_new_program())
         if is_new:
             process.start()

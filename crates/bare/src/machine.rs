@@ -78,6 +78,10 @@ pub fn load(address: u32) -> u32 {
     unsafe { ptr::with_exposed_provenance::<u32>(address as usize).read_volatile() }
 }
 
+pub fn store(address: u32, word: u32) {
+    unsafe { ptr::with_exposed_provenance_mut::<u32>(address as usize).write_volatile(word) }
+}
+
 /// The string at `address`, which must stay as it is. Its terminator follows the result.
 pub fn c_string(address: u32) -> &'static [u8] {
     let start = ptr::with_exposed_provenance::<u8>(address as usize);

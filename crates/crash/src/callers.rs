@@ -9,6 +9,9 @@ use crate::path::{Frames, KEPT, Path, Registers, SP};
 const PATHS_TRIED: u32 = 24;
 const LONGEST_FUNCTION: u32 = 4096;
 const LONGEST_PROLOGUE: u32 = 48;
+/// How far from the kernel's value a lost stack pointer is sought, and how many callers prove one.
+const SEARCH_REACH: u32 = 4096;
+const CALLERS_ENOUGH: usize = 32;
 /// `movi a2, __NR_rt_sigreturn`, before a `syscall`.
 const SIGNAL_RETURN: u32 = 0xe1_a022;
 /// In the kernel's `struct rt_sigframe`, and in the `ucontext` there.
@@ -16,6 +19,7 @@ const FRAME_CONTEXT: u32 = 128;
 const CONTEXT_PC: u32 = 20;
 const CONTEXT_A0: u32 = 52;
 
+#[derive(Clone)]
 pub struct Frame {
     pub pc: u32,
     pub registers: Registers,
@@ -41,13 +45,59 @@ impl Frame {
         !self.is_interrupted && modules.text_at(self.pc).is_some_and(|text| is_signal_return(&text, self.pc))
     }
 
+    /// Takes the stack pointer from which the longest sound chain of callers leads.
+    #[inline(never)]
+    pub fn recover_stack_pointer(&mut self, modules: Modules, stack: Frames) {
+        let given = self.stack_pointer() & !15;
+        let (mut candidate, mut best) =
+            (given.saturating_sub(SEARCH_REACH).max(stack.start) & !15, (0, given));
+        while candidate < stack.end.min(given.saturating_add(SEARCH_REACH)) {
+            let mut frame = self.clone();
+            frame.registers.set(SP, Some(candidate));
+            best = best.max((frame.chain_length(modules, stack.end), candidate));
+            candidate += 16;
+        }
+        self.registers.set(SP, Some(if best.0 == 0 { given } else { best.1 }));
+    }
+
+    /// How many callers there are; 0 unless they lead to the outermost, and each direct call is to its callee. Frames
+    /// that are left over from earlier calls seldom do both.
+    #[inline(never)]
+    fn chain_length(&mut self, modules: Modules, stack_top: u32) -> usize {
+        for length in 0..CALLERS_ENOUGH {
+            let callee = self.pc;
+            if !self.unwind_surely(modules, stack_top) {
+                let has_more =
+                    self.search_stack(Frames { start: self.stack_pointer(), end: stack_top }, modules);
+                return if has_more { 0 } else { length };
+            }
+            let call = modules.text_at(self.pc).map_or(0, |text| text.instruction(self.pc.wrapping_sub(3)).0);
+            let target = (self.pc.wrapping_sub(3) & !3)
+                .wrapping_add(4)
+                .wrapping_add(sign_extended(call >> 6, 18) << 2);
+            if call & 0x3f == 5 && callee.wrapping_sub(target) > LONGEST_FUNCTION {
+                return 0;
+            }
+        }
+        CALLERS_ENOUGH
+    }
+
     /// Becomes its caller, if one is found below `stack_top`.
     #[inline(never)]
     pub fn unwind(&mut self, modules: Modules, stack_top: u32) -> bool {
+        self.is_guess = !self.unwind_surely(modules, stack_top);
+        !self.is_guess || self.search_stack(Frames { start: self.stack_pointer(), end: stack_top }, modules)
+    }
+
+    #[inline(never)]
+    fn unwind_surely(&mut self, modules: Modules, stack_top: u32) -> bool {
         let frames = Frames { start: self.stack_pointer(), end: stack_top };
         if self.is_signal_return(modules) {
-            *self = Self::interrupted(frames.start + FRAME_CONTEXT);
-            return true;
+            let is_whole = frames.word(frames.start + FRAME_CONTEXT + CONTEXT_A0 + 4 * 15).is_some();
+            if is_whole {
+                *self = Self::interrupted(frames.start + FRAME_CONTEXT);
+            }
+            return is_whole;
         }
         let is_found = match modules.text_at(self.pc) {
             Some(text) => {
@@ -55,8 +105,6 @@ impl Frame {
             }
             None => self.is_interrupted && self.return_to(self.registers.values[0], frames.start, modules),
         };
-        self.is_guess = !is_found;
-        let is_found = is_found || self.search_stack(frames, modules);
         self.is_interrupted = false;
         self.registers.known &= KEPT;
         is_found

@@ -7,6 +7,7 @@ use xtensa_fdpic_bare::text::{Buffer, Text, meaning};
 
 use crate::callers::Frame;
 use crate::modules::Modules;
+use crate::path::Frames;
 use crate::stack::{Stack, Verdict};
 use crate::{State, thread_id};
 
@@ -57,10 +58,16 @@ pub fn print(state: &State, info: u32, context: u32) {
 
     explain(line.start().str("cause: "), info, frame, modules, process);
     line.print();
-    let stack = state.first_stack.judge(frame.stack_pointer());
+    let mut stack = state.first_stack.judge(frame.stack_pointer());
+    // When Linux refuses a store on the instruction bus, it reports the stack pointer of the thread's last trap.
+    let is_estimate = signal == SIGBUS && load(info + 8) == BUS_ADRERR && load(info + 12) >> 28 == 4;
+    if is_estimate && stack.verdict != Verdict::Unknown {
+        frame.recover_stack_pointer(modules, Frames { start: stack.bottom, end: stack.top });
+        stack = state.first_stack.judge(frame.stack_pointer());
+    }
     describe_stack(line.start().str("stack: "), &stack, frame.stack_pointer());
     line.print();
-    print_frames(line, frame, modules, stack.top);
+    print_frames(line, frame, modules, stack.top, is_estimate);
     line.start().str("end");
     line.print();
 }
@@ -120,7 +127,7 @@ fn describe_stack<'a>(text: &'a mut Text, stack: &Stack, pointer: u32) -> &'a mu
 }
 
 #[inline(never)]
-fn print_frames(line: &mut Line, frame: &mut Frame, modules: Modules, stack_top: u32) {
+fn print_frames(line: &mut Line, frame: &mut Frame, modules: Modules, stack_top: u32, is_estimate: bool) {
     let (mut lines, mut repeats) = (0, 0);
     for number in 0..MOST_FRAMES {
         if repeats == 0 {
@@ -130,6 +137,7 @@ fn print_frames(line: &mut Line, frame: &mut Frame, modules: Modules, stack_top:
         }
         let pc = frame.pc;
         let goes_on = lines < MOST_LINES && frame.unwind(modules, stack_top);
+        frame.is_guess |= is_estimate;
         if goes_on && frame.pc == pc && number + 1 < MOST_FRAMES {
             repeats += 1;
         } else if repeats != 0 {

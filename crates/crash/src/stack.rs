@@ -1,13 +1,14 @@
 //! Where a thread's stack is, and whether it has overflowed. Nothing guards its end.
 
-use xtensa_fdpic_bare::machine::{PAGE, has_mapping, load, syscall};
+use xtensa_fdpic_bare::machine::{PAGE, has_mapping, load, store, syscall};
 use xtensa_fdpic_bare::maps::{self, Found};
-use xtensa_fdpic_bare::numbers::__NR_brk;
+use xtensa_fdpic_bare::numbers::{__NR_brk, __NR_getpid};
 
 use crate::{machine, thread_id};
 
-/// So many of the lowest bytes must stay as they were.
+/// So many of the lowest bytes are painted, with the word that `LD_DEBUG=statistics` uses.
 const WATCHED: u32 = 256;
+const PAINT: u32 = 0x5a5a_a5a5;
 /// The kernel puts no more than this above the first stack pointer.
 const ARGUMENT_PAGES: u32 = 40;
 /// A stack pointer farther below its stack is taken to be on another one.
@@ -21,7 +22,7 @@ pub struct FirstStack {
     bottom: u32,
     /// 0 if it was not found.
     top: u32,
-    checksum: u32,
+    is_painted: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,9 +40,8 @@ pub struct Stack {
     pub verdict: Verdict,
 }
 
-#[inline(never)]
-fn checksum(bottom: u32) -> u32 {
-    (0..WATCHED / 4).fold(0u32, |sum, index| sum.wrapping_mul(31).wrapping_add(load(bottom + 4 * index)))
+fn watched_words(bottom: u32) -> impl Iterator<Item = u32> {
+    (0..WATCHED / 4).map(move |index| bottom + 4 * index)
 }
 
 impl FirstStack {
@@ -50,7 +50,11 @@ impl FirstStack {
         let bottom = syscall(__NR_brk, 0, 0, 0, 0).unwrap_or(0);
         let mut tops = (1..=ARGUMENT_PAGES).map(|pages| (stack_pointer & !(PAGE - 1)) + pages * PAGE);
         let top = tops.find(|top| has_mapping(bottom, top.wrapping_sub(bottom))).unwrap_or(0);
-        Self { thread: thread_id(), bottom, top, checksum: if top == 0 { 0 } else { checksum(bottom) } }
+        let is_painted = top != 0 && stack_pointer.saturating_sub(bottom) > PAGE;
+        if is_painted {
+            watched_words(bottom).for_each(|address| store(address, PAINT));
+        }
+        Self { thread: thread_id(), bottom, top, is_painted }
     }
 
     /// The stack of the calling thread, which had this stack pointer.
@@ -68,7 +72,7 @@ impl FirstStack {
             };
         } else if stack_pointer < bottom {
             Verdict::Overflowed
-        } else if is_first && stack_pointer >= bottom + WATCHED && checksum(bottom) != self.checksum {
+        } else if is_first && stack_pointer >= bottom + WATCHED && self.is_paint_spoilt() {
             Verdict::OverflowedEarlier
         } else {
             Verdict::Intact
@@ -76,9 +80,13 @@ impl FirstStack {
         Stack { bottom, top, verdict }
     }
 
+    fn is_paint_spoilt(&self) -> bool {
+        self.is_painted && watched_words(self.bottom).any(|address| load(address) != PAINT)
+    }
+
     /// Whether the caller may be the child of a `vfork`, and not a thread that has run over into this stack.
     fn is_shared(&self) -> bool {
-        syscall(xtensa_fdpic_bare::numbers::__NR_getpid, 0, 0, 0, 0) != Ok(self.thread)
+        syscall(__NR_getpid, 0, 0, 0, 0) != Ok(self.thread)
     }
 }
 

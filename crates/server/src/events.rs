@@ -36,6 +36,7 @@ impl Process {
             return Stop::Quiet;
         };
         (thread.is_running, thread.is_at_signal) = (false, status.event() == 0 && !status.is_syscall());
+        thread.can_step = thread.is_at_signal || status.event() == PTRACE_EVENT_STOP;
         if status.is_syscall() {
             thread.is_in_syscall = id.event_detail() == PTRACE_EVENTMSG_SYSCALL_ENTRY;
             if thread.is_in_syscall {
@@ -68,7 +69,7 @@ impl Process {
     #[inline(never)]
     fn add_stranger(&mut self, id: Tracee) {
         match self.threads.add(id) {
-            Some(thread) => thread.is_stranger = true,
+            Some(thread) => (thread.is_stranger, thread.can_step) = (true, true),
             None => self.surplus = id,
         }
     }
@@ -138,7 +139,10 @@ impl Process {
             }
             let left_over = self.breakpoints.plan(thread.is_loading, &mut Slots::default()).copied();
             thread.is_stepping = left_over.is_some() || matches!(thread.motion, Motion::Step { .. });
-            if thread.is_stepping {
+            if thread.is_stepping && !thread.can_step {
+                thread.is_stepping = false;
+                id.command(PTRACE_INTERRUPT, 0);
+            } else if thread.is_stepping {
                 thread.step_start = id.get(REG_PC);
                 let instruction = Instruction(self.memory.word(thread.step_start));
                 // We would not see a system call that is stepped over.

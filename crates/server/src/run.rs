@@ -171,16 +171,16 @@ impl Process {
         self.breakpoints.lay(&mut self.memory);
     }
 
-    /// Whatever shared the old program's memory is let go.
+    /// Whatever shared the old program's memory is let go. That also takes `id` to the end of its `execve`.
     #[inline(never)]
     fn enter_new_program(&mut self, id: Tracee) {
         self.release_all_but(id);
         (self.breakpoints.loader_hook, self.loader_text) = (0, Range::default());
-        if let (Ok(_), Ok(()), Some(thread)) =
-            (id.finish_syscall(), self.memory.open(self.id), self.threads.get(id))
-        {
-            thread.is_in_syscall = false;
+        if self.memory.open(self.id).is_ok() {
             self.copy_first_modules(id);
+        }
+        if let Some(thread) = self.threads.get(id) {
+            thread.can_step = false;
         }
     }
 

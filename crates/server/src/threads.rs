@@ -33,6 +33,8 @@ pub struct Thread {
     pub is_in_syscall: bool,
     /// Only such a stop can pass a signal on.
     pub is_at_signal: bool,
+    /// The kernel starts a single step only from where it deals with signals, not from the end of a system call.
+    pub can_step: bool,
     /// It was last resumed for one instruction, from `step_start`.
     pub is_stepping: bool,
     pub step_start: u32,
@@ -96,6 +98,7 @@ impl Threads {
             is_stranger: false,
             is_in_syscall: false,
             is_at_signal: false,
+            can_step: false,
             is_stepping: false,
             step_start: 0,
             is_loading: false,

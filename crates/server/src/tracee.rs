@@ -154,9 +154,9 @@ impl Tracee {
         let _ = syscall(__NR_tkill, self.0, signal, 0, 0);
     }
 
-    /// Lets it run to the end of the system call that it is in or about to make. Signals are put off.
+    /// Lets it run to the end of the system call that it is about to make. Signals are put off.
     #[inline(never)]
-    pub fn finish_syscall(self) -> Result {
+    fn finish_syscall(self) -> Result {
         let mut put_off = 0;
         loop {
             self.request(PTRACE_SYSCALL, 0, 0)?;

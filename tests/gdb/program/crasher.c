@@ -14,10 +14,15 @@ int fault_divide(int by);
 static volatile int calls;
 static const char *way;
 
+static int has_two_buses(void)
+{
+    return (unsigned long)&calls >> 28 == 3;
+}
+
 /* The ESP32-S3 refuses a store on its instruction bus, and the dc233c one to this region. */
 static volatile int *forbidden(void)
 {
-    return (volatile int *)((unsigned long)&calls >> 28 == 3 ? 0x42000000 : 0x40000000);
+    return (volatile int *)(has_two_buses() ? 0x42000000 : 0x40000000);
 }
 
 static void leave(int signal)
@@ -25,15 +30,15 @@ static void leave(int signal)
     _exit(signal);
 }
 
-static void store_in_handler(int signal)
+static void divide_in_handler(int signal)
 {
-    fault_store(forbidden());
+    fault_divide(calls);
     calls = signal;
 }
 
 static void *worker(void *unused)
 {
-    fault_store(forbidden());
+    fault_divide(calls);
     calls++;
     return unused;
 }
@@ -66,7 +71,7 @@ int main(int argc, char **argv)
 {
     way = argv[argc - 1];
     pthread_t thread;
-    unsigned long nowhere[2] = {(unsigned long)forbidden() == 0x40000000 ? 0x40000000 : 0x3c000000, 0};
+    unsigned long nowhere[2] = {has_two_buses() ? 0x3c000000 : 0x40000000, 0};
     if (is("handled")) {
         signal(SIGABRT, leave);
         fault_abort(1);
@@ -79,7 +84,7 @@ int main(int argc, char **argv)
     } else if (is("jump")) {
         ((void (*volatile)(void))nowhere)();
     } else if (is("handler")) {
-        signal(SIGUSR1, store_in_handler);
+        signal(SIGUSR1, divide_in_handler);
         raise(SIGUSR1);
     } else if (is("thread")) {
         pthread_create(&thread, NULL, worker, NULL);

@@ -19,7 +19,7 @@ int main(int argc, char **argv)
         return 1;
     call(module, 10);
 
-    size_t size = fread(image, 1, sizeof image, fopen("/app/next.bin", "r"));
+    size_t size = argc > 1 ? 0 : fread(image, 1, sizeof image, fopen("/app/next.bin", "r"));
     if ((argc > 1 ? hotreload_load(module, argv[1]) : hotreload_load_buffer(module, image, size)) != 0)
         return 2;
     call(module, 20);

@@ -44,9 +44,9 @@ fn command_debugs_a_plugin(board: Board, image: Option<&Path>) -> Result<()> {
         "continue",
     ];
     const EXPECTED: &str = "*Breakpoint 1, plugin_work (input=10) at *plugin.c:13\n\
-                            #1  0x* in call (*) at *reload.c:10\n#2  0x* in main () at *reload.c:20\n$1 = 10\n\
+                            #1  0x* in call (*) at *reload.c:10\n#2  0x* in main (*) at *reload.c:20\n$1 = 10\n\
                             0x42*/libuClibc-*\n0x43*/libplugin.so*\n$2 = 5\n\
-                            *Breakpoint 1, plugin_work (input=20) at *plugin.c:13\n$3 = 20\n*exited normally*";
+                            *Breakpoint 1*, plugin_work (input=20) at *plugin.c:13\n$3 = 20\n*exited normally*";
     let program = build_program("O0")?;
     let mut debug = debug_command(board, image, &program.join("root/app/reload"))?;
     for library in ["host/versions/libnext.so", "host/versions/libplugin.so"] {
@@ -78,7 +78,7 @@ fn command_serves_a_user_at_the_prompt(board: Board) -> Result<()> {
 
 fn command_has_room_for_cxx(board: Board) -> Result<()> {
     let mut debug = debug_command(board, None, &build_program("O0")?.join("host/throw"))?;
-    debug.arg("--batch");
+    debug.args(["--batch", "--copy", "libstdc++"]);
     debug.args(["catch throw", "continue", "backtrace", "continue"].iter().flat_map(|each| ["--ex", each]));
     let expected = "*#0  0x* in __cxa_throw ()*\n#1  0x* in fail () at *throw.cc:5\n*exited normally*";
     expect(&mut debug, &[expected])

@@ -65,10 +65,10 @@ impl Console {
             console.port.write_all(SHELL_IS_THERE.0.as_bytes())?;
         }
         console.port.write_all(format!("LINK=- sh {SCRIPT}; {}", SCRIPT_HAS_ENDED.0).as_bytes())?;
-        console.read_until(&[&format!("{}\r\n", SCRIPT_HAS_ENDED.0.trim_end())], START_TIME)?;
         let said = console.read_until(&[&format!("{READY} -\r\n"), SCRIPT_HAS_ENDED.1], START_TIME)?;
         let said = said.unwrap_or_else(|| String::from_utf8_lossy(&console.seen).into_owned());
-        console.show(&said)?;
+        let echo = format!("{}\r\n", SCRIPT_HAS_ENDED.0.trim_end());
+        console.show(said.rsplit(&echo).next().unwrap_or_default())?;
         ensure!(said.contains(READY), "the server did not start");
         Ok(console)
     }

@@ -66,6 +66,7 @@ fn crashes_are_explained(session: &Session, level: &str, image: Option<&Path>) -
     let mut machine = Machine::boot(&image.strict(), &[])?;
 
     let is_project = matches!(system, System::Project(..));
+    let mut failures = Vec::new();
     for case in cases.iter().filter(|case| is_project || !case.needs_project) {
         let mut job = Job::new(["/app/crasher", &case.name]);
         let plain = machine.run(&job)?;
@@ -96,7 +97,8 @@ fn crashes_are_explained(session: &Session, level: &str, image: Option<&Path>) -
             }
             Ok(())
         };
-        check().with_context(|| format!("{}:\n{report}", case.name))?;
+        failures.extend(check().err().map(|error| format!("{}: {error:#}\n{report}", case.name)));
     }
+    ensure!(failures.is_empty(), "{}", failures.concat());
     Ok(())
 }

@@ -23,9 +23,9 @@ use crate::system;
 use crate::test::Session;
 use crate::tool::fixture::Tool;
 
-const SECONDS_ALLOWED: &str = "300";
+const SECONDS_ALLOWED: &str = "60";
 const EXIT_TIME: Duration = Duration::from_secs(60);
-/// `$SERVER`. On the console, only the server and its program may write while gdb is there.
+/// `$SERVER` on the console, where nothing else may write while gdb is there.
 const SERVE: &str = "/usr/bin/serve";
 
 pub fn run(session: &Session) -> Result<()> {
@@ -101,7 +101,8 @@ impl Test {
         for arguments in &script.pack {
             process::output(tool.command("pack").args(arguments.split(' ')).current_dir(&folder))?;
         }
-        fs::write(root.host_path(SERVE)?, format!("#!/bin/sh\nexec {SERVER} $LINK \"$@\" <&3 >&4 2>&4\n"))?;
+        let serve = format!("#!/bin/sh\nexec {SERVER} - \"$@\" </dev/console >/dev/console 2>&1\n");
+        fs::write(root.host_path(SERVE)?, serve)?;
         fs::set_permissions(root.host_path(SERVE)?, fs::Permissions::from_mode(0o755))?;
         let image = system.image(self.guest_script().as_bytes())?.strict();
         system.root().add(&program.join("host"), "/")?;
@@ -120,10 +121,10 @@ impl Test {
     }
 
     fn guest_script(&self) -> String {
-        let (start, commands) = (format!("export LINK SERVER={SERVE}\nexec 3<&0 4>&1"), &self.script.guest);
+        let commands = &self.script.guest;
         match self.link {
-            Link::Tcp => format!("{start}\n{commands}"),
-            Link::Serial => format!("{start}\nsh -c {} >/tmp/log 2>&1\ncat /tmp/log", quoted(commands)),
+            Link::Tcp => format!("SERVER=\"{SERVER} $LINK\"\n{commands}"),
+            Link::Serial => format!("SERVER={SERVE} sh -c {} >/tmp/log 2>&1\ncat /tmp/log", quoted(commands)),
         }
     }
 

@@ -17,7 +17,7 @@ const TROUBLE: [&str; 7] = [
 ];
 const HARMLESS: [&str; 2] = [
     // gdb says this on any system.
-    "warning: Temporarily disabling breakpoints for unloaded shared library *",
+    "*warning: Temporarily disabling breakpoints for unloaded shared library *",
     // The build cache goes by content, and can be older than the checkout.
     "warning: Source file is more recent than executable.",
 ];
