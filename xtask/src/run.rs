@@ -104,6 +104,9 @@ fn changed_image(
 
 fn furnish(root: &mut Root, options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<()> {
     root.use_loader(&if options.stock { Loader::Stock } else { Loader::ours()? })?;
+    if !options.stock {
+        crate::debug::add_crash_library(root)?;
+    }
     additions.iter().try_for_each(|(source, destination)| root.add(source, destination))
 }
 

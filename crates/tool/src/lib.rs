@@ -17,4 +17,5 @@ pub mod root;
 mod rootfs;
 pub mod size;
 mod survey;
+pub mod symbolize;
 pub mod why;

@@ -43,6 +43,8 @@ enum Command {
     Why(why::Options),
     /// Drop all that is not needed at run time from programs and libraries
     Pack(xtensa_fdpic::pack::Options),
+    /// Turn a crash report from LD_DEBUG=crash into functions and lines
+    Symbolize(xtensa_fdpic::symbolize::Options),
     /// Apply the custom relocations of a linked ELF file
     Relocate(xtensa_fdpic::relocate::Options),
 }
@@ -55,6 +57,7 @@ fn run(command: &Command, output: &Output) -> Result<ExitCode> {
         Command::Size(options) => size::run(options, output),
         Command::Why(options) => why::run(options, output),
         Command::Pack(options) => xtensa_fdpic::pack::run(options, output),
+        Command::Symbolize(options) => xtensa_fdpic::symbolize::run(options, output),
         Command::Relocate(options) => xtensa_fdpic::relocate::run(options, output),
     }
 }

@@ -2,6 +2,8 @@
 
 #[path = "../../../crates/ldso/src/numbers.rs"]
 mod numbers;
+#[path = "../../../crates/bare/src/numbers.rs"]
+mod servers_numbers;
 
 use crate::{process, system};
 use std::fmt::Write;
@@ -9,16 +11,28 @@ use std::process::Command;
 
 const PREAMBLE: &str = "
 #include <asm/errno.h>
+#include <asm/ioctls.h>
+#include <asm/poll.h>
+#include <asm/siginfo.h>
 #include <asm/signal.h>
+#include <asm/socket.h>
 #include <asm/stat.h>
 #include <asm/statfs.h>
+#include <asm/termbits.h>
 #include <asm/unistd.h>
+#include <linux/auxvec.h>
+#include <linux/elf.h>
 #include <linux/fcntl.h>
 #include <linux/futex.h>
+#include <linux/in.h>
 #include <linux/mman.h>
+#include <linux/ptrace.h>
 #include <linux/random.h>
+#include <linux/sched.h>
 #include <linux/stat.h>
+#include <linux/tcp.h>
 #include <linux/time.h>
+#include <linux/wait.h>
 #define STAT64_SIZE sizeof(struct stat64)
 #define STAT64_DEV __builtin_offsetof(struct stat64, st_dev)
 #define STAT64_INO __builtin_offsetof(struct stat64, st_ino)
@@ -44,6 +58,7 @@ fn compare(numbers: &[(&str, u32)]) -> anyhow::Result<String> {
 #[test]
 fn every_number_is_the_kernels() {
     compare(numbers::ALL).unwrap();
+    compare(servers_numbers::ALL).unwrap();
 }
 
 #[test]

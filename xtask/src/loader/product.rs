@@ -24,6 +24,7 @@ pub const LOADER: Product = Product {
         "asm/variables.S",
         "asm/start.S",
         "asm/machine.S",
+        "asm/names.S",
         "asm/resolvers.S",
         "asm/functions.S",
     ],

@@ -22,7 +22,7 @@ use anyhow::{Context, Result, anyhow, bail};
 
 use crate::process;
 use crate::root::{self, Image};
-use command::qemu_command;
+pub use command::qemu_command;
 
 const BOOT_TIME: Duration = Duration::from_secs(60);
 /// Below PIPE_BUF, and in hexadecimal below what the guest's terminal buffers.

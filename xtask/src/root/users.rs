@@ -55,18 +55,24 @@ impl UsersImage {
     /// Boots through the image's own init and scripts, and then gives the console to the agent.
     pub fn image_with_agent(&mut self) -> Result<Image> {
         self.root.add_agent()?;
+        self.image_with(&format!("{AGENT} console"))
+    }
+
+    /// The same with another command on the console.
+    pub fn image_with(&mut self, command: &str) -> Result<Image> {
         let path = self.root.host_path(INIT_TABLE)?;
         let table = match fs::read(&path) {
             Err(error) if error.kind() == ErrorKind::NotFound => DEFAULT_INIT_TABLE.into(),
             read => read.context(INIT_TABLE)?,
         };
-        fs::write(self.root.vacate(INIT_TABLE.as_ref())?, with_agent(&String::from_utf8_lossy(&table)))?;
+        let table = on_console(&String::from_utf8_lossy(&table), command);
+        fs::write(self.root.vacate(INIT_TABLE.as_ref())?, table)?;
         self.image()
     }
 }
 
-/// Puts the agent in the place of whatever would read a terminal.
-fn with_agent(table: &str) -> String {
+/// Puts `command` in the place of whatever would read a terminal.
+fn on_console(table: &str, command: &str) -> String {
     let reads_terminal = |line: &&str| {
         let [_, _, action, command] = line.splitn(4, ':').collect::<Vec<_>>()[..] else { return false };
         let name = |word: &str| word.rsplit(['/', '-']).next().unwrap_or_default().to_owned();
@@ -79,7 +85,7 @@ fn with_agent(table: &str) -> String {
     };
     let kept: String =
         table.lines().filter(|line| !reads_terminal(line)).map(|line| format!("{line}\n")).collect();
-    format!("{kept}console::respawn:{AGENT} console\n")
+    format!("{kept}console::respawn:{command}\n")
 }
 
 #[cfg(test)]
@@ -93,8 +99,8 @@ mod tests {
         let terminals = "console::respawn:/sbin/getty -L  console 0 vt100 # GENERIC_SERIAL\r\n\
                          ::respawn:-/bin/sh\nttyS0::respawn:/bin/cttyhack /bin/bash -l\n::askfirst:/bin/menu";
         assert_eq!(
-            with_agent(&[services, terminals].concat()),
-            format!("{services}console::respawn:{AGENT} console\n")
+            on_console(&[services, terminals].concat(), "agent"),
+            format!("{services}console::respawn:agent\n")
         );
     }
 }

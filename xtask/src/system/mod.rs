@@ -149,8 +149,8 @@ pub fn build_all() {
     let userland = || {
         busybox()?;
         let variants = || LIBC_VARIANTS.into_iter().try_for_each(|name| libc_variant(name).map(drop));
-        let (server, variants) = side_by_side(debugger::gdbserver, variants);
-        server.and(variants)
+        let (cxx, variants) = side_by_side(cxx_toolchain, variants);
+        cxx.and(variants)
     };
     let machines = || {
         [Board::Dc233c, Board::Esp32s3]

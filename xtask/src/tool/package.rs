@@ -22,7 +22,7 @@ const GUIDE: &str = "README.md";
 const GUIDES_STACK: u32 = 32 << 10;
 /// A reference root keeps libraries beside its programs.
 const REFERENCE_OPTIONS: &str = "--library-path '$ORIGIN'";
-const SHIPPED: [&str; 9] = [
+const SHIPPED: [&str; 11] = [
     "bin/xtensa-fdpic",
     "include/xtensa-fdpic/hotreload.h",
     "share/doc/xtensa-fdpic/LICENSE-APACHE",
@@ -32,6 +32,8 @@ const SHIPPED: [&str; 9] = [
     "share/xtensa-fdpic/gdb/xtensa_fdpic.py",
     "share/xtensa-fdpic/ld-xtensa-fdpic.so",
     "share/xtensa-fdpic/ld-xtensa-fdpic.so.debug",
+    "share/xtensa-fdpic/libxtensa-fdpic-crash.so",
+    "share/xtensa-fdpic/xtensa-fdpic-server",
 ];
 
 pub fn check(session: &Session) -> Result<()> {
