@@ -2,7 +2,7 @@
 //! It needs no seeds.
 #![no_main]
 
-#[path = "../../crates/tool/tests/relocate/builder.rs"]
+#[path = "../../tests/host/relocate/builder.rs"]
 #[allow(dead_code)]
 mod builder;
 

@@ -1,7 +1,7 @@
 //! What the debug server is sent: packets, and the requests in them. It needs no seeds.
 #![no_main]
 
-#[path = "../../crates/remote/tests/protocol/hostile.rs"]
+#[path = "../../tests/host/protocol/hostile.rs"]
 mod hostile;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| hostile::check(input));

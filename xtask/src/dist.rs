@@ -8,7 +8,8 @@ use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result};
-use serde::Deserialize;
+use cargo_metadata::{MetadataCommand, Package};
+use xshell::cmd;
 
 use crate::loader;
 use crate::process::{self, project_root};
@@ -55,16 +56,16 @@ pub fn build() -> Result<PathBuf> {
     fs::write(top.join(DOCS).join("LICENSE-THIRD-PARTY"), third_party_licences()?)?;
 
     let unfinished = staging.path().join("tarball");
-    let mut tar = Command::new("tar");
-    tar.env_remove("TAR_OPTIONS").env_remove("GZIP").current_dir(staging.path()).args(TAR_FLAGS);
-    process::output(tar.arg("-cf").arg(&unfinished).arg(&name))?;
+    let (shell, staging) = (process::shell()?, staging.path());
+    let tar = cmd!(shell, "tar {TAR_FLAGS...} -cf {unfinished} -C {staging} {name}");
+    tar.env_remove("TAR_OPTIONS").env_remove("GZIP").quiet().run()?;
     let tarball = target.join(name + ".tar.gz");
     fs::rename(unfinished, &tarball)?;
     Ok(tarball)
 }
 
 pub fn cargo() -> Command {
-    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut cargo = Command::new(process::cargo_program());
     cargo.current_dir(project_root());
     cargo
 }
@@ -84,44 +85,37 @@ fn build_tool(target: &Path) -> Result<PathBuf> {
 
 fn copy_into(source: &Path, folder: &Path) -> Result<()> {
     fs::create_dir_all(folder)?;
-    process::output(Command::new("cp").arg("-RL").arg(source).arg(folder)).map(drop)
-}
-
-#[derive(Deserialize)]
-struct Metadata {
-    packages: Vec<Package>,
-}
-
-#[derive(Deserialize, PartialEq, Eq, PartialOrd, Ord)]
-struct Package {
-    name: String,
-    version: String,
-    license: Option<String>,
-    /// None for the project's own.
-    source: Option<String>,
-    manifest_path: PathBuf,
+    let shell = process::shell()?;
+    Ok(cmd!(shell, "cp -RL {source} {folder}").quiet().run()?)
 }
 
 /// The notices of the crates that are compiled into the tool and the loader.
 fn third_party_licences() -> Result<String> {
-    let tree = "tree --locked -p xtensa-fdpic -p ldso --edges normal,no-proc-macro --prefix none";
-    let tree = process::output(cargo().args(tree.split(' ')))?;
+    let (shell, cargo) = (process::shell()?, process::cargo_program());
+    let tree = cmd!(
+        shell,
+        "{cargo} tree --locked -p xtensa-fdpic -p ldso --edges normal,no-proc-macro --prefix none"
+    )
+    .read()?;
     let linked: BTreeSet<Vec<&str>> = tree.lines().map(|line| line.split(' ').take(2).collect()).collect();
-    let metadata = "metadata --locked --format-version 1 --filter-platform host-tuple";
-    let Metadata { mut packages } =
-        serde_json::from_str(&process::output(cargo().args(metadata.split(' ')))?)?;
+    let options = ["--locked", "--filter-platform", "host-tuple"].map(String::from);
+    let mut packages =
+        MetadataCommand::new().current_dir(project_root()).other_options(options).exec()?.packages;
     packages.retain(|package| {
-        package.source.is_some() && linked.contains(&vec![&*package.name, &format!("v{}", package.version)])
+        package.source.is_some()
+            && linked.contains(&vec![package.name.as_str(), &format!("v{}", package.version)])
     });
-    packages.sort();
+    packages.sort_by_key(|package| (package.name.to_string(), package.version.clone()));
 
     let mut text =
         String::from("The tool and the loader hold code of Rust's standard library (MIT OR Apache-2.0)");
     text += " and of these crates.\n";
     for Package { name, version, license, manifest_path, .. } in &packages {
         writeln!(text, "\n==== {name} {version}: {} ====", license.as_deref().unwrap_or("see below"))?;
-        for file in files_named(manifest_path.parent().context("a manifest has no folder")?, &LICENCE_NAMES)?
-        {
+        for file in files_named(
+            manifest_path.as_std_path().parent().context("a manifest has no folder")?,
+            &LICENCE_NAMES,
+        )? {
             write!(text, "\n{}", String::from_utf8_lossy(&fs::read(file)?))?;
         }
     }

@@ -1,27 +1,12 @@
 //! The project's one entry point: `cargo xtask --help`.
 
-mod apt;
-mod bench;
-mod board;
-mod cache;
-mod debug;
-mod dist;
-mod example;
-mod guest;
-mod loader;
-mod process;
-mod qemu;
-mod release;
-mod root;
-mod run;
-mod system;
-mod test;
-mod tool;
-
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::Parser;
+use xtask::{bench, board, debug, dist, example, loader, process, run, system};
 
 /// Builds, boots and tests the Xtensa FDPIC dynamic linker.
 #[derive(Parser)]
@@ -34,7 +19,8 @@ enum Task {
     /// Debug a program in the guest with gdb
     Debug(debug::Options),
     /// Run the host and guest tests
-    Test(test::Options),
+    #[command(disable_help_flag = true)]
+    Test(Passed),
     /// Measure our loader beside stock
     Bench(bench::Options),
     /// Run the hot reload example, and rebuild its plug-in whenever it is saved
@@ -49,8 +35,26 @@ enum Task {
         board: board::Board,
     },
     /// Rewrite a test file's relocations
-    #[command(hide = true)]
-    EditElf(guest::edit::Options),
+    #[command(hide = true, disable_help_flag = true)]
+    EditElf(Passed),
+}
+
+#[derive(clap::Args)]
+struct Passed {
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    arguments: Vec<OsString>,
+}
+
+/// The suites are a program of their own, so that building the loader does not compile them.
+fn hand_to_suites(task: &str, passed: &Passed) -> Result<ExitCode> {
+    let shell = process::shell()?;
+    let (cargo, manifest) =
+        (process::cargo_program(), process::project_root().join("tests/suites/Cargo.toml"));
+    shell.change_dir(std::env::current_dir()?);
+    let arguments = &passed.arguments;
+    let suites =
+        xshell::cmd!(shell, "{cargo} run --quiet --manifest-path {manifest} -- {task} {arguments...}");
+    Err(std::process::Command::from(suites).exec()).context("cannot start cargo")
 }
 
 fn perform(task: Task) -> Result<ExitCode> {
@@ -62,8 +66,8 @@ fn perform(task: Task) -> Result<ExitCode> {
         Task::Path { piece, board } => println!("{}", piece.path(board)?.display()),
         Task::Run(options) => return run::run(&options),
         Task::Debug(options) => return debug::debug(&options),
-        Task::Test(options) => return test::test(&options),
-        Task::EditElf(options) => guest::edit::edit(&options)?,
+        Task::Test(passed) => return hand_to_suites("test", &passed),
+        Task::EditElf(passed) => return hand_to_suites("edit-elf", &passed),
     }
     Ok(ExitCode::SUCCESS)
 }

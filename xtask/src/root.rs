@@ -2,6 +2,7 @@
 
 mod image;
 mod users;
+mod variant;
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -20,6 +21,7 @@ use crate::system::{self, Toolchain};
 use crate::{apt, loader};
 pub use image::Image;
 pub use users::UsersImage;
+pub use variant::System;
 
 /// The PT_INTERP of every uClibc-ng program.
 pub const INTERPRETER: &str = "/lib/ld-uClibc.so.0";

@@ -1,6 +1,6 @@
 //! What the targets for images share. They need no seeds.
 
-#[path = "../../../crates/image/tests/images/samples.rs"]
+#[path = "../../../tests/host/images/samples.rs"]
 #[allow(dead_code)]
 mod samples;
 

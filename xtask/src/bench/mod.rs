@@ -6,10 +6,9 @@ mod shares;
 mod trace;
 
 use crate::board::Board;
-use crate::guest::System;
 use crate::loader;
 use crate::qemu::{Job, Machine};
-use crate::root::{INTERPRETER, Image, Loader, Root};
+use crate::root::{INTERPRETER, Image, Loader, Root, System};
 use anyhow::{Context, Result, bail, ensure};
 use rayon::prelude::*;
 use std::path::PathBuf;

@@ -1,14 +1,8 @@
 //! `cargo xtask debug`: a program under the debug server in the guest, and gdb on the host.
 
-mod command_tests;
 mod console;
-mod crash_tests;
-mod guest;
-mod network;
-mod script;
-mod server_tests;
-pub mod sessions;
-mod transcript;
+pub mod guest;
+pub mod network;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -136,7 +130,7 @@ pub fn add_crash_library(root: &mut Root) -> Result<()> {
 }
 
 /// gdb, which looks for symbols in `root`, and beside the loader and each of `files`.
-fn gdb_command<'a>(
+pub fn gdb_command<'a>(
     root: &Root,
     loader: &'a Loader,
     files: impl Iterator<Item = &'a PathBuf>,
@@ -157,7 +151,7 @@ fn gdb_command<'a>(
 }
 
 /// Builds all that a session needs, so that a test's time limit is not spent on that.
-fn prepare(board: crate::board::Board) -> Result<()> {
+pub fn prepare(board: crate::board::Board) -> Result<()> {
     debugger::gdb()?;
     System::project(board, board.usual_file_system(), &Loader::ours()?)?;
     system::prepare(board)

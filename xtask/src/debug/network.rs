@@ -78,12 +78,12 @@ impl Network {
     }
 }
 
-pub(super) fn free_port() -> io::Result<u16> {
+pub fn free_port() -> io::Result<u16> {
     Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port())
 }
 
 /// Another program can take a free port before QEMU does, so several are tried.
-pub(super) fn boot(
+pub fn boot(
     image: &Image,
     qemu_flags: &[&str],
     mut next_port: impl FnMut() -> io::Result<u16>,

@@ -16,6 +16,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
+use walkdir::WalkDir;
 use xtensa_fdpic_rewriter as assembly;
 
 const TOOLCHAIN_VARIABLE: &str = "XTENSA_FDPIC_TOOLCHAIN";
@@ -69,8 +70,7 @@ fn build_with(product: &Product, toolchain: Option<String>) -> Result<PathBuf> {
         None => system::binutils()?,
     };
     let compiled = compile::to_assembly(&work_folder(), product.package)?;
-    let own_time = std::env::current_exe()?.metadata()?.modified()?;
-    let inputs = Key::new().text(&prefix).text(format!("{own_time:?}"));
+    let inputs = builder_sources()?.text(&prefix);
     let inputs = inputs.files(product.assembly)?.file(product.linker_script)?;
     let inputs = inputs.text(&compiled.package).text(&compiled.builtins).hex();
     let (file, debug) = (target.join(product.file), target.join(format!("{}.debug", product.file)));
@@ -118,4 +118,15 @@ fn link(product: &Product, prefix: &str, work: &Path, rust: &str) -> Result<Path
     fs::write(work.join("exports"), product.exports)?;
     process::output(tool("ld", &flags).arg(project_root().join(product.linker_script)))?;
     Ok(work.join("linked.so"))
+}
+
+/// The code that turns the compiler's output into a product, and audits it.
+fn builder_sources() -> Result<Key> {
+    let mut key = Key::new();
+    for folder in ["crates/rewriter/src", "xtask/src/loader"] {
+        for entry in WalkDir::new(project_root().join(folder)).min_depth(1).sort_by_file_name() {
+            key = key.text(fs::read_to_string(entry?.path())?);
+        }
+    }
+    Ok(key)
 }

@@ -1,8 +1,6 @@
 //! The test system: cross toolchain, kernel and userland, each built on first use and then cached.
 
 pub mod debugger;
-#[cfg(test)]
-mod linker_tests;
 pub mod piece;
 mod pin;
 mod recipe;

@@ -1,5 +1,5 @@
 /* The tracer. usage: main attach|dlopen|reload PROGRAM */
-#include "guest.h"
+#include "buses.h"
 
 #include <signal.h>
 #include <stddef.h>
@@ -8,6 +8,7 @@
 
 /* From the kernel's asm/ptrace.h, which clashes with sys/ptrace.h. */
 #define GET_FDPIC 22
+#define BUS_DISTANCE 0x06000000
 enum { PROGRAM_MAP = 0, INTERPRETER_MAP = 1, REGISTER_A0 = 0, REGISTER_PC = 0x20 };
 
 #define FIELD(address, type, name) peek((address) + offsetof(struct type, name))
@@ -16,6 +17,9 @@ static pid_t child;
 
 static uintptr_t peek(uintptr_t address)
 {
+    /* The kernel knows text in RAM by its address on the data bus. */
+    if (is_on_instruction_bus((void *)address) && !is_in_flash(address))
+        address -= BUS_DISTANCE;
     return ptrace(PTRACE_PEEKDATA, child, address, 0);
 }
 
@@ -155,16 +159,34 @@ static void print_chain(const char *event, uintptr_t debug)
 }
 
 /* ptrace cannot write to the child's copy of text from flash, but all processes share one address space. */
+static int run_to_breakpoint(void *hook)
+{
+    static const unsigned char break_instruction[] = {0x2d, 0xf0};
+    unsigned char original[sizeof break_instruction];
+    memcpy(original, hook, sizeof original);
+    memcpy(hook, break_instruction, sizeof original);
+    int signal = resume(PTRACE_CONT);
+    if (signal != 0)
+        memcpy(hook, original, sizeof original);
+    return signal;
+}
+
+/* The ESP32-S3's kernel leaves a traced process in flash, where no breakpoint can go. */
+static int step_to(void *hook)
+{
+    int signal;
+    do
+        signal = resume(PTRACE_SINGLESTEP);
+    while (signal == SIGTRAP && peek_register(REGISTER_PC) != (uintptr_t)hook);
+    return signal;
+}
+
 static void follow_changes(uintptr_t debug)
 {
     static const char *const states[] = {[RT_CONSISTENT] = "consistent", [RT_ADD] = "add", [RT_DELETE] = "delete"};
-    static const unsigned char break_instruction[] = {0x2d, 0xf0};
     void *hook = (void *)FIELD(FIELD(debug, debug_state, breakpoint), descriptor, entry);
-    unsigned char original[sizeof break_instruction];
-    memcpy(original, hook, sizeof original);
     for (;;) {
-        memcpy(hook, break_instruction, sizeof original);
-        int signal = resume(PTRACE_CONT);
+        int signal = is_on_instruction_bus(hook) ? step_to(hook) : run_to_breakpoint(hook);
         if (signal == 0)
             return;
         CHECK_EQUAL(signal, SIGTRAP);
@@ -172,7 +194,6 @@ static void follow_changes(uintptr_t debug)
         uintptr_t state = FIELD(debug, debug_state, state);
         CHECK(state <= RT_DELETE);
         print_chain(states[state], debug);
-        memcpy(hook, original, sizeof original);
         CHECK_EQUAL(resume(PTRACE_SINGLESTEP), SIGTRAP);
     }
 }

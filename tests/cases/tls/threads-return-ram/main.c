@@ -21,6 +21,6 @@ int main(void)
         if (i == 20)
             before = free_ram();
     }
-    CHECK(before - free_ram() < 128);
+    check_ram_is_back(before);
     return passed();
 }

@@ -1,0 +1,22 @@
+//! The commands that link a root's programs, run as a user runs them.
+
+mod check;
+mod chip;
+#[path = "../support/folder.rs"]
+mod folder;
+mod habits;
+#[path = "../images/samples.rs"]
+#[allow(dead_code)]
+mod image_samples;
+mod images;
+mod install;
+mod list;
+mod ordinary;
+mod sample;
+mod size;
+mod why;
+
+#[track_caller]
+fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}

@@ -1,0 +1,8 @@
+//! gdb, the debug server and the crash library, in the guest.
+
+mod command_tests;
+mod crash_tests;
+mod script;
+mod server_tests;
+pub mod sessions;
+mod transcript;

@@ -1,0 +1,32 @@
+//! The first release, built from the project's own history. Tests hold today's work against it.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::Result;
+use xtask::cache::{self, Key};
+use xtask::process::{self, project_root};
+
+const COMMIT: &str = "572771d";
+
+fn git() -> Command {
+    let mut git = Command::new("git");
+    git.current_dir(project_root());
+    git
+}
+
+/// The reason to skip the tests that need it, if there is one.
+pub fn why_absent() -> Option<String> {
+    let found = process::output(git().args(["cat-file", "-e", &format!("{COMMIT}^{{commit}}")]));
+    found.err().map(|_| format!("this checkout's history lacks the commit {COMMIT}"))
+}
+
+pub fn loader() -> Result<PathBuf> {
+    let folder = cache::step("release", &Key::new().text(COMMIT), |job| {
+        job.run(git().args(["archive", COMMIT, "-o"]).arg(job.scratch.join("source.tar")))?;
+        job.run(Command::new("tar").args(["-xf", "source.tar"]))?;
+        job.run(Command::new(env!("CARGO")).args(["xtask", "build"]).env_remove("CARGO_TARGET_DIR"))?;
+        job.run(Command::new("cp").arg("target/ld-xtensa-fdpic.so").arg(&job.out))
+    })?;
+    Ok(folder.join("ld-xtensa-fdpic.so"))
+}

@@ -1,0 +1,125 @@
+//! The images that `install` and `pack` write, held against the kernel; and the readers, against other tools' images.
+
+mod formats;
+mod published;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use xtask::board::{Board, FileSystem};
+use xtask::qemu::{Job, Machine};
+use xtask::root::{Image, Root};
+use xtensa_fdpic_image::{Content, Format, Node, RootImage, Storage, cramfs, folder, romfs};
+
+use super::fixture::{Tool, build_fixture, succeed};
+use crate::session::Session;
+
+/// Where tests/tool/image's results are in the guest.
+const FIXTURE: &str = "/fixture";
+
+pub fn check(session: &Session) -> Result<()> {
+    session.test("tool/image/read/romfs", formats::romfs_is_read);
+    session.test("tool/image/read/jffs2", formats::jffs2_is_read);
+    session.test("tool/image/write/cramfs", || is_written(Board::Esp32s3, FileSystem::Cramfs));
+    session.test("tool/image/write/romfs", || is_written(Board::Dc233c, FileSystem::Romfs));
+    published::check(session)
+}
+
+fn is_written(board: Board, file_system: FileSystem) -> Result<()> {
+    let (tool, mut root, scratch) = (Tool::build()?, Root::project()?, tempfile::tempdir()?);
+    root.add(build_fixture("image")?.path(), FIXTURE)?;
+    // This adds the agent and the mount points.
+    root.image(board, file_system)?;
+    let mut tree = folder::gather(&root.host_path("/")?, None)?;
+    add_oddities(&mut tree, file_system)?;
+    let [old, new] = ["old", "new"].map(|name| scratch.path().join(name));
+    fs::write(
+        &old,
+        if file_system == FileSystem::Cramfs { cramfs::write(&tree) } else { romfs::write(&tree, b"") }?,
+    )?;
+    tool.install_in_image(&old, &new, &["--fast-constants"])?;
+
+    let mut machine = Machine::boot(&Image::of_root(&fs::read(&new)?, board, file_system)?, &[])?;
+    let listing = compare_with_kernel(&mut machine, &new)?;
+    let ends = |path: &str, end: &str| listing.get(path).is_some_and(|line| line.ends_with(end));
+    let copied = if file_system == FileSystem::Cramfs { " ram" } else { " flash" };
+    ensure!(ends("/bin/busybox", " flash") && ends("/usr/bin/ldd", copied), "the kernel shows {listing:#?}");
+    ensure!(ends("/odd/device", " 501"), "the kernel shows {listing:#?}");
+    if board.has_two_buses() {
+        let trace = succeed(&mut machine, &Job::new(["sh", "-c", "LD_DEBUG=libs /bin/echo 2>&1"]))?;
+        for file in ["/bin/echo", "/lib/libc.so.0"] {
+            ensure!(
+                trace.contains(&format!("constants of {file} are at")),
+                "packed, {file} is slow:\n{trace}"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// What a folder of the project's has not: owners, devices, sizes at the edges of blocks, and text in RAM.
+fn add_oddities(tree: &mut Node, file_system: FileSystem) -> Result<()> {
+    let is_cramfs = file_system == FileSystem::Cramfs;
+    let node = |mode, content| Node { mode, user: 1000, group: 20, content };
+    let mut odd = BTreeMap::from([
+        (b"device".to_vec(), node(0o020620, Content::Special(if is_cramfs { 0x501 } else { 0x5_0001 }))),
+        (b"pipe".to_vec(), node(0o010600, Content::Special(0))),
+        (b"nothing".to_vec(), node(0o041777, Content::Folder(BTreeMap::new()))),
+        ("long é".repeat(15).into_bytes(), node(0o120777, Content::Link("../".repeat(300).into()))),
+    ]);
+    for size in [0, 1, 4095, 4096, 4097, 8192, 70_000] {
+        let bytes = (0..size).map(|at: u32| (at.wrapping_mul(at) >> 7) as u8).collect();
+        odd.insert(format!("{size} bytes").into(), node(0o106751, Content::File(bytes, Storage::Unaligned)));
+    }
+    if let Some(Content::File(_, storage)) =
+        tree.find_mut("/usr/bin/ldd".as_ref()).map(|node| &mut node.content)
+    {
+        *storage = if is_cramfs { Storage::Compressed } else { Storage::Unaligned };
+    }
+    let Content::Folder(top) = &mut tree.content else { anyhow::bail!("the root is not a folder") };
+    top.insert(b"odd".into(), node(0o040750, Content::Folder(odd)));
+    Ok(())
+}
+
+/// The kernel must show each name of the image that it runs from as the tool reads it. Returns its lines by path.
+fn compare_with_kernel(machine: &mut Machine, image: &Path) -> Result<BTreeMap<String, String>> {
+    let text = succeed(machine, &Job::new([format!("{FIXTURE}/walk")]))?;
+    let lines = text.lines().map(|line| line.split_once('\t').map(|(path, rest)| (path.into(), rest.into())));
+    let seen: BTreeMap<String, String> = lines.collect::<Option<_>>().with_context(|| text.clone())?;
+    let mount_points =
+        Vec::from_iter(seen.iter().filter(|(_, line)| *line == "mounted").map(|(path, _)| path));
+
+    let (volume, mut expected) = (RootImage::open(image)?.volume, BTreeMap::new());
+    volume.root.walk("/".as_ref(), &mut |path, node| {
+        match mount_points.iter().find(|point| path.starts_with(point)) {
+            Some(point) => expected.insert(point.to_string(), "mounted".into()),
+            None => expected.insert(path.display().to_string(), describe(node, volume.format)),
+        };
+    });
+    let differs = |path: &&String| seen.get(*path) != expected.get(*path);
+    let differences = seen.keys().chain(expected.keys()).filter(differs);
+    let differences = Vec::from_iter(differences.map(|path| (path, expected.get(path), seen.get(path))));
+    ensure!(differences.is_empty(), "the tool and the kernel read {differences:#?}");
+    Ok(seen)
+}
+
+/// As tests/tool/image/walk.c prints it.
+fn describe(Node { mode, user, group, content }: &Node, format: Format) -> String {
+    let rest = match content {
+        Content::Folder(_) => String::new(),
+        Content::Link(target) => format!(" {}", String::from_utf8_lossy(target)),
+        Content::Special(device) if format == Format::Romfs => {
+            format!(" {:x}", device >> 16 << 8 | device & 0xff)
+        }
+        Content::Special(device) => format!(" {device:x}"),
+        Content::File(bytes, storage) => {
+            let hash =
+                bytes.iter().fold(0u32, |hash, byte| hash.wrapping_mul(33).wrapping_add((*byte).into()));
+            let place = if *storage == Storage::Compressed { " ram" } else { " flash" };
+            format!(" {} {hash:x}{}", bytes.len(), if bytes.starts_with(b"\x7fELF") { place } else { "" })
+        }
+    };
+    format!("{mode:o} {user} {group}{rest}")
+}

@@ -1,0 +1,31 @@
+//! Guest tests of the host tool.
+
+mod browser;
+pub mod fixture;
+mod habits;
+mod image;
+pub mod pack;
+pub mod package;
+mod page;
+mod ram;
+pub mod relocate;
+mod stack;
+mod verdicts;
+
+use anyhow::Result;
+
+use crate::guest::System;
+use crate::session::Session;
+use fixture::{SYSTEMS, test_on};
+
+/// What the tool says and writes, against what the guest does.
+pub fn check(session: &Session) -> Result<()> {
+    test_on(session, "tool/stack", System::Project, stack::is_set_and_measured);
+    for system in SYSTEMS {
+        test_on(session, &format!("tool/verdicts/{}", system.name()), system, || verdicts::agree(system));
+    }
+    session.test("tool/habits", || habits::agree(session.is_verbose()));
+    session.test("tool/page", page::works);
+    image::check(session)?;
+    ram::check(session)
+}
