@@ -5,6 +5,7 @@ mod example;
 mod guest;
 mod host;
 mod release;
+mod released;
 mod session;
 mod tool;
 
@@ -44,6 +45,7 @@ const SUITES: &[Suite] = &[
     Suite("relocate", Place::Only(Board::Dc233c), tool::relocate::check),
     Suite("tool", Place::Only(Board::Dc233c), tool::check),
     Suite("package", Place::Only(Board::Dc233c), tool::package::check),
+    Suite("released", Place::Only(Board::Dc233c), released::check),
     Suite("gdb", Place::EachBoard, debug::sessions::run),
     Suite("example", Place::EachBoard, example::test),
 ];

@@ -30,3 +30,22 @@ pub fn loader() -> Result<PathBuf> {
     })?;
     Ok(folder.join("ld-xtensa-fdpic.so"))
 }
+
+/// Its checkout.
+pub fn source() -> Result<PathBuf> {
+    cache::step("release-source", &Key::new().text(COMMIT), |job| {
+        job.run(git().args(["archive", COMMIT, "-o"]).arg(job.scratch.join("source.tar")))?;
+        job.run(Command::new("tar").args(["-xf", "source.tar", "-C"]).arg(&job.out))
+    })
+}
+
+pub fn tool() -> Result<PathBuf> {
+    let manifest = source()?.join("Cargo.toml");
+    let folder = cache::step("release-tool", &Key::new().text(COMMIT), |job| {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["build", "--locked", "--package=xtensa-fdpic", "--target-dir=target", "--manifest-path"]);
+        job.run(cargo.arg(&manifest).env("CARGO_PROFILE_DEV_DEBUG", "false"))?;
+        job.run(Command::new("cp").arg("target/debug/xtensa-fdpic").arg(&job.out))
+    })?;
+    Ok(folder.join("xtensa-fdpic"))
+}

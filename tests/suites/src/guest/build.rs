@@ -10,11 +10,13 @@ use xtask::process::{self, project_root};
 use xtask::{apt, cache, system};
 
 use super::System;
-use super::case::{Case, cases_folder};
+use super::case::{CASES, Case};
 
 pub struct Compiler {
     /// Empty for the host's compiler.
     prefix: String,
+    /// Whose headers and support files it uses.
+    checkout: PathBuf,
     /// The inputs that all cases share.
     hash: Sha256,
 }
@@ -22,23 +24,30 @@ pub struct Compiler {
 impl Compiler {
     pub fn host() -> Result<Self> {
         apt::ensure(&["build-essential"])?;
-        Self::new(String::new())
+        Self::new(String::new(), project_root())
     }
 
     pub fn cross(system: System, with_cxx: bool) -> Result<Self> {
-        Self::new(if with_cxx { system::cxx_toolchain() } else { system.toolchain() }?.prefix)
+        Self::new(if with_cxx { system::cxx_toolchain() } else { system.toolchain() }?.prefix, project_root())
     }
 
-    fn new(prefix: String) -> Result<Self> {
+    /// For the cases of another version of the project.
+    pub fn for_checkout(checkout: &Path) -> Result<Self> {
+        Self::new(system::cxx_toolchain()?.prefix, checkout)
+    }
+
+    fn new(prefix: String, checkout: &Path) -> Result<Self> {
         let mut hash = Sha256::new_with_prefix(&prefix);
         hash.update(process::output(Command::new(format!("{prefix}gcc")).arg("--version"))?);
-        for file in ["build.sh", "check.h", "guest.h", "buses.h"] {
-            hash.update(fs::read(support_folder().join(file))?);
+        let shared =
+            ["build.sh", "check.h", "guest.h", "buses.h"].map(|file| support_in(checkout).join(file));
+        for file in shared.iter().filter(|file| file.exists()) {
+            hash.update(fs::read(file)?);
         }
-        for header in source_files(&project_root().join("include/xtensa-fdpic"))? {
+        for header in source_files(&checkout.join("include/xtensa-fdpic"))? {
             hash.update(fs::read(header)?);
         }
-        Ok(Self { prefix, hash })
+        Ok(Self { prefix, checkout: checkout.into(), hash })
     }
 
     /// Returns the folder of `case`'s files. Cross-built ones expect to run in `guest_folder`.
@@ -79,7 +88,7 @@ impl Compiler {
         let is_named = |file: &PathBuf| {
             file.file_name().is_some_and(|name| case.build.contains(&*name.to_string_lossy()))
         };
-        let mut inputs = source_files(&support_folder())?;
+        let mut inputs = source_files(&support_in(&self.checkout))?;
         inputs.retain(is_named);
         for file in inputs.iter().chain(sources) {
             hash.update(file.file_name().unwrap_or_default().as_encoded_bytes());
@@ -92,7 +101,7 @@ impl Compiler {
         let mut shell = Command::new("sh");
         shell.args(["-euc", &format!(". \"$SUPPORT/build.sh\"\n{}", case.build)]).current_dir(out);
         shell.env("CROSS", &self.prefix).env("LEVEL", level).env("CASE", run_folder);
-        shell.env("SUPPORT", support_folder()).env("PROJECT", project_root());
+        shell.env("SUPPORT", support_in(&self.checkout)).env("PROJECT", &self.checkout);
         // Not our path: cargo may have replaced that file since we started.
         let output = shell.env("XTASK", format!("/proc/{}/exe", std::process::id())).output()?;
         ensure!(
@@ -105,7 +114,11 @@ impl Compiler {
 }
 
 pub fn support_folder() -> PathBuf {
-    cases_folder().join("support")
+    support_in(project_root())
+}
+
+fn support_in(checkout: &Path) -> PathBuf {
+    checkout.join(CASES).join("support")
 }
 
 fn source_files(folder: &Path) -> Result<Vec<PathBuf>> {

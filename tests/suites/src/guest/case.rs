@@ -82,9 +82,7 @@ struct Run {
     stderr_lines: Vec<String>,
 }
 
-pub fn cases_folder() -> PathBuf {
-    project_root().join("tests/cases")
-}
+pub const CASES: &str = "tests/cases";
 
 impl Case {
     /// Files installed outside a case's folder would reach the other cases.
@@ -97,22 +95,28 @@ impl Case {
     }
 
     pub fn load_all() -> Result<Vec<Self>> {
-        let mut cases = Vec::new();
-        for entry in WalkDir::new(cases_folder()).min_depth(2).max_depth(2).sort_by_file_name() {
+        Self::load_from(project_root())
+    }
+
+    pub fn load_from(checkout: &Path) -> Result<Vec<Self>> {
+        let (mut cases, top) = (Vec::new(), checkout.join(CASES));
+        for entry in WalkDir::new(&top).min_depth(2).max_depth(2).sort_by_file_name() {
             let folder = entry?.into_path();
             if folder.is_dir() {
-                cases.push(Self::load(&folder).with_context(|| format!("{}/case.toml", folder.display()))?);
+                cases.push(
+                    Self::load(&top, &folder).with_context(|| format!("{}/case.toml", folder.display()))?,
+                );
             }
         }
         Ok(cases)
     }
 
-    fn load(folder: &Path) -> Result<Self> {
+    fn load(top: &Path, folder: &Path) -> Result<Self> {
         let case: Self = toml::from_str(&fs::read_to_string(folder.join("case.toml"))?)?;
         let is_empty = case.runs.is_empty() || case.systems.is_empty();
         ensure!(!is_empty, "the case would never run");
         Ok(Self {
-            name: folder.strip_prefix(cases_folder())?.to_string_lossy().into_owned(),
+            name: folder.strip_prefix(top)?.to_string_lossy().into_owned(),
             folder: folder.into(),
             uses_cxx: fs::read_dir(folder)?
                 .flatten()

@@ -1,8 +1,8 @@
 //! The suites that run programs: the cases in `tests/cases`, and the checks on whole roots.
 
-mod build;
+pub mod build;
 pub mod busybox;
-mod case;
+pub mod case;
 pub mod edit;
 pub mod field;
 pub mod images;

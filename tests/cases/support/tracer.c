@@ -1,4 +1,4 @@
-/* The tracer. usage: main attach|dlopen|reload PROGRAM */
+/* The tracer. usage: main attach|exec|dlopen|reload PROGRAM */
 #include "buses.h"
 
 #include <signal.h>
@@ -159,34 +159,16 @@ static void print_chain(const char *event, uintptr_t debug)
 }
 
 /* ptrace cannot write to the child's copy of text from flash, but all processes share one address space. */
-static int run_to_breakpoint(void *hook)
-{
-    static const unsigned char break_instruction[] = {0x2d, 0xf0};
-    unsigned char original[sizeof break_instruction];
-    memcpy(original, hook, sizeof original);
-    memcpy(hook, break_instruction, sizeof original);
-    int signal = resume(PTRACE_CONT);
-    if (signal != 0)
-        memcpy(hook, original, sizeof original);
-    return signal;
-}
-
-/* The ESP32-S3's kernel leaves a traced process in flash, where no breakpoint can go. */
-static int step_to(void *hook)
-{
-    int signal;
-    do
-        signal = resume(PTRACE_SINGLESTEP);
-    while (signal == SIGTRAP && peek_register(REGISTER_PC) != (uintptr_t)hook);
-    return signal;
-}
-
 static void follow_changes(uintptr_t debug)
 {
     static const char *const states[] = {[RT_CONSISTENT] = "consistent", [RT_ADD] = "add", [RT_DELETE] = "delete"};
+    static const unsigned char break_instruction[] = {0x2d, 0xf0};
     void *hook = (void *)FIELD(FIELD(debug, debug_state, breakpoint), descriptor, entry);
+    unsigned char original[sizeof break_instruction];
+    memcpy(original, hook, sizeof original);
     for (;;) {
-        int signal = is_on_instruction_bus(hook) ? step_to(hook) : run_to_breakpoint(hook);
+        memcpy(hook, break_instruction, sizeof original);
+        int signal = resume(PTRACE_CONT);
         if (signal == 0)
             return;
         CHECK_EQUAL(signal, SIGTRAP);
@@ -194,6 +176,7 @@ static void follow_changes(uintptr_t debug)
         uintptr_t state = FIELD(debug, debug_state, state);
         CHECK(state <= RT_DELETE);
         print_chain(states[state], debug);
+        memcpy(hook, original, sizeof original);
         CHECK_EQUAL(resume(PTRACE_SINGLESTEP), SIGTRAP);
     }
 }
@@ -227,7 +210,7 @@ int main(int argc, char **argv)
     }
     uintptr_t debug = find_debug_state(program);
     print_chain("running", debug);
-    if (attaches)
+    if (attaches || strcmp(argv[1], "exec") == 0)
         kill(child, SIGKILL);
     else
         follow_changes(debug);

@@ -1,0 +1,76 @@
+//! Programs that were built with the release's headers.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use object::{Object, ObjectSymbol, SymbolKind};
+use rayon::prelude::*;
+use xtask::loader;
+use xtask::qemu::Machine;
+use xtask::root::{INTERPRETER, Root, System};
+
+use crate::guest::build::Compiler;
+use crate::guest::case::Case;
+use crate::release;
+use crate::session::Session;
+
+const LEVEL: &str = "O2";
+
+/// Cases of the release that expect a result which has since been corrected.
+const CORRECTED: &[&str] = &[];
+
+/// Each name, with its size if it is a variable.
+fn exports(loader: &Path) -> Result<BTreeSet<(String, Option<u64>)>> {
+    let bytes = fs::read(loader)?;
+    let file = object::File::parse(&*bytes)?;
+    let defined = file.dynamic_symbols().filter(|symbol| symbol.is_global() && !symbol.is_undefined());
+    defined
+        .map(|symbol| Ok((symbol.name()?.into(), (symbol.kind() == SymbolKind::Data).then(|| symbol.size()))))
+        .collect()
+}
+
+pub fn symbols_are_still_exported() -> Result<()> {
+    let (then, now) = (exports(&release::loader()?)?, exports(&loader::build()?)?);
+    ensure!(then.contains(&("dlopen".into(), None)), "the release's symbols were not read");
+    let lost: Vec<_> = then.difference(&now).collect();
+    ensure!(lost.is_empty(), "gone or changed: {lost:?}");
+    Ok(())
+}
+
+/// Runs the release's own cases with their own expectations, as far as they can share one boot.
+pub fn cases_still_pass(session: &Session) -> Result<()> {
+    let source = release::source()?;
+    let title = |case: &Case| format!("released/cases/{}", case.name);
+    let mut cases = Case::load_from(&source)?;
+    cases.retain(|case| {
+        let is_ordinary = case.can_share_a_boot()
+            && case.systems.contains(&System::Project)
+            && case.file_systems.is_empty();
+        is_ordinary && !CORRECTED.contains(&&*case.name) && session.wants(&title(case))
+    });
+    if cases.is_empty() {
+        return Ok(());
+    }
+    let compiler = Compiler::for_checkout(&source)?;
+    let built = cases.par_iter().map(|case| compiler.build(case, LEVEL, &case.guest_folder(LEVEL)));
+    let built = built.collect::<Result<Vec<_>>>()?;
+
+    let mut root = Root::project()?;
+    root.use_loader(session.loader()?)?;
+    root.add_cxx_library()?;
+    for (case, files) in cases.iter().zip(&built) {
+        root.add(files, case.guest_folder(LEVEL))?;
+    }
+    let image = root.usual_image(session.board)?;
+    let mut machine = Machine::boot(&image, &[])?;
+    for case in &cases {
+        let result = case.check(&mut machine, &case.guest_folder(LEVEL), INTERPRETER);
+        if result.is_err() {
+            machine = Machine::boot(&image, &[])?;
+        }
+        session.record(&title(case), result);
+    }
+    Ok(())
+}
