@@ -1,15 +1,15 @@
-//! The packages, used as a newcomer uses them: outside the checkout, from a root folder to a booted image.
+//! The packages, used as a newcomer uses them: outside the checkout, from a root to a booted image.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
-use xtask::board::Board;
+use xtask::board::{Board, FileSystem};
 use xtask::dist::{self, cargo};
 use xtask::process::{self, project_root};
 use xtask::qemu::{Job, Machine};
-use xtask::root::{INTERPRETER, Root};
+use xtask::root::{INTERPRETER, Image, Root};
 use xtask::{apt, cache, loader};
 
 use super::fixture::{SYSTEMS, succeed, test_on};
@@ -17,9 +17,9 @@ use super::stack::reported_stack;
 use crate::guest::System;
 use crate::session::Session;
 
-/// The page whose commands are run, as they stand there.
-const GUIDE: &str = "README.md";
-const GUIDES_STACK: u32 = 32 << 10;
+/// The pages whose commands are run as they stand there, and how each block is known.
+const GUIDES: [(&str, &str); 2] =
+    [("README.md", "xtensa-fdpic check ~/rootfs.cramfs\n"), ("docs/tool.md", "xtensa-fdpic check ~/root\n")];
 /// A reference root keeps libraries beside its programs.
 const REFERENCE_OPTIONS: &str = "--library-path '$ORIGIN'";
 const SHIPPED: [&str; 11] = [
@@ -73,20 +73,24 @@ fn is_reproducible() -> Result<()> {
 }
 
 fn follow_guide(system: System) -> Result<()> {
-    let page = fs::read_to_string(project_root().join(GUIDE))?;
-    let mut blocks = page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
-    let block = blocks.find(|block| block.contains("xtensa-fdpic check ~/root"));
-    let mut script = block.with_context(|| format!("{GUIDE} has lost its first steps"))?.to_owned();
+    let mut script = String::new();
+    for (name, mark) in GUIDES {
+        let page = fs::read_to_string(project_root().join(name))?;
+        let mut blocks = page.split("```sh\n").skip(1).filter_map(|rest| rest.split("```").next());
+        script += blocks
+            .find(|block| block.contains(mark))
+            .with_context(|| format!("{name} has lost its first steps"))?;
+    }
     if system != System::Project {
-        for command in ["check ~/root", "install ~/root"] {
+        for command in ["xtensa-fdpic check", "xtensa-fdpic size", "xtensa-fdpic install"] {
             script = script.replace(command, &format!("{command} {REFERENCE_OPTIONS}"));
         }
     }
 
-    let home = tempfile::tempdir()?;
-    process::output(
-        Command::new("cp").arg("-a").arg(system.root()?.host_path("/")?).arg(home.path().join("root")),
-    )?;
+    let (home, mut root) = (tempfile::tempdir()?, system.root()?);
+    process::output(Command::new("cp").arg("-a").arg(root.host_path("/")?).arg(home.path().join("root")))?;
+    // On this board, a flash holds nothing but the root.
+    fs::copy(root.image(Board::Dc233c, FileSystem::Cramfs)?.path(), home.path().join("rootfs.cramfs"))?;
     let mut shell = Command::new("sh");
     shell.args(["-ec", &format!("exec 2>&1\n{script}")]).current_dir(project_root());
     let output = with_home(shell.env_remove("XTENSA_FDPIC_LOADER"), home.path())?.output()?;
@@ -94,8 +98,11 @@ fn follow_guide(system: System) -> Result<()> {
     ensure!(output.status.success(), "the commands failed ({}):\n{text}", output.status);
 
     // Stock reports no mark, so this shows whose loader ran.
-    let (_, stack_size) = reported_stack(&text)?;
-    ensure!(stack_size == GUIDES_STACK, "the stack has {stack_size} bytes");
+    reported_stack(&text)?;
+    let image =
+        Image::of_root(&fs::read(home.path().join("new.cramfs"))?, Board::Dc233c, FileSystem::Cramfs)?;
+    let job = Job::new(["sh", "-c", "LD_DEBUG=statistics /bin/ls 2>&1"]);
+    reported_stack(&succeed(&mut Machine::boot(&image, &[])?, &job)?)?;
     let size = |path: &str| fs::metadata(home.path().join(path)).map(|file| file.len());
     ensure!(size("root/bin/busybox")? < size("symbols/bin/busybox.debug")?, "BusyBox has not been packed");
     Ok(())
