@@ -57,7 +57,7 @@ struct Entry {
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let board = Board::open(&options.root, &options.environment, output)?;
     let (program, interpreter, own_stack) = board.locate_program(&options.program, output)?;
-    let predictor = Predictor::new(&board, options.text_in_ram);
+    let predictor = Predictor::new(&board, options.text_in_ram, output);
     let Prediction { linked, totals, is_loader_installed } =
         predictor.predict(&program, &interpreter, own_stack);
     if !is_loader_installed {

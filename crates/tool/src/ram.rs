@@ -11,6 +11,7 @@ use xtensa_fdpic_sim::{self as sim, Process, Usage};
 use crate::board::{Board, Depth, Linked, Start};
 use crate::elf;
 use crate::loader::{KERNEL_STACK, Loader, SMALLEST_STACK};
+use crate::output::Output;
 use crate::rootfs::DefaultStack;
 
 // What Linux 6.12 itself takes, as measured on the test board. docs/tool.md has the method.
@@ -51,8 +52,8 @@ pub struct Prediction {
 }
 
 impl<'a> Predictor<'a> {
-    pub fn new(board: &'a Board, text_in_ram: bool) -> Self {
-        Self { board, default_stack: DefaultStack::of(&board.root), text_in_ram }
+    pub fn new(board: &'a Board, text_in_ram: bool, output: &Output) -> Self {
+        Self { board, default_stack: DefaultStack::of(&board.root, output), text_in_ram }
     }
 
     pub fn runs_in_place(&self, path: &Path) -> bool {

@@ -265,8 +265,10 @@ fn the_default_stack_is_the_roots_own_and_raising_it_gets_a_warning() {
     let stack = || folder.json("list root app", 0)["process"]["stack"].clone();
     folder.write("root/etc/sysctl.d/10-stack.conf", b"kernel/default_stack_size=0x6000 # for us\n", 0o644);
     folder.write("root/etc/sysctl.d/20-stack.off", b"kernel.default_stack_size=65536\n", 0o644);
+    folder.write("root/etc/sysctl.conf", b"\nkernel.default_stack_size = \"8192\"\r\n", 0o644);
     assert_eq!(stack(), 24 << 10);
-    let text = b"kernel.default_stack_size = 8192\n\tkernel.default_stack_size\t=  16384 \n#kernel.default_stack_size = 9";
+    assert_has(&folder.run("list root app", 0).errors, "/etc/sysctl.conf:2: the board will ignore ");
+    let text = b"kernel.default_stack_size = 8192\n\tkernel.default_stack_size\t=  16384 \r\n#kernel.default_stack_size = 9";
     folder.write("root/etc/sysctl.conf", text, 0o644);
     assert_eq!(stack(), 16 << 10);
     for (size, kib, is_raised) in

@@ -180,7 +180,7 @@ fn install(
     if let Some(size) = options.stack_size.or(earlier.as_ref().map(Loader::stack_size)) {
         loader.set_stack_size(size)?;
     }
-    let by_root = DefaultStack::of(root);
+    let by_root = DefaultStack::of(root, output);
     if let Some(DefaultStack { size, source }) = by_root.as_ref().filter(|it| it.size < loader.stack_size()) {
         let [new, old] = [loader.stack_size(), *size].map(|size| Size(size.into()));
         output.warn(format_args!(

@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use super::Rootfs;
+use crate::output::Output;
 
+const NAME: &str = "default_stack_size";
 const KEY: &str = "kernel.default_stack_size";
 /// In the order in which Buildroot's start-up script applies them. The file comes last.
 const FOLDERS: [&str; 4] = ["/etc/sysctl.d", "/usr/local/lib/sysctl.d", "/usr/lib/sysctl.d", "/lib/sysctl.d"];
@@ -18,18 +20,29 @@ pub struct DefaultStack {
 
 impl DefaultStack {
     /// `None` if the root leaves it to the kernel.
-    pub fn of(root: &Rootfs) -> Option<Self> {
+    pub fn of(root: &Rootfs, output: &Output) -> Option<Self> {
         let in_folders = FOLDERS.iter().flat_map(|folder| root.children(folder.as_ref()).unwrap_or_default());
         let files = in_folders.filter(|path| path.extension().is_some_and(|end| end == "conf"));
         files.chain([FILE.into()]).rev().find_map(|source| {
-            let size = String::from_utf8_lossy(&root.read(&source).ok()?).lines().rev().find_map(setting)?;
-            Some(Self { size, source })
+            let text = String::from_utf8_lossy(&root.read(&source).ok()?).into_owned();
+            let mut size = None;
+            for (number, line) in (1..).zip(text.lines()) {
+                let line = line.split(['#', ';']).next().unwrap_or_default();
+                match setting(line) {
+                    None if line.contains(NAME) => output.warn(format_args!(
+                        "{}:{number}: the board will ignore {line:?}; write it as `{KEY} = 16384`",
+                        source.display()
+                    )),
+                    found => size = found.or(size),
+                }
+            }
+            Some(Self { size: size?, source })
         })
     }
 }
 
 fn setting(line: &str) -> Option<u32> {
-    let (key, value) = line.split(['#', ';']).next()?.split_once('=')?;
+    let (key, value) = line.split_once('=')?;
     if key.trim().replace('/', ".") != KEY {
         return None;
     }

@@ -169,7 +169,8 @@ fn link_all(
     exclusions: &Exclusions,
     output: &Output,
 ) -> (Vec<Program>, HashMap<u64, Use>) {
-    let (binder, predictor, uses) = (Binder::new(board), Predictor::new(board, false), Uses::default());
+    let (binder, predictor, uses) =
+        (Binder::new(board), Predictor::new(board, false, output), Uses::default());
     let wanted = |elf: &ElfFile| elf.name_in_each_folder(exclusions).first().map(|name| name.to_path_buf());
     let measure = |elf: &ElfFile| {
         let path = wanted(elf)?;
