@@ -4,6 +4,8 @@ macro_rules! numbers {
     ($($name:ident = $value:expr),* $(,)?) => {
         $(#[allow(non_upper_case_globals)] pub const $name: u32 = $value;)*
 
+        #[cfg(test)]
+        #[allow(dead_code, reason = "the test is in xtask, which has the headers")]
         pub const ALL: &[(&str, u32)] = &[$((stringify!($name), $name),)*];
     };
 }

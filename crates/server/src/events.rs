@@ -1,5 +1,7 @@
 //! What the kernel reports of each thread, and how one goes on.
 
+use core::ops::RangeInclusive;
+
 use xtensa_fdpic_bare::instruction::Instruction;
 use xtensa_fdpic_bare::numbers::*;
 use xtensa_fdpic_remote::{Motion, PointKind};
@@ -12,6 +14,8 @@ use crate::tracee::{self, Status, Tracee};
 
 /// gdb's own breakpoints, as for `finish`, are mostly reached sooner.
 const STEPS_WORTH_A_NOTE: u32 = 2000;
+/// libc's own, with which it wakes and cancels threads. gdb would stop at each.
+const THREAD_SIGNALS: RangeInclusive<u32> = 32..=33;
 
 impl Process {
     /// Takes note of a thread's news. The thread is then stopped, or has left the list.
@@ -101,6 +105,7 @@ impl Process {
         let index = signal.wrapping_sub(1);
         let is_passed =
             self.passed_signals.get(index as usize / 32).is_some_and(|bits| bits >> (index % 32) & 1 != 0);
+        let is_passed = is_passed || THREAD_SIGNALS.contains(&signal);
         thread.signal = signal;
         if signal == thread.sent_signal {
             thread.sent_signal = 0;

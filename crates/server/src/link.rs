@@ -34,8 +34,10 @@ pub struct Link {
     is_tcp: bool,
     is_terminal: bool,
     is_lost: bool,
-    /// gdb has sent Ctrl-C, and no stop has been reported since.
+    /// gdb has sent Ctrl-C. That outlasts any other stop, from which gdb may go on by itself.
     pub wants_stop: bool,
+    /// How many times in a row Ctrl-C has come. gdb sends one; more come from a person.
+    interrupts: u32,
     owes_acknowledgement: bool,
     baud: u32,
     original_settings: Settings,
@@ -113,26 +115,23 @@ impl Link {
     }
 
     pub fn is_lost(&self) -> bool {
-        self.is_lost || self.signals.must_end()
+        self.is_lost || self.signals.must_end() || self.is_terminal && self.interrupts >= INTERRUPTS_TO_LEAVE
     }
 
     /// Waits for a whole packet. Returns false if none will come.
     #[inline(never)]
     pub fn receive(&mut self, receiver: &mut Receiver) -> bool {
-        let mut interrupts = 0;
         while let Some(byte) = self.await_byte(None) {
-            self.unread_start += 1;
-            match receiver.take(byte) {
+            let received = receiver.take(byte);
+            self.consume(received == Received::Interrupt);
+            match received {
                 Received::Packet => {
                     self.owes_acknowledgement = true;
                     return true;
                 }
                 Received::Damaged => self.is_lost |= !self.to_gdb.write(b"-"),
-                // gdb may have sent one just as the program stopped. More come from a person.
-                Received::Interrupt => interrupts += 1,
-                Received::Nothing => interrupts = 0,
+                Received::Interrupt | Received::Nothing => {}
             }
-            self.is_lost |= interrupts == INTERRUPTS_TO_LEAVE;
         }
         false
     }
@@ -162,11 +161,11 @@ impl Link {
     fn await_acknowledgement(&mut self) -> bool {
         // gdb's next packet shows that it had ours.
         while let Some(byte) = self.await_byte(Some(PATIENCE_SECONDS)).filter(|byte| *byte != START) {
-            self.unread_start += 1;
+            self.consume(byte == INTERRUPT);
             match byte {
                 b'+' => break,
                 b'-' => return false,
-                _ => self.wants_stop |= byte == INTERRUPT,
+                _ => {}
             }
         }
         true
@@ -213,10 +212,16 @@ impl Link {
     #[inline(never)]
     pub fn has_request(&mut self) -> bool {
         while let Some(byte) = self.unread().filter(|byte| *byte != START) {
-            self.wants_stop |= byte == INTERRUPT;
-            self.unread_start += 1;
+            self.consume(byte == INTERRUPT);
         }
         self.unread().is_some()
+    }
+
+    #[inline(never)]
+    fn consume(&mut self, is_interrupt: bool) {
+        self.unread_start += 1;
+        self.wants_stop |= is_interrupt;
+        self.interrupts = if is_interrupt { self.interrupts + 1 } else { 0 };
     }
 
     fn unread(&self) -> Option<u8> {

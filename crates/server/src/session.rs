@@ -88,6 +88,7 @@ impl Session {
             Request::Greeting { names_processes, follows_exec } => {
                 // On a serial line, another gdb may have been here before.
                 process.breakpoints.clear(&mut process.memory);
+                self.link.wants_stop = false;
                 reply.str("PacketSize=").hex(PACKET_SIZE as u32).str(FEATURES);
                 (self.names_processes, self.follows_exec) = (names_processes, follows_exec);
                 None
@@ -233,7 +234,7 @@ impl Session {
         }
         process.run(link, stopped);
         while link.relay_output() && !link.is_lost() && !link.wants_stop {}
-        link.wants_stop = false;
+        link.wants_stop &= stopped.1 != Stop::Interrupt;
         self.is_over = process.has_ended || process.surplus.0 != 0;
         let has_stop = process.has_ended || stopped.1 != Stop::Quiet;
         self.describe_stop();

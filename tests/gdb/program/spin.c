@@ -1,7 +1,7 @@
 /* Runs for some millions of instructions between milestones, once a debugger lets it. */
 #include <stdio.h>
 
-volatile int may_start, milestones;
+volatile int may_start, milestones, spins = 3000000;
 
 void milestone(void)
 {
@@ -14,7 +14,7 @@ int main(void)
     while (!may_start)
         continue;
     while (milestones < 3) {
-        for (volatile int count = 0; count < 3000000; count++)
+        for (volatile int count = 0; count < spins; count++)
             continue;
         milestone();
     }

@@ -65,8 +65,10 @@ impl Console {
             console.port.write_all(SHELL_IS_THERE.0.as_bytes())?;
         }
         console.port.write_all(format!("LINK=- sh {SCRIPT}; {}", SCRIPT_HAS_ENDED.0).as_bytes())?;
-        let said = console.read_until(&[&format!("{READY} -\r\n"), SCRIPT_HAS_ENDED.1], START_TIME)?;
-        let said = said.unwrap_or_else(|| String::from_utf8_lossy(&console.seen).into_owned());
+        let mut said = console.read_all_until(&[READY, SCRIPT_HAS_ENDED.1], START_TIME)?;
+        if said.ends_with(READY) {
+            said += &console.read_all_until(&["\n"], START_TIME)?;
+        }
         let echo = format!("{}\r\n", SCRIPT_HAS_ENDED.0.trim_end());
         console.show(said.rsplit(&echo).next().unwrap_or_default())?;
         ensure!(said.contains(READY), "the server did not start");
@@ -79,8 +81,15 @@ impl Console {
 
     /// Gives the script time to end, and passes on what it has printed since gdb left.
     pub fn finish(mut self, patience: Duration) -> Result<()> {
-        let said = self.read_until(&[SCRIPT_HAS_ENDED.1], patience)?;
-        self.show(&said.unwrap_or_else(|| String::from_utf8_lossy(&self.seen).into_owned()))
+        let said = self.read_all_until(&[SCRIPT_HAS_ENDED.1], patience)?;
+        self.show(&said)
+    }
+
+    /// As [`Console::read_until`], but returns what there is if the time runs out.
+    fn read_all_until(&mut self, ends: &[&str], patience: Duration) -> Result<String> {
+        Ok(self
+            .read_until(ends, patience)?
+            .unwrap_or_else(|| String::from_utf8_lossy(&self.seen).into_owned()))
     }
 
     fn show(&mut self, said: &str) -> Result<()> {

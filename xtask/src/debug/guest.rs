@@ -2,10 +2,11 @@
 
 use std::fs;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 
 use super::console::Console;
 use super::network::Network;
@@ -42,7 +43,8 @@ impl System {
 
     fn with_server(mut self, loader: &Loader) -> Result<Self> {
         self.root().use_loader(loader)?;
-        self.root().add(&loader::server()?, SERVER)?;
+        static BUILT: LazyLock<Result<PathBuf>> = LazyLock::new(loader::server);
+        self.root().add(BUILT.as_ref().map_err(|error| anyhow!("{error:#}"))?, SERVER)?;
         Ok(self)
     }
 

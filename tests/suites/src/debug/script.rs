@@ -30,6 +30,7 @@ pub enum Need {
     /// Our patch to gdb.
     Gdb,
     Tcp,
+    Serial,
     TwoBuses,
     /// A kernel that offers the core's breakpoints, as only users' images have.
     Hardware,
@@ -127,6 +128,7 @@ impl Test {
         match need {
             Need::Gdb => self.support == Support::Gdb,
             Need::Tcp => self.link == Link::Tcp,
+            Need::Serial => self.link == Link::Serial,
             Need::TwoBuses => board.has_two_buses(),
             Need::Hardware => self.image.is_some(),
             Need::Project => self.image.is_none(),

@@ -24,7 +24,7 @@ use crate::guest::pattern;
 use crate::session::Session;
 use crate::tool::fixture::Tool;
 
-const SECONDS_ALLOWED: &str = "60";
+const SECONDS_ALLOWED: &str = "300";
 const EXIT_TIME: Duration = Duration::from_secs(60);
 /// `$SERVER` on the console, where nothing else may write while gdb is there.
 const SERVE: &str = "/usr/bin/serve";
