@@ -11,7 +11,7 @@ static void count_signal(int number)
     __sync_fetch_and_add(&signals, number == SIGALRM);
 }
 
-static void visit(void)
+static void drop_in(void)
 {
     __sync_fetch_and_add(&visits, 1);
 }
@@ -19,7 +19,7 @@ static void visit(void)
 static void *worker(void *unused)
 {
     for (int round = 0; round < ROUNDS; round++) {
-        visit();
+        drop_in();
         raise(SIGALRM);
     }
     return unused;
