@@ -289,7 +289,7 @@ proptest! {
         for (index, file) in files.iter().enumerate() {
             board.add_bytes(&name(index), &file[..]).add_bytes(&format!("/opt/version{index}"), &file[..]);
         }
-        let split = |process: &Process| has_two_buses.then(|| process.split_buses(0x3580_0000)).unwrap_or(());
+        let split = |process: &Process| if has_two_buses { process.split_buses(0x3580_0000) };
         let mut session = Session::new(board.try_exec(&Exec::new(PROGRAM), split).unwrap());
         let before = session.running.holdings();
         (session.module, session.slot) = session.running.hotreload_register(&["shared"]).unwrap();

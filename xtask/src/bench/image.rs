@@ -26,7 +26,8 @@ const COUNTED: [(&str, &str); 8] = [
     ("Shell loop", "/bin/sh -c 'i=0; while [ $i -lt 50 ]; do i=$((i+1)); done'"),
 ];
 const SHELL: &str = "/bin/sh -c 'echo; read line'";
-const FREE_RAM: &str = "/bin/sh -c 'while read key kib unit; do [ $key = MemFree: ] && echo $((kib * 1024)); done < /proc/meminfo; :'";
+/// A preemptible kernel frees some things only every five seconds.
+const FREE_RAM: &str = "/bin/sh -c 'sleep 6; echo 3 > /proc/sys/vm/drop_caches; while read key kib unit; do [ $key = MemFree: ] && echo $((kib * 1024)); done < /proc/meminfo; :'";
 
 pub fn bench(path: &Path) -> Result<()> {
     let mut own = UsersImage::open(path)?;

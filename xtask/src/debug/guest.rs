@@ -29,7 +29,7 @@ pub enum Link {
 
 pub enum System {
     Project(Root, Board, FileSystem),
-    Users(UsersImage),
+    Users(Box<UsersImage>),
 }
 
 impl System {
@@ -38,7 +38,7 @@ impl System {
     }
 
     pub fn users(image: &Path, loader: &Loader) -> Result<Self> {
-        Self::Users(UsersImage::open(image)?).with_server(loader)
+        Self::Users(Box::new(UsersImage::open(image)?)).with_server(loader)
     }
 
     fn with_server(mut self, loader: &Loader) -> Result<Self> {
@@ -50,7 +50,8 @@ impl System {
 
     pub fn root(&mut self) -> &mut Root {
         match self {
-            Self::Project(root, ..) | Self::Users(UsersImage { root, .. }) => root,
+            Self::Project(root, ..) => root,
+            Self::Users(own) => &mut own.root,
         }
     }
 
