@@ -16,5 +16,6 @@ pub fn check(format: Format, input: &[u8]) {
         1 => image.truncate(length * 3),
         _ => drop(image.splice(image.len().min(length).., rest.iter().copied())),
     }
-    samples::check(format, image);
+    // Writing takes a hundred times as long as reading.
+    samples::check(format, image, *mode >= 250);
 }

@@ -266,7 +266,7 @@ proptest! {
     fn damage_is_refused_or_harmless(changes in prop::collection::vec((0..400u16, any::<u8>()), 1..4)) {
         let changes = Vec::from_iter(changes.into_iter().flat_map(|(at, byte)| [at as u8, (at >> 8) as u8, byte]));
         for format in [Format::Cramfs, Format::Romfs, Format::Jffs2, Format::FlashDump] {
-            samples::check(format, samples::damaged(format, &changes));
+            samples::check(format, samples::damaged(format, &changes), true);
         }
     }
 }

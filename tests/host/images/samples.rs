@@ -1,10 +1,14 @@
 //! Small images of each format, and ways to damage them that get past their checksums. The fuzz targets use these too.
 
+use std::sync::LazyLock;
+
 use xtensa_fdpic_image::flash::{Flash, Partition, TABLE_OFFSET};
 use xtensa_fdpic_image::{Content, Format, Node, RootImage, Storage, Volume, cramfs, jffs2, romfs};
 
 pub const FILE: u32 = 0o100644;
 pub const FOLDER: u32 = 0o040755;
+
+static CRAMFS: LazyLock<Vec<u8>> = LazyLock::new(|| cramfs::write(&tree()).unwrap());
 
 pub fn node(mode: u32, content: Content) -> Node {
     Node { mode, user: 1000, group: 20, content }
@@ -163,7 +167,7 @@ pub fn damaged(format: Format, changes: &[u8]) -> Vec<u8> {
         }
         Format::FlashDump => {
             let mut flash = board_flash();
-            flash.write("rootfs", &cramfs::write(&tree()).unwrap()).unwrap();
+            flash.write("rootfs", &CRAMFS).unwrap();
             let mut dump = flash.into_dump();
             // The checksum after the four entries is optional.
             dump[TABLE_OFFSET + 4 * 32] = 0xff;
@@ -171,7 +175,7 @@ pub fn damaged(format: Format, changes: &[u8]) -> Vec<u8> {
             dump
         }
         _ => {
-            let mut image = unchecked(cramfs::write(&tree()).unwrap());
+            let mut image = unchecked(CRAMFS.clone());
             change(&mut image, changes);
             image
         }
@@ -179,7 +183,7 @@ pub fn damaged(format: Format, changes: &[u8]) -> Vec<u8> {
 }
 
 /// Whatever is read has only names that stay in their folder, and is either written faithfully or refused.
-pub fn check(format: Format, bytes: Vec<u8>) {
+pub fn check(format: Format, bytes: Vec<u8>, writes: bool) {
     let read = if format == Format::Jffs2 {
         jffs2::read(&bytes)
     } else {
@@ -192,7 +196,7 @@ pub fn check(format: Format, bytes: Vec<u8>) {
         size += if let Content::File(bytes, _) = &node.content { bytes.len() } else { 0 };
     });
     // Compressing a large one would take a fuzzer's time.
-    if let Some(Ok(image)) = (size < 1 << 18).then(|| volume.write()) {
+    if let Some(Ok(image)) = (writes && size < 1 << 18).then(|| volume.write()) {
         assert!(Volume::read_root(&image).unwrap().write().unwrap().len() <= image.len() + 4096);
     }
 }
