@@ -1,6 +1,6 @@
 //! Boots an [`Image`] and runs programs in it, through the agent in `qemu/agent`.
 //!
-//! ```ignore
+//! ```text
 //! let mut root = Root::project()?;
 //! root.use_loader(&Loader::ours()?)?;
 //! let mut machine = Machine::boot(&root.usual_image(Board::Dc233c)?, &["-icount", "shift=0"])?;
