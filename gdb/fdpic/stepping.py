@@ -12,6 +12,7 @@ from .target import read, register
 
 DEFERRED_CALL_STUB = "ldso_deferred"
 CALL_OPCODE = 5
+LONGEST_INSTRUCTION = 3
 
 
 class StubBreakpoint(gdb.Breakpoint):
@@ -48,7 +49,7 @@ def skip_prologue(function: Symbol) -> None:
     probe = gdb.Breakpoint(function=function.name, internal=True)
     places = [location.address for location in probe.locations]
     probe.delete()
-    inside = [place for place in places if 0 < place - function.value < function.size]
+    inside = [place for place in places if register("pc") < place < function.value + function.size]
     if inside:
         run_quietly(f"advance *{inside[0]:#x}")
 
@@ -61,7 +62,8 @@ def leave_stub() -> bool:
         run_quietly("nexti" if is_call else "stepi")
     pc = register("pc") if gdb.selected_thread() else 0
     function = process.function_at(pc)
-    if not pc or (function and function.value != pc):
+    # Under QEMU, a step has been seen to run two instructions.
+    if not pc or (function and pc - function.value > LONGEST_INSTRUCTION):
         return False
     if function and gdb.find_pc_line(pc).symtab:
         skip_prologue(function)
