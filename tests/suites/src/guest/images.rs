@@ -4,10 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use object::LittleEndian;
+use object::elf::{FileHeader32, PT_GNU_STACK, ProgramHeader32};
+use object::read::elf::FileHeader;
 use rayon::prelude::*;
 use xtask::board::Board;
 use xtask::qemu::{self, Job, Machine};
-use xtask::root::{Loader, UsersImage};
+use xtask::root::{INTERPRETER, Loader, UsersImage};
 use xtask::system;
 
 use super::case::Case;
@@ -55,6 +58,9 @@ pub fn check(session: &Session) -> Result<()> {
             session.test(&format!("{prefix}/{}", case.name), || {
                 let mut own = open(path, loader)?;
                 add_case(&mut own.root, case)?;
+                if case.runs_the_loader() {
+                    set_stack_size(&own.root.host_path(INTERPRETER)?)?;
+                }
                 check_case(&mut Machine::boot(&own.image_with_agent()?.strict(), &[])?, case)
             });
         }
@@ -66,6 +72,18 @@ fn open(path: &Path, loader: &Loader) -> Result<UsersImage> {
     let mut own = UsersImage::open(path)?;
     own.root.use_loader(loader)?;
     Ok(own)
+}
+
+/// As `xtensa-fdpic install --stack-size 128K` does. Without a size, Linux 6.5 cannot start it as a command.
+fn set_stack_size(loader: &Path) -> Result<()> {
+    let mut bytes = fs::read(loader)?;
+    let header = FileHeader32::<LittleEndian>::parse(&*bytes)?;
+    let (start, count) = (header.e_phoff(LittleEndian) as usize, header.e_phnum(LittleEndian).into());
+    let segments = object::slice_from_bytes_mut::<ProgramHeader32<LittleEndian>>(&mut bytes[start..], count);
+    let mut segments = segments.ok().context("the program headers are cut short")?.0.iter_mut();
+    let stack = segments.find(|segment| segment.p_type.get(LittleEndian) == PT_GNU_STACK);
+    stack.context("the loader has no PT_GNU_STACK")?.p_memsz.set(LittleEndian, 128 << 10);
+    Ok(fs::write(loader, bytes)?)
 }
 
 /// The image's own init and scripts, and nothing of ours but the loader.
