@@ -17,7 +17,9 @@ static pid_t child;
 
 static uintptr_t peek(uintptr_t address)
 {
-    /* The kernel knows text in RAM by its address on the data bus. */
+    /* The kernel knows flash by its address on the instruction bus, and RAM by that on the data bus. */
+    if (is_on_data_bus((void *)address) && is_in_flash(address + BUS_DISTANCE))
+        address += BUS_DISTANCE;
     if (is_on_instruction_bus((void *)address) && !is_in_flash(address))
         address -= BUS_DISTANCE;
     return ptrace(PTRACE_PEEKDATA, child, address, 0);

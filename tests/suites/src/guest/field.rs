@@ -13,7 +13,9 @@ use crate::session::Session;
 
 /// The kernel frees closed files a timer tick late, and a case reads `MemFree` without waiting. This gives a tick
 /// 2.5 million instructions, about as on a board; left to a fast host, one holds enough files to look like a leak.
-const QEMU_FLAGS: [&str; 2] = ["-icount", "shift=4"];
+const USUAL_CLOCK: &str = "shift=4";
+/// A preemptible kernel frees some things only every five seconds, so those have to pass quickly too.
+const FAST_CLOCK: &str = "shift=9";
 
 pub fn run(session: &Session) -> Result<()> {
     for system in [System::Reference, System::ReferenceOld] {
@@ -45,13 +47,14 @@ fn run_root(session: &Session, system: System, prefix: &str) -> Result<()> {
         root.use_loader(session.loader()?)?;
         let image = root.usual_image(session.board)?.strict();
         xtask::system::prepare(session.board)?;
-        tests.par_iter().for_each(|(test, job)| session.record(test, run_case(&image, job)));
+        let clock = if session.board.has_two_buses() { FAST_CLOCK } else { USUAL_CLOCK };
+        tests.par_iter().for_each(|(test, job)| session.record(test, run_case(&image, clock, job)));
     }
     Ok(())
 }
 
-fn run_case(image: &Image, job: &Job) -> Result<()> {
-    let output = Machine::boot(image, &QEMU_FLAGS)?.run(job)?;
+fn run_case(image: &Image, clock: &str, job: &Job) -> Result<()> {
+    let output = Machine::boot(image, &["-icount", clock])?.run(job)?;
     let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     ensure!(output.status.success() && text.contains("CASE-OK"), "{}\n{text}", output.status);
     Ok(())
