@@ -31,8 +31,18 @@ enum Task {
 /// An error that it returns counts as one failure.
 struct Suite(&'static str, Place, fn(&Session) -> Result<()>);
 
-const SUITES: &[Suite] = &[
+/// These take turns in cargo's target folder.
+const WITH_CARGO: &[Suite] = &[
     Suite("host", Place::Host, host::cargo_tests),
+    Suite("package", Place::Only(Board::Dc233c), tool::package::check),
+    Suite("released", Place::Only(Board::Dc233c), released::check),
+    Suite("pack", Place::Only(Board::Dc233c), tool::pack::check),
+    Suite("relocate", Place::Only(Board::Dc233c), tool::relocate::check),
+    Suite("tool", Place::Only(Board::Dc233c), tool::check),
+];
+const OTHERS: &[Suite] = &[
+    Suite("gdb", Place::EachBoard, debug::sessions::run),
+    Suite("example", Place::EachBoard, example::test),
     Suite("glibc", Place::Host, guest::cases_on_glibc),
     Suite("guest", Place::EachBoard, guest::cases_in_guest),
     Suite("fast", Place::Only(Board::Esp32s3), guest::cases_with_fast_constants),
@@ -41,14 +51,9 @@ const SUITES: &[Suite] = &[
     Suite("field", Place::EachBoard, guest::field::run),
     Suite("likeness", Place::Only(Board::Esp32s3), guest::likeness::check),
     Suite("image", Place::Only(Board::Esp32s3), guest::images::check),
-    Suite("pack", Place::Only(Board::Dc233c), tool::pack::check),
-    Suite("relocate", Place::Only(Board::Dc233c), tool::relocate::check),
-    Suite("tool", Place::Only(Board::Dc233c), tool::check),
-    Suite("package", Place::Only(Board::Dc233c), tool::package::check),
-    Suite("released", Place::Only(Board::Dc233c), released::check),
-    Suite("gdb", Place::EachBoard, debug::sessions::run),
-    Suite("example", Place::EachBoard, example::test),
 ];
+/// The lanes run side by side, since one suite alone often leaves a core idle.
+const LANES: [&[Suite]; 2] = [WITH_CARGO, OTHERS];
 const USUAL_BOARDS: [Board; 2] = [Board::Dc233c, Board::Esp32s3];
 
 #[derive(PartialEq)]
@@ -58,10 +63,14 @@ enum Place {
     Only(Board),
 }
 
+fn suites() -> impl Iterator<Item = &'static Suite> {
+    LANES.into_iter().flatten()
+}
+
 impl Options {
     fn includes(&self, Suite(name, place, _): &Suite) -> bool {
         let first_word = self.filter.as_deref().and_then(|filter| filter.split('/').next());
-        if let Some(named) = first_word.filter(|word| SUITES.iter().any(|suite| suite.0 == *word)) {
+        if let Some(named) = first_word.filter(|word| suites().any(|suite| suite.0 == *word)) {
             return named == *name;
         }
         if self.stock || self.glibc {
@@ -96,24 +105,35 @@ fn run(session: &Session, Suite(name, _, check): &Suite) {
     }
 }
 
-fn test(options: &Options) -> Result<ExitCode> {
+fn run_lane<'a>(options: &'a Options, lane: &[Suite]) -> Result<Session<'a>> {
     let mut session = Session::new(options);
-    if options.filter.is_none() && SUITES.iter().all(|suite| options.includes(suite)) {
+    rayon::ThreadPoolBuilder::new().build()?.install(|| {
+        for suite in lane.iter().filter(|suite| options.includes(suite)) {
+            for board in options.boards(&suite.1) {
+                session.board = board;
+                run(&session, suite);
+            }
+        }
+    });
+    Ok(session)
+}
+
+fn test(options: &Options) -> Result<ExitCode> {
+    if options.filter.is_none() && suites().all(|suite| options.includes(suite)) {
         xtask::system::build_all();
     }
-    for suite in SUITES.iter().filter(|suite| options.includes(suite)) {
-        for board in options.boards(&suite.1) {
-            session.board = board;
-            run(&session, suite);
-        }
+    let [first, second] = LANES.map(|lane| move || run_lane(options, lane));
+    let (first, second) = xtask::system::side_by_side(first, second);
+    let mut sessions = [first?, second?];
+    if sessions.iter().all(|session| session.counts() == [0; 3]) {
+        sessions[0].board = Board::default();
+        sessions[0].record("filter", Err(anyhow!("no test matches")));
     }
-    if session.counts() == [0; 3] {
-        session.record("filter", Err(anyhow!("no test matches")));
-    }
-    for test in session.failures() {
+    for test in sessions.iter().flat_map(Session::failures) {
         println!("failed: {test}");
     }
-    let [passed, failed, skipped] = session.counts();
+    let total = |kind: usize| sessions.iter().map(|session| session.counts()[kind]).sum::<usize>();
+    let [passed, failed, skipped] = [0, 1, 2].map(total);
     println!("{passed} passed, {failed} failed, {skipped} skipped");
     Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
