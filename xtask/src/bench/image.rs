@@ -12,7 +12,6 @@ use crate::root::{Image, Loader, UsersImage};
 use crate::system;
 
 pub(super) const MEASURE: &str = "/bench/measure";
-pub(super) const QEMU_FLAGS: [&str; 2] = ["-icount", "shift=0"];
 
 /// Those whose program the image lacks are left out.
 const COUNTED: [(&str, &str); 8] = [
@@ -44,9 +43,14 @@ pub fn bench(path: &Path) -> Result<()> {
         images.push(own.image_with_agent()?);
     }
 
-    let counts = rows.iter().map(|(_, command)| format!("{MEASURE} count {command}"));
-    let commands: Vec<String> = counts.chain([FREE_RAM.into(), format!("{MEASURE} ram {SHELL}")]).collect();
-    let columns = images.par_iter().map(|image| measure(image, &commands)).collect::<Result<Vec<_>>>()?;
+    let measure_all = |ram: &str| {
+        let counts = rows.iter().map(|(_, command)| format!("{MEASURE} count {command}"));
+        let commands: Vec<String> =
+            counts.chain([FREE_RAM.into(), format!("{MEASURE} {ram} {SHELL}")]).collect();
+        images.par_iter().map(|image| measure(image, &commands)).collect::<Result<Vec<_>>>()
+    };
+    // Some images have no room for 16 shells.
+    let columns = measure_all("ram").or_else(|_| measure_all("ram-few"))?;
     let print_table = |heading: &str, titles: &[&str], first_row: usize, item: usize| {
         println!(
             "| {heading} | Stock | Ours | Ratio | With fast constants | Ratio |\n|---|--:|--:|--:|--:|--:|"
@@ -64,8 +68,14 @@ pub fn bench(path: &Path) -> Result<()> {
     Ok(())
 }
 
+/// With instructions counted. Linux 6.5 finds no partitions at the fastest rate, so a slower one is tried next.
+pub(super) fn boot(image: &Image, flags: &[&str]) -> Result<Machine> {
+    let at = |rate| Machine::boot(image, &[&["-icount", rate], flags].concat());
+    at("shift=0").or_else(|_| at("shift=2"))
+}
+
 fn measure(image: &Image, commands: &[String]) -> Result<Vec<Vec<f64>>> {
-    let mut machine = Machine::boot(image, &QEMU_FLAGS)?;
+    let mut machine = boot(image, &[])?;
     let mut measure = |command: &String| {
         let numbers = numbers(&mut machine, command)?;
         ensure!(numbers[0] > 0.0, "`{command}` measured nothing");

@@ -52,11 +52,13 @@ pub fn started() -> Result<PathBuf> {
 
 /// The same for the programs that measure.
 pub fn measuring() -> Result<PathBuf> {
+    // Linux 6.5 cannot start a static program that names no stack size.
+    const FLAGS: &str = "-static -no-pie -Wl,-z,stack-size=32768";
     let prefix = system::toolchain()?.prefix;
-    let key = Key::new().text(&prefix).files(&STARTED_SOURCES)?;
+    let key = Key::new().text(&prefix).text(FLAGS).files(&STARTED_SOURCES)?;
     cache::step("benchmark-tools", &key.files(&MEASURING_SOURCES)?, |job| {
         let compiler = Compiler { job, prefix: &prefix };
-        compiler.build(".", "measure", "measure.c", "-static -no-pie")?;
+        compiler.build(".", "measure", "measure.c", FLAGS)?;
         compiler.build(".", "calls", "calls.c", "-pie")?;
         compiler.build(".", "libplugin.so", "plugin.c", "-shared")?;
         compiler.build(".", "libtls.so", "plugin.c", "-shared -DWITH_TLS")

@@ -11,12 +11,11 @@ use anyhow::{Result, ensure};
 use object::{Object, ObjectSegment, ObjectSymbol, SymbolKind};
 use walkdir::WalkDir;
 
-use super::image::{MEASURE, QEMU_FLAGS};
+use super::image::{MEASURE, boot};
 use super::trace::{by_function, print_largest};
 use super::{job, numbers, programs};
 use crate::board::Board;
 use crate::loader;
-use crate::qemu::Machine;
 use crate::root::{AGENT, INTERPRETER, Loader, UsersImage};
 
 const KERNEL: &str = "kernel";
@@ -65,7 +64,7 @@ pub fn profile(path: &Path, command: &str) -> Result<()> {
     let (log, socket) = (folder.path().join("log"), folder.path().join("monitor"));
     let monitor = format!("socket,id=monitor,server=on,wait=off,path={}", socket.display());
     let flags = ["-chardev", &monitor, "-mon", "monitor", "-D", &log.to_string_lossy()];
-    let mut machine = Machine::boot(&image, &[&QEMU_FLAGS[..], &flags].concat())?;
+    let mut machine = boot(&image, &flags)?;
     let job = job(command)?;
     let words = job.arguments.iter().map(|word| word.to_string_lossy().into_owned());
     let counting = job.environment.iter().cloned().chain([MEASURE.into(), "count".into()]).chain(words);
