@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::os::unix::process::CommandExt;
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 use clap::Parser;
@@ -47,14 +47,11 @@ struct Passed {
 
 /// The suites are a program of their own, so that building the loader does not compile them.
 fn hand_to_suites(task: &str, passed: &Passed) -> Result<ExitCode> {
-    let shell = process::shell()?;
-    let (cargo, manifest) =
-        (process::cargo_program(), process::project_root().join("tests/suites/Cargo.toml"));
-    shell.change_dir(std::env::current_dir()?);
-    let arguments = &passed.arguments;
-    let suites =
-        xshell::cmd!(shell, "{cargo} run --quiet --manifest-path {manifest} -- {task} {arguments...}");
-    Err(std::process::Command::from(suites).exec()).context("cannot start cargo")
+    let mut cargo = Command::new(process::cargo_program());
+    cargo
+        .args(["run", "--quiet", "--manifest-path"])
+        .arg(process::project_root().join("tests/suites/Cargo.toml"));
+    Err(cargo.args(["--", task]).args(&passed.arguments).exec()).context("cannot start cargo")
 }
 
 fn perform(task: Task) -> Result<ExitCode> {

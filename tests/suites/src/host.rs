@@ -1,9 +1,9 @@
 //! The tests that cargo runs.
 
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use anyhow::{Result, anyhow};
-use xtask::process::project_root;
+use xtask::dist::cargo;
 
 use crate::session::Session;
 
@@ -14,8 +14,8 @@ pub fn cargo_tests(session: &Session) -> Result<()> {
     if filter.contains('/') {
         return Ok(());
     }
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(project_root()).args(["test", "--workspace", "--no-fail-fast", "--", filter]);
+    let mut cargo = cargo();
+    cargo.args(["test", "--workspace", "--no-fail-fast", "--", filter]);
     let output = cargo.stdin(Stdio::null()).output()?;
     let text = String::from_utf8_lossy(&output.stdout);
     let mut any_failed = false;

@@ -1,10 +1,11 @@
 //! What a suite is given: the options, the loader under test, and the count of results.
 
-use std::path::{Path, PathBuf};
+use std::fs;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use xtask::board::Board;
 use xtask::root::Loader;
 
@@ -73,8 +74,14 @@ impl<'a> Session<'a> {
         self.options.verbose
     }
 
-    pub fn images(&self) -> Option<&Path> {
-        self.options.images.as_deref()
+    /// The user's images, in order of name. Empty only if no folder was given.
+    pub fn images(&self) -> Result<Vec<PathBuf>> {
+        let Some(folder) = &self.options.images else { return Ok(Vec::new()) };
+        let entries = fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+        let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+        ensure!(!paths.is_empty(), "{} has no images", folder.display());
+        paths.sort();
+        Ok(paths)
     }
 
     /// The loader under test: ours, built on first use, unless `--stock` was given.

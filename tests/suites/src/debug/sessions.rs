@@ -61,13 +61,11 @@ pub fn run(session: &Session) -> Result<()> {
 
 /// The users' images that were given, with their names. They are tested along with the board that is like them.
 fn images(session: &Session) -> Result<Vec<(String, PathBuf)>> {
-    let Some(folder) = session.images().filter(|_| session.board == Board::Esp32s3) else {
-        return Ok(Vec::new());
-    };
-    let entries = fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
-    entries
-        .map(|entry| Ok(entry.map(|entry| (entry.file_name().display().to_string(), entry.path()))?))
-        .collect()
+    let paths = if session.board == Board::Esp32s3 { session.images()? } else { Vec::new() };
+    Ok(paths
+        .into_iter()
+        .map(|path| (path.file_name().unwrap_or_default().display().to_string(), path))
+        .collect())
 }
 
 fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {

@@ -1,21 +1,18 @@
 //! The `image` suite: users' own ESP32-S3 images, with only our loader swapped in.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
-use object::LittleEndian;
-use object::elf::{FileHeader32, PT_GNU_STACK, ProgramHeader32};
-use object::read::elf::FileHeader;
+use anyhow::{Result, ensure};
 use rayon::prelude::*;
 use xtask::board::Board;
 use xtask::qemu::{self, Job, Machine};
-use xtask::root::{INTERPRETER, Loader, UsersImage};
+use xtask::root::{Loader, Root, UsersImage};
 use xtask::system;
 
 use super::case::Case;
 use super::likeness::{add_case, check_case};
 use crate::session::Session;
+use crate::tool::fixture::Tool;
 
 /// Each prints the same in every boot. One whose program the image lacks is skipped.
 const COMMANDS: [(&str, &str); 8] = [
@@ -33,16 +30,13 @@ const COMMANDS: [(&str, &str); 8] = [
 ];
 
 pub fn check(session: &Session) -> Result<()> {
-    let Some(folder) = session.images() else {
+    let paths = session.images()?;
+    if paths.is_empty() {
         if session.wants("image/") {
             session.skip("image/", "no images were given with --images");
         }
         return Ok(());
-    };
-    let entries = fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
-    let mut paths = entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<PathBuf>>>()?;
-    paths.sort();
-    ensure!(!paths.is_empty(), "{} has no images", folder.display());
+    }
     let (loader, cases) = (session.loader()?, Case::load_all()?);
     system::emulator(Board::Esp32s3)?;
     system::toolchain()?;
@@ -57,10 +51,10 @@ pub fn check(session: &Session) -> Result<()> {
         for case in cases.iter().filter(|case| case.on_images) {
             session.test(&format!("{prefix}/{}", case.name), || {
                 let mut own = open(path, loader)?;
-                add_case(&mut own.root, case)?;
                 if case.runs_the_loader() {
-                    set_stack_size(&own.root.host_path(INTERPRETER)?)?;
+                    install_with_stack_size(&own.root, loader)?;
                 }
+                add_case(&mut own.root, case)?;
                 check_case(&mut Machine::boot(&own.image_with_agent()?.strict(), &[])?, case)
             });
         }
@@ -74,16 +68,11 @@ fn open(path: &Path, loader: &Loader) -> Result<UsersImage> {
     Ok(own)
 }
 
-/// As `xtensa-fdpic install --stack-size 128K` does. Without a size, Linux 6.5 cannot start it as a command.
-fn set_stack_size(loader: &Path) -> Result<()> {
-    let mut bytes = fs::read(loader)?;
-    let header = FileHeader32::<LittleEndian>::parse(&*bytes)?;
-    let (start, count) = (header.e_phoff(LittleEndian) as usize, header.e_phnum(LittleEndian).into());
-    let segments = object::slice_from_bytes_mut::<ProgramHeader32<LittleEndian>>(&mut bytes[start..], count);
-    let mut segments = segments.ok().context("the program headers are cut short")?.0.iter_mut();
-    let stack = segments.find(|segment| segment.p_type.get(LittleEndian) == PT_GNU_STACK);
-    stack.context("the loader has no PT_GNU_STACK")?.p_memsz.set(LittleEndian, 128 << 10);
-    Ok(fs::write(loader, bytes)?)
+/// Without a size, Linux 6.5 cannot start the loader as a command.
+fn install_with_stack_size(root: &Root, loader: &Loader) -> Result<()> {
+    let mut arguments = vec!["--stack-size", "128K"];
+    arguments.extend(matches!(loader, Loader::WithFastConstants(_)).then_some("--fast-constants"));
+    Tool::build()?.install(&root.host_path("/")?, &arguments)
 }
 
 /// The image's own init and scripts, and nothing of ours but the loader.

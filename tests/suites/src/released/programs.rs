@@ -18,9 +18,6 @@ use crate::session::Session;
 
 const LEVEL: &str = "O2";
 
-/// Cases of the release that expect a result which has since been corrected.
-const CORRECTED: &[&str] = &[];
-
 /// Each name, with its size if it is a variable.
 fn exports(loader: &Path) -> Result<BTreeSet<(String, Option<u64>)>> {
     let bytes = fs::read(loader)?;
@@ -48,7 +45,7 @@ pub fn cases_still_pass(session: &Session) -> Result<()> {
         let is_ordinary = case.can_share_a_boot()
             && case.systems.contains(&System::Project)
             && case.file_systems.is_empty();
-        is_ordinary && !CORRECTED.contains(&&*case.name) && session.wants(&title(case))
+        is_ordinary && session.wants(&title(case))
     });
     if cases.is_empty() {
         return Ok(());

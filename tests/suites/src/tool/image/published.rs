@@ -1,7 +1,7 @@
 //! The tool on users' own ESP32-S3 images, which `--images` names.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use xtask::qemu::{self, Job, Machine};
@@ -18,14 +18,13 @@ const LEAST_SAVING_PERCENT: usize = 10;
 const LARGEST_OF_MANY: u64 = 100 << 10;
 
 pub fn check(session: &Session) -> Result<()> {
-    let Some(folder) = session.images() else {
+    let paths = session.images()?;
+    if paths.is_empty() {
         if session.wants("tool/image/own/") {
             session.skip("tool/image/own/", "no images were given with --images");
         }
         return Ok(());
-    };
-    let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<PathBuf>>>()?;
-    paths.sort();
+    }
     for path in paths {
         let name =
             |test: &str| format!("tool/image/own/{}/{test}", path.file_name().unwrap_or_default().display());
