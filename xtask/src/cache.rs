@@ -83,6 +83,8 @@ impl Job {
             }
         }
         command.env("MAKEFLAGS", format!("-j{}", thread::available_parallelism()?)).env("LC_ALL", "C");
+        // configure and libtool would choose bash, which takes several times as long to start.
+        command.env("CONFIG_SHELL", "/bin/sh");
         // The empty lock file as stdin: a build that outlives us still holds the lock.
         command.stdin(self.lock.try_clone()?);
         process::run(command.stdout(self.log.try_clone()?).stderr(self.log.try_clone()?))

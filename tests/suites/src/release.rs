@@ -26,27 +26,30 @@ fn unpack(job: &Job, folder: &Path) -> Result<()> {
     job.run(Command::new("tar").args(["-xf", "source.tar", "-C"]).arg(folder))
 }
 
-pub fn loader() -> Result<PathBuf> {
-    let folder = cache::step("release", &Key::new().text(COMMIT), |job| {
+/// One step for both, since the two builds have most of their crates in common.
+fn loader_and_tool() -> Result<PathBuf> {
+    cache::step("release-programs", &Key::new().text(COMMIT), |job| {
         unpack(job, &job.scratch)?;
-        job.run(Command::new(cargo_program()).args(["xtask", "build"]).env_remove("CARGO_TARGET_DIR"))?;
-        job.run(Command::new("cp").arg("target/ld-xtensa-fdpic.so").arg(&job.out))
-    })?;
-    Ok(folder.join("ld-xtensa-fdpic.so"))
+        for arguments in ["xtask build", "build --locked --package=xtensa-fdpic"] {
+            let mut cargo = Command::new(cargo_program());
+            cargo.env_remove("CARGO_TARGET_DIR").env("CARGO_PROFILE_DEV_DEBUG", "false");
+            job.run(cargo.args(arguments.split(' ')))?;
+        }
+        job.run(
+            Command::new("cp").args(["target/ld-xtensa-fdpic.so", "target/debug/xtensa-fdpic"]).arg(&job.out),
+        )
+    })
+}
+
+pub fn loader() -> Result<PathBuf> {
+    Ok(loader_and_tool()?.join("ld-xtensa-fdpic.so"))
+}
+
+pub fn tool() -> Result<PathBuf> {
+    Ok(loader_and_tool()?.join("xtensa-fdpic"))
 }
 
 /// Its checkout.
 pub fn source() -> Result<PathBuf> {
     cache::step("release-source", &Key::new().text(COMMIT), |job| unpack(job, &job.out))
-}
-
-pub fn tool() -> Result<PathBuf> {
-    let manifest = source()?.join("Cargo.toml");
-    let folder = cache::step("release-tool", &Key::new().text(COMMIT), |job| {
-        let mut cargo = Command::new(cargo_program());
-        cargo.args(["build", "--locked", "--package=xtensa-fdpic", "--target-dir=target", "--manifest-path"]);
-        job.run(cargo.arg(&manifest).env("CARGO_PROFILE_DEV_DEBUG", "false"))?;
-        job.run(Command::new("cp").arg("target/debug/xtensa-fdpic").arg(&job.out))
-    })?;
-    Ok(folder.join("xtensa-fdpic"))
 }

@@ -17,7 +17,6 @@ use std::thread;
 
 const TARGET: &str = "xtensa-dc233c-linux-uclibcfdpic";
 const LIBC_VARIANTS: [&str; 3] = ["ssp", "nothreads", "linuxthreads"];
-const KERNEL_SOURCE: &str = "linux-source-6.12";
 
 /// A cross compiler and the libraries that it links against.
 pub struct Toolchain {
@@ -98,8 +97,9 @@ pub fn kernel(board: Board) -> Result<Kernel> {
         _ => ("esp32s3-kernel", "qemu/esp32s3", "xipImage"),
     };
     let mut recipe = Recipe::new(name, "qemu/build-kernel")?
-        .needs(&[KERNEL_SOURCE, "gcc-xtensa-lx106", "flex", "bison", "bc"])
+        .needs(&["gcc-xtensa-lx106", "flex", "bison", "bc"])
         .reads(&["qemu/kernel.config"])?
+        .step(&kernel_source()?)
         .step(&plain_binutils()?)
         .file(&format!("{folder}/kernel.config"))?;
     if board.has_two_buses() {
@@ -223,8 +223,13 @@ fn cxx_compiler() -> Result<PathBuf> {
     Recipe::new("g++", "toolchain/build-cxx-compiler")?.needs(COMPILER_PACKAGES).step(&compiler()?).build()
 }
 
+fn kernel_source() -> Result<PathBuf> {
+    Recipe::new("kernel-source", "toolchain/unpack-kernel")?.needs(&["linux-source-6.12"]).build()
+}
+
 fn kernel_headers_step() -> Result<PathBuf> {
-    Recipe::new("kernel-headers", "toolchain/build-kernel-headers")?.needs(&[KERNEL_SOURCE, "rsync"]).build()
+    let recipe = Recipe::new("kernel-headers", "toolchain/build-kernel-headers")?.needs(&["rsync"]);
+    recipe.step(&kernel_source()?).build()
 }
 
 fn libc_recipe(name: &str, uclibc: &Path) -> Result<Recipe> {
