@@ -3,6 +3,7 @@
 use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
@@ -24,7 +25,11 @@ pub struct Tool(PathBuf);
 impl Tool {
     /// A debug build, which cargo puts beside this program.
     pub fn build() -> Result<Self> {
-        process::output(cargo().args(["build", "--package=xtensa-fdpic"]))?;
+        static IS_BUILT: AtomicBool = AtomicBool::new(false);
+        if !IS_BUILT.load(Ordering::Acquire) {
+            process::output(cargo().args(["build", "--package=xtensa-fdpic"]))?;
+            IS_BUILT.store(true, Ordering::Release);
+        }
         Ok(Self(env::current_exe()?.with_file_name("xtensa-fdpic")))
     }
 
