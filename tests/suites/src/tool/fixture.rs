@@ -1,9 +1,9 @@
 //! What the tests of the host tool share: the tool, and the programs in `tests/tool`.
 
-use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
@@ -23,14 +23,20 @@ pub const SYSTEMS: [System; 3] = [System::Project, System::Reference, System::Re
 pub struct Tool(PathBuf);
 
 impl Tool {
-    /// A debug build, which cargo puts beside this program.
+    /// A debug build, made once. It gets a link of its own, since `cargo install` takes away the one that cargo
+    /// puts beside this program.
     pub fn build() -> Result<Self> {
-        static IS_BUILT: AtomicBool = AtomicBool::new(false);
-        if !IS_BUILT.load(Ordering::Acquire) {
+        static IS_BUILT: Mutex<bool> = Mutex::new(false);
+        let mut is_built = IS_BUILT.lock().unwrap_or_else(PoisonError::into_inner);
+        let built = env::current_exe()?.with_file_name("xtensa-fdpic");
+        let folder = built.with_file_name("under-test");
+        if !*is_built {
+            fs::create_dir_all(&folder)?;
             process::output(cargo().args(["build", "--package=xtensa-fdpic"]))?;
-            IS_BUILT.store(true, Ordering::Release);
+            process::output(Command::new("ln").arg("-f").arg(&built).arg(&folder))?;
+            *is_built = true;
         }
-        Ok(Self(env::current_exe()?.with_file_name("xtensa-fdpic")))
+        Ok(Self(folder.join("xtensa-fdpic")))
     }
 
     pub fn command(&self, subcommand: &str) -> Command {

@@ -12,7 +12,7 @@ use xtask::qemu::{Job, Machine};
 use xtask::root::{INTERPRETER, Image, Root};
 use xtask::{apt, cache, loader};
 
-use super::fixture::{SYSTEMS, succeed, test_on};
+use super::fixture::{SYSTEMS, Tool, succeed, test_on};
 use super::stack::reported_stack;
 use crate::guest::System;
 use crate::session::Session;
@@ -119,6 +119,8 @@ fn with_home<'a>(command: &'a mut Command, home: &Path) -> Result<&'a mut Comman
 }
 
 fn install_from_git() -> Result<()> {
+    // Another suite must not be taking its copy while cargo moves the program.
+    Tool::build()?;
     let prefix = tempfile::tempdir()?;
     let mut install = cargo();
     install.args([
