@@ -29,7 +29,7 @@ impl Tool {
         static IS_BUILT: Mutex<bool> = Mutex::new(false);
         let mut is_built = IS_BUILT.lock().unwrap_or_else(PoisonError::into_inner);
         let built = env::current_exe()?.with_file_name("xtensa-fdpic");
-        let folder = built.with_file_name("under-test");
+        let folder = project_root().join("target/under-test");
         if !*is_built {
             fs::create_dir_all(&folder)?;
             process::output(cargo().args(["build", "--package=xtensa-fdpic"]))?;
