@@ -14,7 +14,7 @@ int main(void)
         if (text % BUS_WINDOW < (uintptr_t)must_find(library, "counter") % BUS_WINDOW)
             return passed();
         dlclose(library);
-        CHECK(mmap(NULL, 4096, PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
+        CHECK(mmap(NULL, 2 * 4096, PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
     }
     FAIL("%s", "data never came to lie above text");
 }
