@@ -201,7 +201,8 @@ texts! {
     NeedsProgram = "%s: no program given; try --help\n",
     NeedsValue = "%s: %s needs a value\n",
     UnknownOption = "%s: unknown option %s; try --help\n",
-    Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "\n"),
+    // The build puts a hash of the file in place of the dashes.
+    Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "+--------\n"),
     Help = "Usage: %s [OPTIONS] PROGRAM [ARGUMENTS]\n  \
         --library-path LIST  search these folders in place of LD_LIBRARY_PATH\n  \
         --preload LIST       load these libraries first\n  \

@@ -7,7 +7,8 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 use tempfile::TempDir;
-use xtask::{process, system};
+use xtask::system;
+use xtensa_fdpic::process;
 
 pub struct Linked {
     folder: TempDir,

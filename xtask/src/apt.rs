@@ -1,12 +1,12 @@
 //! Installs the Debian packages that a command needs.
 
-use crate::process;
 use anyhow::{Context, Result};
 use std::collections::HashSet;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
+use xtensa_fdpic::process;
 
 const DPKG_STATUS: &str = "/var/lib/dpkg/status";
 
@@ -26,12 +26,6 @@ pub fn ensure(packages: &[&str]) -> Result<()> {
     let install = || apt_get(&[&["install", "--yes", "--no-install-recommends"], &missing[..]].concat());
     // The package lists may be absent or out of date.
     install().or_else(|_| apt_get(&["update"]).and_then(|()| install()))
-}
-
-/// Fetches apt's package lists if there are none, as in a new container.
-pub fn ensure_lists() -> Result<()> {
-    let lists = process::output(Command::new("apt-get").args(["indextargets", "Label: Debian"]))?;
-    if lists.trim().is_empty() { apt_get(&["update"]) } else { Ok(()) }
 }
 
 /// Fetches apt's package lists anew, before a download of packages that are often superseded.

@@ -4,15 +4,17 @@
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::{env, fs};
 
+use crate::checkout;
 use anyhow::{Context, Result};
 use cargo_metadata::{MetadataCommand, Package};
 use xshell::cmd;
 
+use crate::checkout::cargo;
+use crate::checkout::project_root;
 use crate::loader;
-use crate::process::{self, project_root};
+use xtensa_fdpic::process;
 
 const DATA: &str = "share/xtensa-fdpic";
 const DOCS: &str = "share/doc/xtensa-fdpic";
@@ -56,18 +58,12 @@ pub fn build() -> Result<PathBuf> {
     fs::write(top.join(DOCS).join("LICENSE-THIRD-PARTY"), third_party_licences()?)?;
 
     let unfinished = staging.path().join("tarball");
-    let (shell, staging) = (process::shell()?, staging.path());
+    let (shell, staging) = (checkout::shell()?, staging.path());
     let tar = cmd!(shell, "tar {TAR_FLAGS...} -cf {unfinished} -C {staging} {name}");
     tar.env_remove("TAR_OPTIONS").env_remove("GZIP").quiet().run()?;
     let tarball = target.join(name + ".tar.gz");
     fs::rename(unfinished, &tarball)?;
     Ok(tarball)
-}
-
-pub fn cargo() -> Command {
-    let mut cargo = Command::new(process::cargo_program());
-    cargo.current_dir(project_root());
-    cargo
 }
 
 fn build_tool(target: &Path) -> Result<PathBuf> {
@@ -85,13 +81,13 @@ fn build_tool(target: &Path) -> Result<PathBuf> {
 
 fn copy_into(source: &Path, folder: &Path) -> Result<()> {
     fs::create_dir_all(folder)?;
-    let shell = process::shell()?;
+    let shell = checkout::shell()?;
     Ok(cmd!(shell, "cp -RL {source} {folder}").quiet().run()?)
 }
 
 /// The notices of the crates that are compiled into the tool and the loader.
 fn third_party_licences() -> Result<String> {
-    let (shell, cargo) = (process::shell()?, process::cargo_program());
+    let (shell, cargo) = (checkout::shell()?, checkout::cargo_program());
     let tree = cmd!(
         shell,
         "{cargo} tree --locked -p xtensa-fdpic -p ldso --edges normal,no-proc-macro --prefix none"

@@ -1,7 +1,7 @@
 //! `cargo xtask example`: a program in the guest whose plug-in is rebuilt on the host and swapped in.
 
 use crate::board::Board;
-use crate::process::{self, project_root};
+use crate::checkout::project_root;
 use crate::qemu::{Job, Machine};
 use crate::root::{Loader, Root};
 use crate::system;
@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 use std::{fs, thread};
+use xtensa_fdpic::process;
 
 pub const FOLDER: &str = "examples/hot-reload";
 const POLLING: Duration = Duration::from_millis(200);

@@ -6,12 +6,12 @@
 pub mod apt;
 pub mod bench;
 pub mod board;
-pub mod cache;
+pub mod checkout;
 pub mod debug;
 pub mod dist;
 pub mod example;
 pub mod loader;
-pub mod process;
+pub mod piece;
 pub mod qemu;
 pub mod root;
 pub mod run;

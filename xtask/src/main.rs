@@ -6,7 +6,7 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use xtask::{bench, board, debug, dist, example, loader, process, run, system};
+use xtask::{bench, board, checkout, debug, dist, example, loader, piece, run};
 
 /// Builds, boots and tests the Xtensa FDPIC dynamic linker.
 #[derive(Parser)]
@@ -29,7 +29,7 @@ enum Task {
     Dist,
     /// Print where a piece of the test system is, building it if need be
     Path {
-        piece: system::piece::Piece,
+        piece: piece::Piece,
         /// Whose kernel, device tree or emulator
         #[arg(long, value_enum, default_value_t)]
         board: board::Board,
@@ -47,10 +47,10 @@ struct Passed {
 
 /// The suites are a program of their own, so that building the loader does not compile them.
 fn hand_to_suites(task: &str, passed: &Passed) -> Result<ExitCode> {
-    let mut cargo = Command::new(process::cargo_program());
+    let mut cargo = Command::new(checkout::cargo_program());
     cargo
         .args(["run", "--quiet", "--manifest-path"])
-        .arg(process::project_root().join("tests/suites/Cargo.toml"));
+        .arg(checkout::project_root().join("tests/suites/Cargo.toml"));
     Err(cargo.args(["--", task]).args(&passed.arguments).exec()).context("cannot start cargo")
 }
 

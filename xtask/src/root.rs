@@ -15,13 +15,14 @@ use tempfile::TempDir;
 use walkdir::WalkDir;
 
 use crate::board::{Board, FileSystem};
-use crate::cache::{self, Key};
-use crate::process::{self, project_root};
+use crate::checkout::project_root;
 use crate::system::{self, Toolchain};
 use crate::{apt, loader};
 pub use image::Image;
 pub use users::UsersImage;
 pub use variant::System;
+use xtensa_fdpic::process;
+use xtensa_fdpic::provision::cache::{self, Key};
 
 /// The PT_INTERP of every uClibc-ng program.
 pub const INTERPRETER: &str = "/lib/ld-uClibc.so.0";
@@ -223,7 +224,11 @@ impl Root {
 pub fn agent(prefix: &str) -> Result<PathBuf> {
     const SOURCES: [&str; 3] = ["qemu/agent/main.c", "qemu/agent/jobs.c", "qemu/agent/copy.c"];
     const FLAGS: &str = "-Os -s -Wall -Wextra -static -no-pie -Wl,-z,stack-size=65536";
-    let key = Key::new().text(prefix).text(FLAGS).files(&SOURCES)?.file("qemu/agent/agent.h")?;
+    let key = Key::new()
+        .text(prefix)
+        .text(FLAGS)
+        .files(project_root(), &SOURCES)?
+        .file(project_root().join("qemu/agent/agent.h"))?;
     let folder = cache::step("agent", &key, |job| {
         apt::ensure(&["build-essential"])?;
         let mut compiler = Command::new(format!("{prefix}gcc"));

@@ -11,6 +11,10 @@ pub mod list;
 mod loader;
 pub mod output;
 pub mod pack;
+#[cfg(unix)]
+pub mod process;
+#[cfg(unix)]
+pub mod provision;
 mod ram;
 pub mod relocate;
 pub mod root;

@@ -8,8 +8,8 @@ use std::{fs, thread};
 
 use anyhow::{Context, Result, ensure};
 use xtask::board::Board;
+use xtask::checkout::project_root;
 use xtask::example::FOLDER;
-use xtask::process::project_root;
 use xtask::system;
 
 use crate::session::{self, Session};

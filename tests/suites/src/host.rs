@@ -3,7 +3,7 @@
 use std::process::Stdio;
 
 use anyhow::{Result, anyhow};
-use xtask::dist::cargo;
+use xtask::checkout::cargo;
 
 use crate::session::Session;
 

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
-use xtask::cache::{self, Job, Key};
-use xtask::process::{self, cargo_program, project_root};
+use xtask::checkout::{cargo_program, project_root};
+use xtensa_fdpic::process;
+use xtensa_fdpic::provision::cache::{self, Job, Key};
 
 const COMMIT: &str = "572771d";
 

@@ -1,7 +1,6 @@
 //! The programs and libraries that the benchmark runs.
 
-use crate::cache::{self, Job, Key};
-use crate::process::project_root;
+use crate::checkout::project_root;
 use crate::system;
 use anyhow::Result;
 use rayon::prelude::*;
@@ -9,6 +8,7 @@ use std::fmt::Write;
 use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
+use xtensa_fdpic::provision::cache::{self, Job, Key};
 
 const MEASURING_SOURCES: [&str; 4] =
     ["qemu/bench/calls.c", "qemu/bench/clock.h", "qemu/bench/measure.c", "qemu/bench/plugin.c"];
@@ -41,7 +41,7 @@ const CHAINS: [Chain; 7] = [
 /// The folder of the programs whose starts are measured. Its contents go in /bench.
 pub fn started() -> Result<PathBuf> {
     let prefix = system::toolchain()?.prefix;
-    let key = Key::new().text(&prefix).files(&STARTED_SOURCES)?;
+    let key = Key::new().text(&prefix).files(project_root(), &STARTED_SOURCES)?;
     cache::step("benchmark-programs", &key, |job| {
         let compiler = Compiler { job, prefix: &prefix };
         compiler.build(".", "static", "program.c", "-static -no-pie")?;
@@ -55,8 +55,8 @@ pub fn measuring() -> Result<PathBuf> {
     // Linux 6.5 cannot start a static program that names no stack size.
     const FLAGS: &str = "-static -no-pie -Wl,-z,stack-size=32768";
     let prefix = system::toolchain()?.prefix;
-    let key = Key::new().text(&prefix).text(FLAGS).files(&STARTED_SOURCES)?;
-    cache::step("benchmark-tools", &key.files(&MEASURING_SOURCES)?, |job| {
+    let key = Key::new().text(&prefix).text(FLAGS).files(project_root(), &STARTED_SOURCES)?;
+    cache::step("benchmark-tools", &key.files(project_root(), &MEASURING_SOURCES)?, |job| {
         let compiler = Compiler { job, prefix: &prefix };
         compiler.build(".", "measure", "measure.c", FLAGS)?;
         compiler.build(".", "calls", "calls.c", "-pie")?;

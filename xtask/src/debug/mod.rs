@@ -18,8 +18,8 @@ use object::read::elf::FileHeader;
 
 use crate::board::Choice;
 use crate::root::{Loader, Root};
-use crate::system::{self, debugger};
-use crate::{loader, process::project_root};
+use crate::system;
+use crate::{checkout::project_root, loader};
 use guest::{Guest, Link, SERVER, System};
 
 const EXTENSION: &str = "gdb/xtensa_fdpic.py";
@@ -140,7 +140,7 @@ pub fn gdb_command<'a>(
     for file in files.chain(loader) {
         folders.extend(std::path::absolute(file)?.parent().map(Path::to_owned));
     }
-    let mut gdb = Command::new(debugger::gdb()?);
+    let mut gdb = Command::new(system::gdb()?);
     // The extension does nothing in a gdb that has our patch.
     gdb.arg("-q").arg("-x").arg(project_root().join(EXTENSION));
     // On a busy host, the guest can take far longer to answer than gdb's usual two seconds.
@@ -152,7 +152,7 @@ pub fn gdb_command<'a>(
 
 /// Builds all that a session needs, so that a test's time limit is not spent on that.
 pub fn prepare(board: crate::board::Board) -> Result<()> {
-    debugger::gdb()?;
+    system::gdb()?;
     System::project(board, board.usual_file_system(), &Loader::ours()?)?;
     system::prepare(board)
 }

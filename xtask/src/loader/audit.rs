@@ -2,7 +2,6 @@
 
 use super::assembly::{self, Stack};
 use super::product::Product;
-use crate::process;
 use anyhow::{Context, Result, ensure};
 use object::elf::{DT_NEEDED, DT_RELASZ, DT_TEXTREL, ET_DYN, PF_W, PT_INTERP, PT_LOAD};
 use object::read::elf::{Dyn, ElfFile32, FileHeader, ProgramHeader};
@@ -11,6 +10,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 use std::process::Command;
+use xtensa_fdpic::process;
 
 const OSABI_FDPIC: u8 = 65;
 /// What only the hand-written assembly uses.

@@ -1,12 +1,15 @@
 //! Compiling a package, and `core` with it, to Xtensa assembly.
 
 use crate::apt;
-use crate::cache::{self, Key};
-use crate::process::{self, project_root};
+use crate::checkout::project_root;
+use crate::system::sources::{self, RUSTC};
 use anyhow::{Context, Result, ensure};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
+use xtensa_fdpic::process;
+use xtensa_fdpic::provision::cache::{self, Key};
+use xtensa_fdpic::provision::source::Source;
 
 /// Jump tables hold addresses. The LLVM passes would move the load of a callee's address away from its call.
 const FLAGS: &str = "-Zunstable-options -Cpanic=immediate-abort -Cjump-tables=no -Zmerge-functions=disabled \
@@ -71,12 +74,18 @@ fn newest(folder: &Path, prefix: &str) -> Result<String> {
     Ok(fs::read_to_string(path)?)
 }
 
-/// Prefers the user's compiler, if rustup has given it the source of `core`. Returns the sysroot.
+/// Returns the sysroot. Debian's compiler is pinned, so that every checkout builds the files that the tool carries.
+/// `RUSTC` names another, which must have the source of `core`. So does rustup's, on a host that is not Debian 12.
 fn use_compiler_with_sources(cargo: &mut Command) -> Result<PathBuf> {
-    let rustc = env::var_os("RUSTC").unwrap_or_else(|| "rustc".into());
-    let own = PathBuf::from(process::output(Command::new(rustc).args(["--print", "sysroot"]))?.trim());
-    if own.join("lib/rustlib/src/rust/library/core").exists() {
-        return Ok(own);
+    let named = env::var_os("RUSTC");
+    let is_debian_12 =
+        fs::read_to_string("/etc/debian_version").is_ok_and(|version| version.starts_with("12"));
+    if named.is_some() || !is_debian_12 {
+        let mut rustc = Command::new(named.unwrap_or_else(|| "rustc".into()));
+        let own = PathBuf::from(process::output(rustc.args(["--print", "sysroot"]))?.trim());
+        if own.join("lib/rustlib/src/rust/library/core").exists() {
+            return Ok(own);
+        }
     }
     let sysroot = debian_compiler()?.join("usr");
     let libraries = [sysroot.join("lib"), sysroot.join(format!("lib/{}-linux-gnu", env::consts::ARCH))];
@@ -84,14 +93,20 @@ fn use_compiler_with_sources(cargo: &mut Command) -> Result<PathBuf> {
     Ok(sysroot)
 }
 
-/// Debian's rustc comes with the source of `core`. It is unpacked, since installing it would displace rustup.
+/// Debian's rustc is unpacked, since installing it would displace rustup.
 fn debian_compiler() -> Result<PathBuf> {
-    apt::ensure(&["libedit2", "libffi8", "libxml2", "libz3-4", "libzstd1"])?;
-    cache::step("rustc", &Key::new().text(DEBIAN_PACKAGES.join(" ")), |job| {
-        apt::update()?;
-        job.run(Command::new("apt-get").arg("download").args(DEBIAN_PACKAGES))?;
-        for package in fs::read_dir(&job.scratch)? {
-            job.run(Command::new("dpkg").arg("-x").arg(package?.path()).arg(&job.out))?;
+    apt::ensure(&["ca-certificates", "curl", "libedit2", "libffi8", "libxml2", "libz3-4", "libzstd1"])?;
+    let pinned = || {
+        ensure!(env::consts::ARCH == "x86_64", "rustc is pinned only for x86-64");
+        RUSTC.iter().map(Source::fetch).collect::<Result<Vec<_>>>()
+    };
+    cache::step("rustc", &RUSTC.iter().fold(Key::new(), |key, source| key.text(source.sha256)), |job| {
+        let packages = pinned().or_else(|error| {
+            eprintln!("warning: {error:#}\nTaking Debian's present rustc instead, whose code may differ.");
+            sources::current(&DEBIAN_PACKAGES)
+        })?;
+        for package in packages {
+            job.run(Command::new("dpkg-deb").arg("-x").arg(package).arg(&job.out))?;
         }
         let link = job.out.join("usr/lib/rustlib/src/rust");
         ensure!(link.join("library/core").exists(), "Debian's rust-web-src has no {}", link.display());

@@ -5,9 +5,10 @@ mod numbers;
 #[path = "../../../crates/bare/src/numbers.rs"]
 mod servers_numbers;
 
-use crate::{process, system};
+use crate::system;
 use std::fmt::Write;
 use std::process::Command;
+use xtensa_fdpic::process;
 
 const PREAMBLE: &str = "
 #include <asm/errno.h>

@@ -7,8 +7,7 @@ mod compile;
 mod kernel_numbers;
 mod product;
 
-use crate::cache::Key;
-use crate::process::{self, project_root};
+use crate::checkout::project_root;
 use crate::system;
 use anyhow::{Context, Result};
 use product::{CRASH_LIBRARY, LOADER, Product, SERVER};
@@ -17,6 +16,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::{Mutex, PoisonError};
 use walkdir::WalkDir;
+use xtensa_fdpic::process;
+use xtensa_fdpic::provision::cache::Key;
 use xtensa_fdpic_rewriter as assembly;
 
 const TOOLCHAIN_VARIABLE: &str = "XTENSA_FDPIC_TOOLCHAIN";
@@ -71,7 +72,8 @@ fn build_with(product: &Product, toolchain: Option<String>) -> Result<PathBuf> {
     };
     let compiled = compile::to_assembly(&work_folder(), product.package)?;
     let inputs = builder_sources()?.text(&prefix);
-    let inputs = inputs.files(product.assembly)?.file(product.linker_script)?;
+    let inputs =
+        inputs.files(project_root(), product.assembly)?.files(project_root(), &[product.linker_script])?;
     let inputs = inputs.text(&compiled.package).text(&compiled.builtins).hex();
     let (file, debug) = (target.join(product.file), target.join(format!("{}.debug", product.file)));
     let stamp = work.join("inputs");

@@ -20,9 +20,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use crate::process;
 use crate::root::{self, Image};
 pub use command::qemu_command;
+use xtensa_fdpic::process;
 
 const BOOT_TIME: Duration = Duration::from_secs(60);
 /// Below PIPE_BUF, and in hexadecimal below what the guest's terminal buffers.

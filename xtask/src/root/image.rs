@@ -6,11 +6,12 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 use tempfile::TempPath;
+use xtensa_fdpic::process;
 use xtensa_fdpic_image::flash::{Flash, Partition};
 use xtensa_fdpic_image::{cramfs, folder};
 
 use crate::board::{Board, FileSystem};
-use crate::{apt, process, system};
+use crate::{apt, system};
 
 pub const FLASH_SIZE: usize = 16 << 20;
 /// Where qemu/esp32s3 has the kernel linked, and looks for the root.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::Root;
-use crate::process::project_root;
+use crate::checkout::project_root;
 use crate::system::{self, Toolchain};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Deserialize)]

@@ -1,20 +1,25 @@
 //! The test system: cross toolchain, kernel and userland, each built on first use and then cached.
 
-pub mod debugger;
-pub mod piece;
-mod pin;
-mod recipe;
+pub mod sources;
 
-use crate::board::Board;
-use crate::cache::{self, Key};
-use crate::{apt, process::project_root};
-use anyhow::{Result, bail};
-use recipe::Recipe;
+use std::env;
 use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::thread;
 
+use anyhow::{Result, bail};
+use xtensa_fdpic::provision::cache::{self, Key};
+use xtensa_fdpic::provision::programs::{GDB, Program, QEMU, QEMU_SOURCE};
+use xtensa_fdpic::provision::recipe::Recipe;
+use xtensa_fdpic::provision::source::Source;
+
+use crate::apt;
+use crate::board::Board;
+use crate::checkout::project_root;
+
+const BASIC_PACKAGES: &[&str] = &["build-essential", "bzip2", "ca-certificates", "curl", "xz-utils"];
+const ARCHIVE_IN: &str = "toolchain/archive-in";
 const TARGET: &str = "xtensa-dc233c-linux-uclibcfdpic";
 const LIBC_VARIANTS: [&str; 3] = ["ssp", "nothreads", "linuxthreads"];
 
@@ -41,16 +46,17 @@ pub struct Kernel {
     pub network_dtb: PathBuf,
 }
 
-/// Unpacked source trees, to be read only.
-pub struct Sources {
-    /// QEMU's description of the dc233c core.
-    pub core: PathBuf,
-    pub uclibc: PathBuf,
-    pub busybox: PathBuf,
+/// QEMU's description of the dc233c core. Like the next two, it is to be read only.
+pub fn core_source() -> Result<PathBuf> {
+    unpacked("core", &QEMU_SOURCE)
 }
 
-pub fn sources() -> Result<Sources> {
-    Ok(Sources { core: source("core")?, uclibc: uclibc_source()?, busybox: source("busybox")? })
+pub fn uclibc_source() -> Result<PathBuf> {
+    unpacked("uclibc", &sources::UCLIBC)
+}
+
+pub fn busybox_source() -> Result<PathBuf> {
+    unpacked("busybox", &sources::BUSYBOX)
 }
 
 /// The FDPIC binutils' prefix: append `as`, `ld` and so on to get a tool's path.
@@ -65,8 +71,14 @@ pub fn toolchain() -> Result<Toolchain> {
 
 /// All of [`toolchain`], plus the C++ compiler and libstdc++.
 pub fn cxx_toolchain() -> Result<Toolchain> {
-    let recipe = Recipe::new("libstdc++", "toolchain/build-libstdc++")?.needs(COMPILER_PACKAGES);
-    Ok(Toolchain::at(&recipe.step(&c_toolchain()?).step(&compiler()?).step(&cxx_compiler()?).build()?))
+    let recipe = recipe("libstdc++", "toolchain/build-libstdc++")?;
+    Ok(Toolchain::at(
+        &recipe
+            .step(&c_toolchain()?)
+            .step(&compiler()?)
+            .step(&cxx_compiler()?)
+            .build(with(COMPILER_PACKAGES))?,
+    ))
 }
 
 /// The C compiler with another build of uClibc-ng, from `toolchain/uclibc-NAME.config`.
@@ -82,13 +94,13 @@ pub fn libc_variant(name: &str) -> Result<Toolchain> {
         uclibc = patched("uclibc-nothreads-source", &uclibc, &patch)?;
     }
     let recipe = libc_recipe(&format!("uclibc-{name}"), &uclibc)?.file("toolchain/uclibc-variant.config")?;
-    Ok(Toolchain::at(&recipe.file(&options)?.build()?))
+    Ok(Toolchain::at(&recipe.file(&options)?.build(with(&[]))?))
 }
 
 /// The folder that holds `busybox`, and `busybox.links` with one applet's path a line.
 pub fn busybox() -> Result<PathBuf> {
-    let recipe = Recipe::new("busybox", "toolchain/build-busybox")?.reads(&["toolchain/busybox.options"])?;
-    recipe.step(&c_toolchain()?).step(&source("busybox")?).build()
+    let recipe = recipe("busybox", "toolchain/build-busybox")?.reads(&["toolchain/busybox.options"])?;
+    recipe.step(&c_toolchain()?).step(&busybox_source()?).build(with(&[]))
 }
 
 pub fn kernel(board: Board) -> Result<Kernel> {
@@ -96,8 +108,7 @@ pub fn kernel(board: Board) -> Result<Kernel> {
         Board::Dc233c => ("kernel", "qemu/dc233c", "vmlinux"),
         _ => ("esp32s3-kernel", "qemu/esp32s3", "xipImage"),
     };
-    let mut recipe = Recipe::new(name, "qemu/build-kernel")?
-        .needs(&["gcc-xtensa-lx106", "flex", "bison", "bc"])
+    let mut recipe = recipe(name, "qemu/build-kernel")?
         .reads(&["qemu/kernel.config"])?
         .step(&kernel_source()?)
         .step(&plain_binutils()?)
@@ -106,7 +117,7 @@ pub fn kernel(board: Board) -> Result<Kernel> {
         recipe = recipe.file("qemu/esp32s3/linux-6.12-esp32s3.patch")?;
     }
     Ok(Kernel {
-        file: recipe.build()?.join(file),
+        file: recipe.build(with(&["gcc-xtensa-lx106", "flex", "bison", "bc"]))?.join(file),
         dtb: device_tree(folder, "board.dts")?,
         network_dtb: device_tree(folder, "network.dts")?,
     })
@@ -117,22 +128,36 @@ pub fn emulator(board: Board) -> Result<PathBuf> {
     if !board.has_two_buses() {
         return apt::ensure(&["qemu-system-misc"]).map(|()| "qemu-system-xtensa".into());
     }
+    own_or(&QEMU, emulator_folder)
+}
+
+/// With a network, which users' images have no use for.
+pub fn emulator_folder() -> Result<PathBuf> {
     // Its own libraries, which a cache restored on a new machine lacks.
-    apt::ensure(&["libglib2.0-0", "libpixman-1-0", "libfdt1", "libslirp0"])?;
-    let folder = Recipe::new("qemu", "qemu/esp32s3/build-emulator")?
-        .needs(&[
-            "ninja-build",
-            "meson",
-            "pkg-config",
-            "libglib2.0-dev",
-            "libpixman-1-dev",
-            "libfdt-dev",
-            "libslirp-dev",
-        ])
-        .reads(&["toolchain/get-source"])?
-        .file("qemu/esp32s3/qemu-7.2-esp32s3.patch")?
-        .build()?;
-    Ok(folder.join("qemu-system-xtensa"))
+    apt::ensure(&["libglib2.0-0", "libpixman-1-0", "libslirp0"])?;
+    QEMU.build("network", with(&[&QEMU.debian_packages()[..], &["libslirp-dev"]].concat()))
+}
+
+pub fn gdb() -> Result<PathBuf> {
+    own_or(&GDB, gdb_folder)
+}
+
+/// The same gdb without our patch, as the extension's users have it.
+pub fn unpatched_gdb() -> Result<PathBuf> {
+    Ok(gdb_folder()?.join("bin/unpatched-gdb"))
+}
+
+/// With Python.
+pub fn gdb_folder() -> Result<PathBuf> {
+    apt::ensure(&["libpython3.11", "libexpat1", "libgmp10"])?;
+    GDB.build("python", with(&[&GDB.debian_packages()[..], &["python3-dev"]].concat()))
+}
+
+fn own_or(program: &Program, folder: fn() -> Result<PathBuf>) -> Result<PathBuf> {
+    match env::var_os(program.variable).filter(|path| !path.is_empty()) {
+        Some(own) => program.find(Some(own.as_ref())),
+        None => Ok(folder()?.join(program.file)),
+    }
 }
 
 /// Builds all that a board needs to boot, so that no time limit is spent on it.
@@ -154,7 +179,7 @@ pub fn build_all() {
         [Board::Dc233c, Board::Esp32s3]
             .into_iter()
             .try_for_each(|board| kernel(board).and_then(|_| emulator(board)).map(drop))?;
-        debugger::gdb()
+        gdb()
     };
     drop(side_by_side(userland, machines));
 }
@@ -176,13 +201,18 @@ fn tool_prefix(folder: &Path) -> String {
     format!("{}/bin/{TARGET}-", folder.display())
 }
 
-fn source(name: &str) -> Result<PathBuf> {
-    Recipe::new(format!("{name}-source"), "toolchain/get-source")?.word(name).build()
+fn recipe(name: &str, script: &str) -> Result<Recipe<'static>> {
+    Recipe::new(name, project_root(), script)
 }
 
-fn uclibc_source() -> Result<PathBuf> {
-    let folder = source("uclibc")?;
-    pin::check_uclibc(&folder).map(|()| folder)
+/// Installs the Debian packages that a recipe needs.
+fn with(packages: &[&str]) -> impl FnOnce() -> Result<()> {
+    || apt::ensure(&[BASIC_PACKAGES, packages].concat())
+}
+
+fn unpacked(name: &'static str, source: &'static Source) -> Result<PathBuf> {
+    let recipe = recipe(&format!("{name}-source"), "toolchain/unpack-source")?.reads(&[ARCHIVE_IN])?;
+    recipe.source(source).word(name).build(with(&[]))
 }
 
 fn patched(name: &str, source: &Path, patch: &Path) -> Result<PathBuf> {
@@ -192,50 +222,49 @@ fn patched(name: &str, source: &Path, patch: &Path) -> Result<PathBuf> {
     })
 }
 
-fn binutils_recipe(name: &str) -> Result<Recipe> {
-    Ok(Recipe::new(name, "toolchain/build-binutils")?
-        .needs(&["binutils-source", "zlib1g-dev", "flex", "bison"])
-        .reads(&["toolchain/select-dc233c"])?
-        .step(&source("core")?))
+const BINUTILS_PACKAGES: &[&str] = &["zlib1g-dev", "flex", "bison"];
+
+fn binutils_recipe(name: &str) -> Result<Recipe<'static>> {
+    let recipe = recipe(name, "toolchain/build-binutils")?.reads(&["toolchain/select-dc233c", ARCHIVE_IN])?;
+    Ok(recipe.source(&sources::BINUTILS).step(&core_source()?))
 }
 
 /// The kernel and GCC are built with these, so that a change to the FDPIC patch rebuilds neither.
 fn plain_binutils() -> Result<PathBuf> {
-    binutils_recipe("plain-binutils")?.build()
+    binutils_recipe("plain-binutils")?.build(with(BINUTILS_PACKAGES))
 }
 
 fn fdpic_binutils() -> Result<PathBuf> {
-    binutils_recipe("binutils")?.file("toolchain/binutils-2.40-fdpic.patch")?.build()
+    binutils_recipe("binutils")?.file("toolchain/binutils-2.40-fdpic.patch")?.build(with(BINUTILS_PACKAGES))
 }
 
-const COMPILER_PACKAGES: &[&str] =
-    &["gcc-12-source", "libgmp-dev", "libmpfr-dev", "libmpc-dev", "zlib1g-dev", "flex"];
+const COMPILER_PACKAGES: &[&str] = &["libgmp-dev", "libmpfr-dev", "libmpc-dev", "zlib1g-dev", "flex", "m4"];
 
 fn compiler() -> Result<PathBuf> {
-    Recipe::new("gcc", "toolchain/build-compiler")?
-        .needs(COMPILER_PACKAGES)
-        .reads(&["toolchain/gcc-12-fdpic.patch"])?
-        .step(&plain_binutils()?)
-        .build()
+    let recipe =
+        recipe("gcc", "toolchain/build-compiler")?.reads(&["toolchain/gcc-12-fdpic.patch", ARCHIVE_IN])?;
+    recipe.source(&sources::GCC).step(&plain_binutils()?).build(with(COMPILER_PACKAGES))
 }
 
 fn cxx_compiler() -> Result<PathBuf> {
-    Recipe::new("g++", "toolchain/build-cxx-compiler")?.needs(COMPILER_PACKAGES).step(&compiler()?).build()
+    recipe("g++", "toolchain/build-cxx-compiler")?.step(&compiler()?).build(with(COMPILER_PACKAGES))
 }
 
 fn kernel_source() -> Result<PathBuf> {
-    Recipe::new("kernel-source", "toolchain/unpack-kernel")?.needs(&["linux-source-6.12"]).build()
+    let recipe = recipe("kernel-source", "toolchain/unpack-kernel")?.reads(&[ARCHIVE_IN])?;
+    recipe.source_from(&sources::LINUX, sources::linux).build(with(&[]))
 }
 
 fn kernel_headers_step() -> Result<PathBuf> {
-    let recipe = Recipe::new("kernel-headers", "toolchain/build-kernel-headers")?.needs(&["rsync"]);
-    recipe.step(&kernel_source()?).build()
+    recipe("kernel-headers", "toolchain/build-kernel-headers")?
+        .step(&kernel_source()?)
+        .build(with(&["rsync"]))
 }
 
-fn libc_recipe(name: &str, uclibc: &Path) -> Result<Recipe> {
+fn libc_recipe(name: &str, uclibc: &Path) -> Result<Recipe<'static>> {
     let (compiler, [binutils, headers]) =
         side_by_side(compiler, || [fdpic_binutils(), kernel_headers_step()]);
-    Recipe::new(name, "toolchain/build-libc")?
+    recipe(name, "toolchain/build-libc")?
         .reads(&["toolchain/uclibc-ng-fdpic.patch"])?
         .step(&binutils?)
         .step(&compiler?)
@@ -247,12 +276,12 @@ fn libc_recipe(name: &str, uclibc: &Path) -> Result<Recipe> {
 fn c_toolchain() -> Result<PathBuf> {
     // The compiler's own libraries, which a cache restored on a new machine lacks.
     apt::ensure(&["libmpc3"])?;
-    libc_recipe("uclibc", &uclibc_source()?)?.build()
+    libc_recipe("uclibc", &uclibc_source()?)?.build(with(&[]))
 }
 
 fn device_tree(board_folder: &str, name: &str) -> Result<PathBuf> {
     let (board, source) = (format!("{board_folder}/board.dts"), format!("{board_folder}/{name}"));
-    let folder = cache::step("device-tree", &Key::new().files(&[&board, &source])?, |job| {
+    let folder = cache::step("device-tree", &Key::new().files(project_root(), &[&board, &source])?, |job| {
         apt::ensure(&["device-tree-compiler"])?;
         let mut dtc = Command::new("dtc");
         job.run(dtc.arg("-qo").arg(job.out.join("board.dtb")).arg(project_root().join(&source)))

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
+use xtask::checkout::project_root;
 use xtask::debug::add_crash_library;
 use xtask::debug::guest::System;
-use xtask::process::{self, project_root};
 use xtask::qemu::{Job, Machine};
+use xtensa_fdpic::process;
 
 use super::sessions::build_program;
 use super::transcript;

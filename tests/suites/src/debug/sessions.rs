@@ -10,12 +10,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use rayon::prelude::*;
 use xtask::board::Board;
-use xtask::cache::{self, Key};
+use xtask::checkout::project_root;
 use xtask::debug::guest::{Guest, Link, SERVER, System};
 use xtask::debug::{gdb_command, prepare};
-use xtask::process::{self, project_root};
 use xtask::root::Loader;
 use xtask::system;
+use xtensa_fdpic::process;
+use xtensa_fdpic::provision::cache::{self, Key};
 
 use super::script::{CONNECT, Support, Test};
 use super::transcript::{self, PROMPT};
@@ -78,7 +79,8 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
 /// Returns a folder with the guest's files in `root`, and files that only gdb sees in `host`.
 pub(super) fn build_program(level: &str) -> Result<PathBuf> {
     let (sources, prefix) = (project_root().join("tests/gdb/program"), system::cxx_toolchain()?.prefix);
-    let key = Key::new().text(&prefix).text(level).file("include/xtensa-fdpic/hotreload.h")?;
+    let key =
+        Key::new().text(&prefix).text(level).files(project_root(), &["include/xtensa-fdpic/hotreload.h"])?;
     // The debug information holds the sources' paths.
     let key = key.text(sources.as_os_str().as_encoded_bytes());
     let key = files_in(&sources)?.iter().try_fold(key, Key::file)?;

@@ -6,8 +6,10 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 use sha2::{Digest, Sha256};
-use xtask::process::{self, project_root};
-use xtask::{apt, cache, system};
+use xtask::checkout::project_root;
+use xtask::{apt, system};
+use xtensa_fdpic::process;
+use xtensa_fdpic::provision::cache;
 
 use super::System;
 use super::case::{CASES, Case};

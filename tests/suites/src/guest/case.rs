@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use walkdir::WalkDir;
 use xtask::board::{Board, FileSystem};
-use xtask::process::project_root;
+use xtask::checkout::project_root;
 use xtask::qemu::{Job, Machine};
 
 use super::{System, pattern};

@@ -4,7 +4,9 @@ use std::fs;
 
 use anyhow::Result;
 use xshell::cmd;
-use xtask::process::{self, project_root};
+use xtask::checkout;
+use xtask::checkout::project_root;
+use xtensa_fdpic::process;
 
 use crate::release;
 use crate::session::Session;
@@ -17,7 +19,7 @@ pub fn check(session: &Session) {
 
 /// Each is a workspace of its own, since cargo takes only one crate of a name and version.
 fn compiles(user: &str) -> Result<()> {
-    let (shell, cargo, today) = (process::shell()?, process::cargo_program(), project_root());
+    let (shell, cargo, today) = (checkout::shell()?, checkout::cargo_program(), project_root());
     let (source, copy) =
         (release::source()?.join("crates").join(user), today.join("target/released").join(user));
     shell.remove_path(&copy)?;

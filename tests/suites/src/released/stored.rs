@@ -9,9 +9,10 @@ use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use xshell::cmd;
 use xtask::board::Board;
-use xtask::process;
+use xtask::checkout;
 use xtask::qemu::{Job, Machine};
 use xtask::root::{INTERPRETER, Loader, Root};
+use xtensa_fdpic::process;
 
 use crate::release;
 use crate::tool::fixture::{Tool, succeed};
@@ -72,7 +73,7 @@ pub fn json_keeps_its_fields() -> Result<()> {
 }
 
 fn install_and_pack_as_released(root: &Path, undo: &Path) -> Result<()> {
-    let (shell, tool, loader) = (process::shell()?, release::tool()?, release::loader()?);
+    let (shell, tool, loader) = (checkout::shell()?, release::tool()?, release::loader()?);
     cmd!(shell, "{tool} install {root} --loader {loader} --undo-folder {undo} --stack-size 64K").read()?;
     cmd!(shell, "{tool} pack {root}").read()?;
     Ok(())

@@ -8,11 +8,12 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use tempfile::TempDir;
-use xtask::dist::cargo;
+use xtask::checkout::cargo;
+use xtask::checkout::project_root;
 use xtask::loader;
-use xtask::process::{self, project_root};
 use xtask::qemu::{Job, Machine};
 use xtask::system::{self, Toolchain};
+use xtensa_fdpic::process;
 
 use crate::guest::System;
 use crate::session::Session;

@@ -8,10 +8,11 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use xtask::board::{Board, FileSystem};
-use xtask::process::{self, project_root};
+use xtask::checkout::project_root;
 use xtask::qemu::{Job, Machine};
 use xtask::root::{INTERPRETER, Loader, Root};
 use xtask::system;
+use xtensa_fdpic::process;
 
 use super::fixture::{SYSTEMS, Tool, build_fixture, job_in, succeed};
 use crate::guest::System;

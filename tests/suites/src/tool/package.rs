@@ -6,11 +6,14 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 use xtask::board::{Board, FileSystem};
-use xtask::dist::{self, cargo};
-use xtask::process::{self, project_root};
+use xtask::checkout::cargo;
+use xtask::checkout::project_root;
+use xtask::dist;
 use xtask::qemu::{Job, Machine};
 use xtask::root::{INTERPRETER, Image, Root};
-use xtask::{apt, cache, loader};
+use xtask::{apt, loader};
+use xtensa_fdpic::process;
+use xtensa_fdpic::provision::cache;
 
 use super::fixture::{SYSTEMS, Tool, succeed, test_on};
 use super::stack::reported_stack;

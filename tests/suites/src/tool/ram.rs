@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use serde_json::Value;
 use xtask::board::{Board, FileSystem};
 use xtask::qemu::Machine;
-use xtask::{process, system};
+use xtask::system;
+use xtensa_fdpic::process;
 
 use super::fixture::{Tool, build_fixture_with, job_in, succeed, test_on};
 use crate::guest::System;

@@ -4,9 +4,9 @@ use std::fs;
 
 use anyhow::{Result, ensure};
 use xtask::board::Board;
-use xtask::process;
 use xtask::qemu::{Job, Machine};
 use xtask::root::{Loader, Root};
+use xtensa_fdpic::process;
 
 use super::fixture::{Tool, build_fixture, succeed};
 use crate::session::Session;

@@ -8,7 +8,7 @@ use std::{env, fs};
 
 use anyhow::Result;
 use sha2::{Digest, Sha256};
-use xtask::process;
+use xtensa_fdpic::process;
 
 use super::edit;
 use crate::tool::fixture::Tool;

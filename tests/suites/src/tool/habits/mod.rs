@@ -14,7 +14,8 @@ use rayon::prelude::*;
 use xtask::board::Board;
 use xtask::qemu::{Job, Machine};
 use xtask::root::Root;
-use xtask::{apt, loader, process, system};
+use xtask::{apt, loader, system};
+use xtensa_fdpic::process;
 use xtensa_fdpic_image::{RootImage, cramfs, folder, romfs};
 
 use self::mixture::{Mixture, Program};

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
+use xtask::apt;
 use xtask::root::Root;
-use xtask::{apt, process};
+use xtensa_fdpic::process;
 use xtensa_fdpic_image::{Content, Node, Volume, folder, jffs2, romfs};
 
 /// For each name, the bits of its mode that count, and its contents or its target.

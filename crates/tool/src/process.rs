@@ -1,26 +1,53 @@
 //! Running other programs, with errors that say which one failed and how.
 
-use anyhow::{Context, Result, ensure};
-use std::ffi::OsString;
-use std::path::Path;
 use std::process::{Command, Stdio};
-use xshell::Shell;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
-/// The top of the checkout.
-pub fn project_root() -> &'static Path {
-    let xtask = Path::new(env!("CARGO_MANIFEST_DIR"));
-    xtask.parent().unwrap_or(xtask)
+use anyhow::{Context, Result, ensure};
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
+
+/// While one is held, Ctrl-C is left to the programs that we have started, and we go on.
+pub struct Interruption(Arc<AtomicBool>);
+
+struct Deferrals {
+    held: usize,
+    is_fatal: Arc<AtomicBool>,
+    has_come: Arc<AtomicBool>,
 }
 
-/// For `xshell::cmd!`, at the top of the checkout.
-pub fn shell() -> Result<Shell> {
-    let shell = Shell::new()?;
-    shell.change_dir(project_root());
-    Ok(shell)
+static DEFERRALS: Mutex<Option<Deferrals>> = Mutex::new(None);
+
+impl Interruption {
+    pub fn defer() -> Result<Self> {
+        let mut all = DEFERRALS.lock().unwrap_or_else(PoisonError::into_inner);
+        let deferrals = match &mut *all {
+            Some(deferrals) => deferrals,
+            None => {
+                let first = Deferrals { held: 0, is_fatal: Arc::default(), has_come: Arc::default() };
+                flag::register_conditional_default(SIGINT, first.is_fatal.clone())?;
+                flag::register(SIGINT, first.has_come.clone())?;
+                all.insert(first)
+            }
+        };
+        deferrals.held += 1;
+        deferrals.is_fatal.store(false, Ordering::SeqCst);
+        Ok(Self(deferrals.has_come.clone()))
+    }
+
+    pub fn has_come(&self) -> bool {
+        self.0.load(Ordering::SeqCst)
+    }
 }
 
-pub fn cargo_program() -> OsString {
-    std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into())
+impl Drop for Interruption {
+    fn drop(&mut self) {
+        if let Some(deferrals) = &mut *DEFERRALS.lock().unwrap_or_else(PoisonError::into_inner) {
+            deferrals.held -= 1;
+            deferrals.is_fatal.store(deferrals.held == 0, Ordering::SeqCst);
+        }
+    }
 }
 
 /// Runs `command` to its end; any status but success is an error.

@@ -1,10 +1,8 @@
 //! `cargo xtask path`: the pieces of the test system, for use outside xtask.
 
-use super::{
-    binutils, busybox, cxx_toolchain, debugger, emulator, kernel, kernel_headers, sources, toolchain,
-};
 use crate::board::Board;
 use crate::loader;
+use crate::system::{self, binutils, busybox, cxx_toolchain, emulator, kernel, kernel_headers, toolchain};
 use anyhow::Result;
 use clap::ValueEnum;
 use std::path::PathBuf;
@@ -36,11 +34,10 @@ pub enum Piece {
     /// The debugger for the host
     Gdb,
     /// The debug server for any board
+    #[value(alias = "gdbserver")]
     Server,
     /// The library behind LD_DEBUG=crash
     CrashLibrary,
-    /// gdb's own server, for the guest
-    Gdbserver,
 }
 
 impl Piece {
@@ -57,13 +54,12 @@ impl Piece {
             Self::KernelHeaders => kernel_headers()?,
             Self::Dtb => kernel(board)?.dtb,
             Self::NetworkDtb => kernel(board)?.network_dtb,
-            Self::CoreSource => sources()?.core,
-            Self::UclibcSource => sources()?.uclibc,
-            Self::BusyboxSource => sources()?.busybox,
-            Self::Gdb => debugger::gdb()?,
+            Self::CoreSource => system::core_source()?,
+            Self::UclibcSource => system::uclibc_source()?,
+            Self::BusyboxSource => system::busybox_source()?,
+            Self::Gdb => system::gdb()?,
             Self::Server => loader::server()?,
             Self::CrashLibrary => loader::crash_library()?,
-            Self::Gdbserver => debugger::gdbserver()?,
         })
     }
 }
