@@ -213,6 +213,10 @@ pub trait Platform: Copy {
     /// Calls `_dl_debug_state`, where a debugger has its breakpoint.
     fn notify_debugger(self);
     fn observe(self, _event: Event<Self>) {}
+    /// A file's segments are in memory, and its dynamic section has an end. Nothing has been stored in them yet.
+    fn observe_file(self, _object: Object<Self>) {}
+    /// The file's `.rofixup` entries from `start` to `end` are about to be applied.
+    fn observe_fixups(self, _object: Object<Self>, _start: u32, _end: u32) {}
     /// Runs work on the heap's free list, which nothing else may touch.
     #[inline(always)]
     fn on_free_list<T>(self, work: impl FnOnce() -> T) -> T {

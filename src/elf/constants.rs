@@ -55,6 +55,7 @@ pub const DT_FLAGS: u32 = 30;
 pub const DT_PREINIT_ARRAY: u32 = 32;
 pub const DT_PREINIT_ARRAYSZ: u32 = 33;
 pub const DT_RELRSZ: u32 = 35;
+pub const DT_RELACOUNT: u32 = 0x6fff_fff9;
 pub const DT_FLAGS_1: u32 = 0x6fff_fffb;
 pub const DT_VERNEED: u32 = 0x6fff_fffe;
 pub const DT_AUXILIARY: u32 = 0x7fff_fffd;
@@ -66,6 +67,9 @@ pub const DF_BIND_NOW: u32 = 8;
 pub const DF_1_NOW: u32 = 1;
 pub const DF_1_NODELETE: u32 = 8;
 pub const DF_1_NOOPEN: u32 = 0x40;
+
+/// The bytes at the start of a GOT that the ABI gives the loader.
+pub const GOT_RESERVED: u32 = 12;
 
 pub const AT_NULL: u32 = 0;
 pub const AT_PHDR: u32 = 3;

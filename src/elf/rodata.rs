@@ -3,7 +3,7 @@
 //! Only the section `.rodata` counts. Compilers put jump tables with the code, and the unwinder's tables hold
 //! distances to code, so all else stays where it is.
 
-use super::constants::{SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
+use super::constants::{GOT_RESERVED, SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
 use crate::handles::Str;
 use crate::platform::Platform;
 use crate::texts::Text;
@@ -27,8 +27,6 @@ const NAME_STRIDE: u32 = 9;
 const RODATA: u32 = 0;
 const GOT: u32 = 1;
 const LAST_CODE: u32 = 3;
-/// The loader's words at the start of the GOT.
-const GOT_RESERVED: u32 = 12;
 
 #[derive(Clone, Copy)]
 pub struct Section {

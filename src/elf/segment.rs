@@ -308,6 +308,15 @@ impl<P: Platform> Elf<P> {
         Some(Str::new(self.platform, self.bytes(address, 4)?.get()).four_bytes())
     }
 
+    /// Whether any aligned word that came from the file is now `value`.
+    pub fn has_word(self, value: u32) -> bool {
+        self.segments().any(|segment| {
+            let first = segment.run_at().align_up(4);
+            let count = segment.stored().saturating_sub(first - segment.run_at()) / 4;
+            (0..count).any(|index| self.platform.read(first + index * 4) == value)
+        })
+    }
+
     /// Whether the first segment starts as these bytes of RAM do.
     #[inline(never)]
     pub fn begins_with(self, bytes: Ram, size: u32) -> bool {

@@ -22,6 +22,7 @@ impl<P: Platform> Links<P> {
             image.leave_constants(held, Text::OwnFixups);
             return Ok(());
         };
+        self.platform.observe_fixups(self.object, entry.get(), end.get());
         while entry != end {
             let place = LinkAddr::new(self.platform.read(entry));
             entry += 4;

@@ -1,10 +1,9 @@
 //! Calling an object's initialisers and finalisers.
 
-use super::links::{Links, Marks};
+use super::links::Links;
 use crate::addr::{Addr, LinkAddr};
 use crate::arch::xtensa::descriptor::Callee;
 use crate::diagnostics::Result;
-use crate::elf::Flags;
 use crate::elf::dynamic::Functions;
 use crate::handles::Object;
 use crate::load::Image;
@@ -34,16 +33,10 @@ fn callee_of<P: Platform>(held: Held, object: Object<P>, entry: Addr) -> Option<
     })
 }
 
-/// Whether its start-up code has yet to relocate its arrays.
-#[inline(always)]
-fn is_unrelocated<P: Platform>(object: Object<P>) -> bool {
-    object.elf().is(Flags::EXECUTABLE) && !Links::of(object).is(Marks::FIXED_UP)
-}
-
 /// Makes sure, after relocation, that an array only leads to code.
 #[inline(never)]
 pub fn check_array<P: Platform>(held: Held, object: Object<P>, array: Functions) -> Result<()> {
-    if is_unrelocated(object) {
+    if Links::of(object).awaits_fixups() {
         return Ok(());
     }
     for index in 0..array.size / 4 {
@@ -78,7 +71,7 @@ pub fn call<P: Platform>(guard: &mut Guard, object: Object<P>, entry: Addr) {
 pub fn run_preinit_array<P: Platform>(guard: &mut Guard, program: Object<P>, array: Functions) {
     for index in 0..array.size / 4 {
         let entry = program.platform.read(array.start + index * 4);
-        let entry = if is_unrelocated(program) {
+        let entry = if Links::of(program).awaits_fixups() {
             program.elf().translate(LinkAddr::new(entry))
         } else {
             Addr::new(entry)

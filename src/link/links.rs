@@ -4,7 +4,7 @@ use bitflags::bitflags;
 
 use crate::addr::Ram;
 use crate::arch::xtensa::relocation::Numbering;
-use crate::elf::Elf;
+use crate::elf::{Elf, Flags};
 use crate::handles::Object;
 use crate::load::Image;
 use crate::platform::Platform;
@@ -78,6 +78,11 @@ impl<P: Platform> Links<P> {
     #[inline(always)]
     pub(super) fn got(self) -> Ram {
         Image::of(self.object).got()
+    }
+
+    /// Whether its own start-up code has yet to relocate it.
+    pub(super) fn awaits_fixups(self) -> bool {
+        self.elf().is(Flags::EXECUTABLE) && !self.is(Marks::FIXED_UP)
     }
 
     #[inline(always)]

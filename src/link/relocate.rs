@@ -6,6 +6,7 @@ use super::own_tls::OwnTls;
 use super::{missing, runs};
 use crate::addr::{Addr, FuncPtr, Ram};
 use crate::arch::xtensa::descriptor::Descriptor;
+use crate::arch::xtensa::relocation::Numbering;
 use crate::arch::xtensa::relocation::numbers::*;
 use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::{STB_WEAK, STT_TLS};
@@ -70,6 +71,9 @@ impl<P: Platform> Links<P> {
         linker.trace(Trace::RELOC, text, self.object.path(), count, 0);
         self.choose_numbering()?;
         self.apply_tables(held, policy, false)?;
+        if self.numbering() != Numbering::NEW {
+            Image::of(self.object).fill_spare_word(self.awaits_fixups());
+        }
         self.mark(Marks::RELOCATED);
         Ok(())
     }

@@ -16,11 +16,16 @@ use crate::support::{Array, Heap, fields, flags_word, give_back, in_order, part}
 use crate::texts::Text;
 
 bitflags! {
-    /// The tables that are copies on the heap.
+    /// What is the loader's own, and not the file's.
     #[derive(Clone, Copy)]
     pub struct Owns: u32 {
+        /// These two tables are copies on the heap.
         const STRINGS = 1;
         const HEADERS = 2;
+        /// The GOT's fourth word, as far as can be told before relocation.
+        const SPARE_WORD = 4;
+        /// Three words of the GOT, and certainly no more.
+        const SHORT_GOT = 8;
     }
 }
 flags_word!(Owns);

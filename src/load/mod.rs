@@ -4,6 +4,7 @@ mod cache;
 mod constants;
 mod dependencies;
 mod file;
+mod got;
 mod image;
 mod mapping;
 mod program;

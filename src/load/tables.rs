@@ -2,12 +2,10 @@
 
 use super::image::{Image, Owns};
 use crate::addr::{Addr, LinkAddr, NonNull};
-use crate::arch::xtensa::buses::Buses;
-use crate::arch::xtensa::descriptor::{GOT_LINK_MAP, GOT_RESERVED, GOT_TEXT_DISPLACEMENT};
 use crate::arch::xtensa::load_map::LoadMap;
 use crate::diagnostics::Result;
 use crate::elf::Flags;
-use crate::elf::constants::{DT_PLTGOT, DT_STRSZ, DT_STRTAB};
+use crate::elf::constants::{DT_STRSZ, DT_STRTAB};
 use crate::elf::dynamic::Tags;
 use crate::elf::header::{HEADER_SIZE, Header, Places};
 use crate::elf::segment::Segment;
@@ -70,6 +68,7 @@ impl<P: Platform> Image<P> {
     pub fn read_dynamic(self, held: Held, places: &Places) -> Result<()> {
         let (object, elf, mut tags) = (self.object, self.elf(), Tags::none());
         elf.read_tags(places, &mut tags)?;
+        self.platform.observe_file(object);
         if elf.is(Flags::NO_OPEN) && object.linker().is(Mode::RUNNING) {
             return Err(object.fail(Text::NoOpen));
         }
@@ -89,7 +88,7 @@ impl<P: Platform> Image<P> {
             object.acquire(held, names::traits_of(soname));
         }
         self.list_needed(held)?;
-        self.claim_got(tags.address(DT_PLTGOT), places.dynamic_size)
+        self.claim_got(&tags, places.dynamic_size)
     }
 
     /// Where some strings are, in memory that no relocation can overwrite: patchelf moves strings to a writable
@@ -126,25 +125,5 @@ impl<P: Platform> Image<P> {
     #[inline(always)]
     pub(super) fn needed_names(self) -> Array<P, Str<P>> {
         Array::at(self.platform, self.needed_list(), 0)
-    }
-
-    /// Fills the loader's words of the GOT.
-    fn claim_got(self, linked: LinkAddr, dynamic_size: u32) -> Result<()> {
-        let elf = self.elf();
-        let got = elf.writable(linked, GOT_RESERVED).map(|got| got.get()).unwrap_or_default();
-        let over_dynamic =
-            Addr::from(got) + GOT_RESERVED > elf.dynamic() && elf.dynamic() + dynamic_size > got.into();
-        if linked.is_null() || got.is_null() || !got.is_aligned(4) || over_dynamic {
-            return Err(self.object.damaged(Text::Got));
-        }
-        self.set_got(got);
-        Buses::of(self.object.linker()).note_ram(got);
-        self.platform.put(got + GOT_LINK_MAP, self.object);
-        // Some objects with the old numbering find their text through this word. In an ET_EXEC from a newer
-        // linker it holds a section's address instead, which .rofixup will translate.
-        if !elf.is(Flags::EXECUTABLE) || self.platform.get(got + GOT_TEXT_DISPLACEMENT) == 0 {
-            self.platform.put(got + GOT_TEXT_DISPLACEMENT, elf.text().displacement());
-        }
-        Ok(())
     }
 }

@@ -19,6 +19,7 @@ mod kernel;
 mod memory;
 mod platform;
 mod process;
+mod requests;
 mod stand_in;
 
 pub use events::{Bound, Call, Detail, Fault, wording};

@@ -27,8 +27,24 @@ struct Page {
     valid: Range<usize>,
     /// Bytes that belong to the heap and to no block, if there are any.
     unowned: Option<Box<[bool; PAGE_BYTES]>>,
+    /// For each byte, if any is a loaded file's.
+    rights: Option<Box<[Right; PAGE_BYTES]>>,
     /// What the instruction bus has yet to go through before it shows a page of RAM as it is.
     staleness: Staleness,
+}
+
+/// What the core may store in a byte.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Right {
+    /// It is no file's.
+    Any,
+    None,
+    /// So many more stores were asked for. A zero uses none, since a function pointer that has to wait is null first.
+    Stores(u8),
+    /// Part of the GOT's fourth word, for as long as that is zero and nothing has asked for it.
+    Spare,
+    /// The same, once it has been filled.
+    Filled,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -155,8 +171,13 @@ impl Memory {
         let address = self.reserve(is_high, size);
         for (at, _, length) in pieces(address, size) {
             let backing = Backing::Ram(Box::new([DIRT; PAGE_BYTES]));
-            *self.slot(at) =
-                Some(Page { backing, valid: 0..length, unowned: None, staleness: Staleness::InDataCache });
+            *self.slot(at) = Some(Page {
+                backing,
+                valid: 0..length,
+                unowned: None,
+                rights: None,
+                staleness: Staleness::InDataCache,
+            });
         }
         address
     }
@@ -173,6 +194,7 @@ impl Memory {
                 backing,
                 valid: lead..lead + length,
                 unowned: None,
+                rights: None,
                 staleness: Staleness::InDataCache,
             });
         }
@@ -187,6 +209,9 @@ impl Memory {
     pub fn set_owned(&mut self, address: u32, size: u32, is_owned: bool) {
         for (at, _, length) in pieces(address, size) {
             let (page, start) = (self.page_mut(at), (at % PAGE) as usize);
+            if let Some(rights) = &mut page.rights {
+                rights[start..start + length].fill(Right::Any);
+            }
             if is_owned && length == PAGE_BYTES {
                 page.unowned = None;
             } else {
@@ -194,6 +219,64 @@ impl Memory {
                 marks[start..start + length].fill(!is_owned);
             }
         }
+    }
+
+    /// Only RAM has rights, and it has them on the data bus.
+    pub fn grant(&mut self, address: u32, size: u32, right: Right) {
+        let is_code = (self.code_distance..2 * self.code_distance).contains(&address);
+        for (at, _, length) in pieces(if is_code { address - self.code_distance } else { address }, size) {
+            if !self.is_read_only(at) && (right != Right::Any || self.page(at).rights.is_some()) {
+                let rights = self.page_mut(at).rights.get_or_insert_with(|| Box::new([Right::Any; _]));
+                rights[(at % PAGE) as usize..][..length].fill(right);
+            }
+        }
+    }
+
+    /// None if they are all [`Right::Any`]. The range is within a page.
+    #[inline]
+    fn rights(&mut self, address: u32, length: usize) -> &mut [Right] {
+        let (half, index) = position(address);
+        let page = self.halves[half].pages.get_mut(index).and_then(Option::as_mut);
+        let rights = page.and_then(|page| page.rights.as_mut());
+        rights.map_or(&mut [], |rights| &mut rights[(address % PAGE) as usize..][..length])
+    }
+
+    pub fn ask_for_store(&mut self, address: u32, size: u32) {
+        for (at, _, length) in pieces(address, size) {
+            for right in self.rights(at, length) {
+                *right = match *right {
+                    Right::Any | Right::Stores(u8::MAX) => Right::Any,
+                    Right::None | Right::Spare => Right::Stores(1),
+                    Right::Stores(count) => Right::Stores(count + 1),
+                    Right::Filled => {
+                        panic!("violation: {at:#x} was taken for a spare word, but is a pointer")
+                    }
+                };
+            }
+        }
+    }
+
+    pub fn offer_spare_word(&mut self, address: u32) {
+        if address.is_multiple_of(4) && self.load(address) == 0 {
+            let unasked = self.rights(address, 4).iter_mut().filter(|right| **right == Right::None);
+            unasked.for_each(|right| *right = Right::Spare);
+        }
+    }
+
+    /// Returns whether storing these bytes is allowed.
+    #[inline]
+    pub fn use_rights(&mut self, address: u32, bytes: &[u8]) -> bool {
+        for (at, done, length) in pieces(address, bytes.len() as u32) {
+            for (right, byte) in self.rights(at, length).iter_mut().zip(&bytes[done..]) {
+                *right = match (*right, byte) {
+                    (Right::Any, _) | (Right::Stores(_), 0) => continue,
+                    (Right::Stores(count @ 1..), _) => Right::Stores(count - 1),
+                    (Right::Spare, _) => Right::Filled,
+                    _ => return false,
+                };
+            }
+        }
+        true
     }
 
     /// A word may be read if any byte of it may: strings are read by words.

@@ -2,8 +2,8 @@
 
 use std::num::NonZeroU32;
 
-use xtensa_fdpic_core::Platform;
 use xtensa_fdpic_core::platform::{Errno, Event, FileInfo, Mapping, Routine, SysResult};
+use xtensa_fdpic_core::{Object, Platform};
 
 use crate::kernel::{Description, Kernel};
 use crate::process::MustWait;
@@ -24,6 +24,11 @@ impl Process {
         if self.memory.borrow().is_read_only(address) {
             self.narrow_text_reads.set(self.narrow_text_reads.get() + 1);
         }
+    }
+
+    fn store_bytes(&self, address: u32, bytes: &[u8]) {
+        self.check_store(address, bytes);
+        self.memory.borrow_mut().write(address, bytes);
     }
 
     fn transfer_size(&self, size: u32) -> u32 {
@@ -51,12 +56,13 @@ impl Platform for &Process {
     #[inline]
     fn store(self, address: u32, value: u32) {
         self.count_access();
+        self.check_store(address, &value.to_le_bytes());
         self.memory.borrow_mut().store(address, value);
     }
 
     fn store_byte(self, address: u32, value: u8) {
         self.count_access();
-        self.write_bytes(address, &[value]);
+        self.store_bytes(address, &[value]);
     }
 
     fn copy(self, to: u32, from: u32, size: u32) {
@@ -64,17 +70,21 @@ impl Platform for &Process {
         if size != 0 {
             assert!(to.abs_diff(from) >= size, "violation: {size} bytes at {from:#x} overlap {to:#x}");
             self.note_narrow_read(from);
-            self.write_bytes(to, &self.bytes(from, size));
+            self.store_bytes(to, &self.bytes(from, size));
         }
     }
 
     fn clear(self, address: u32, size: u32) {
         self.count_access();
-        self.memory.borrow_mut().fill(address, size, 0);
+        self.store_bytes(address, &vec![0; size as usize]);
     }
 
     fn compare_exchange(self, address: u32, old: u32, new: u32) -> u32 {
         let found = self.load_whole(address);
+        if found == old {
+            // This uses no right up: a deferred call is bound in a word that its relocation has already filled.
+            self.check_store(address, &[0; 4]);
+        }
         self.memory.borrow_mut().store(address, if found == old { new } else { found });
         found
     }
@@ -144,7 +154,7 @@ impl Platform for &Process {
         let contents = self.kernel.borrow_mut().description(file)?.node()?.contents.ok_or(Errno::INVALID)?;
         let rest = contents.get(offset as usize..).unwrap_or_default();
         let bytes = &rest[..rest.len().min(self.transfer_size(size) as usize)];
-        self.write_bytes(buffer, bytes);
+        self.store_bytes(buffer, bytes);
         Ok(bytes.len() as u32)
     }
 
@@ -176,7 +186,7 @@ impl Platform for &Process {
         let linked = opened.or(is_program.then(|| self.executable.borrow().clone())).ok_or(Errno::INVALID)?;
         let mut target = self.files.real_path(&linked).ok_or(Errno::NO_ENTRY)?;
         target.truncate(size as usize);
-        self.write_bytes(buffer, &target);
+        self.store_bytes(buffer, &target);
         Ok(target.len() as u32)
     }
 
@@ -186,7 +196,7 @@ impl Platform for &Process {
         if folder.len() > size as usize {
             return Err(OUT_OF_RANGE);
         }
-        self.write_bytes(buffer, &folder);
+        self.store_bytes(buffer, &folder);
         Ok(folder.len() as u32)
     }
 
@@ -290,6 +300,14 @@ impl Platform for &Process {
 
     fn observe(self, event: Event<Self>) {
         self.record(event);
+    }
+
+    fn observe_file(self, object: Object<Self>) {
+        self.read_requests(object);
+    }
+
+    fn observe_fixups(self, object: Object<Self>, start: u32, end: u32) {
+        self.read_fixups(object, start, end);
     }
 
     fn on_free_list<T>(self, work: impl FnOnce() -> T) -> T {

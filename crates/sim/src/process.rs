@@ -10,7 +10,7 @@ use xtensa_fdpic_core::platform::{Errno, SysResult};
 use xtensa_fdpic_core::{Linker, TEXTS};
 
 use crate::kernel::Kernel;
-use crate::memory::Memory;
+use crate::memory::{Memory, Right};
 use crate::{Bound, Call, Config, Fault, FileSystem, Injection, Node, Usage};
 
 type CallHook = Rc<dyn Fn(&Process, Call) -> u32>;
@@ -260,7 +260,9 @@ impl Process {
         self.memory.borrow().read(address, size)
     }
 
+    /// Writes as the program would. It may then hand those bytes to the linker, even if they are in a file's data.
     pub fn write_bytes(&self, address: u32, bytes: &[u8]) {
+        self.memory.borrow_mut().grant(address, bytes.len() as u32, Right::Any);
         self.memory.borrow_mut().write(address, bytes);
     }
 

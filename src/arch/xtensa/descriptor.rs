@@ -5,10 +5,8 @@ use crate::memory::{Memory, ToWord};
 use crate::platform::Platform;
 use crate::support::record;
 
-/// The loader's words at the start of a GOT.
-pub const GOT_RESERVED: u32 = 16;
+/// Where a GOT has its object's `link_map`.
 pub const GOT_LINK_MAP: u32 = 8;
-pub const GOT_TEXT_DISPLACEMENT: u32 = 12;
 
 /// Where a call goes.
 #[derive(Clone, Copy)]

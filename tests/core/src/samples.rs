@@ -82,6 +82,19 @@ pub fn with_old_numbers(mut image: Image) -> Image {
     image
 }
 
+/// Where [`with_short_got`] puts the GOT in the data.
+pub const SHORT_GOT: u32 = 64;
+
+/// Gives it the older numbers and a GOT of three words, which a zero word and then other data follow.
+pub fn with_short_got(mut image: Image) -> Image {
+    assert!(image.data.len() <= SHORT_GOT as usize);
+    image.data.resize(SHORT_GOT as usize + 16, 0);
+    image.tags.push((DT_PLTGOT, Place::Data(SHORT_GOT)));
+    let pointer = image.relocate(OLD_RELATIVE, None, 0);
+    image.pointers.push((pointer, Place::Code(0)));
+    with_old_numbers(image)
+}
+
 /// `libbase.so`: versions, TLS too large to be static, and a GNU hash table.
 pub fn base() -> Image {
     let mut image = library("libbase.so", "base");

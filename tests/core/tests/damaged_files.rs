@@ -254,7 +254,7 @@ fn initialisers() {
 fn got() {
     let file = Bytes::plugin();
     let places =
-        [0, 64, NOWHERE, file.tag(DT_PLTGOT) - 2, file.header(DYNAMIC, P_VADDR) - 12, (data_end() - 12) & !3];
+        [0, 64, NOWHERE, file.tag(DT_PLTGOT) - 2, file.header(DYNAMIC, P_VADDR) - 8, (data_end() - 8) & !3];
     assert_bad("GOT address", places.map(|place| Bytes::plugin().with_tag(DT_PLTGOT, place)));
 }
 

@@ -6,6 +6,7 @@ mod configuration;
 mod damaged_files;
 mod findings;
 mod flash;
+mod got;
 mod graphs;
 mod interleaving;
 mod layers;

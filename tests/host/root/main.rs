@@ -4,6 +4,7 @@ mod check;
 mod chip;
 #[path = "../support/folder.rs"]
 mod folder;
+mod got;
 mod habits;
 #[path = "../images/samples.rs"]
 #[allow(dead_code)]

@@ -151,7 +151,7 @@ fn read_memory(process: &Process, file: &[u8], map: Vec<[u32; 3]>, got: Option<u
                 .filter(|entry| is_filled(entry))
                 .for_each(|entry| entry.fill(0));
         }
-        got.into_iter().for_each(|got| part(&mut bytes, got + 8, start, 8).fill(0));
+        got.into_iter().for_each(|got| part(&mut bytes, got + 8, start, 4).fill(0));
         if header.p_offset(LE) == 0 && header.p_filesz(LE) != 0 {
             part(&mut bytes, 0, 0, size_of::<Header>()).fill(0);
             part(&mut bytes, table, 0, size_of_val(segments(file))).fill(0);
@@ -208,6 +208,7 @@ mod tests {
         for mut image in [Image::library("libx.so"), Image::program()] {
             image.variable("answer", 42);
             image.refer(R_XTENSA_FUNCDESC_VALUE, "puts");
+            let got = image.got_offset() as usize;
             let old = Image { data_alignment: Some(16), ..image.needs("libc.so.0") }.build();
             let (input, new) =
                 (Input::read(&old).unwrap().unwrap(), pack(&old, Form::Compact).unwrap().unwrap());
@@ -215,7 +216,8 @@ mod tests {
 
             let [text, data] = [0, 1].map(|index| super::super::input::stored(&segments(&new)[index]));
             let own_data = data.start..data.start + 12;
-            for offset in (input.table().end..text.end).chain(own_data) {
+            let fourth_got_word = data.start + got + 12..data.start + got + 16;
+            for offset in (input.table().end..text.end).chain(own_data).chain(fourth_got_word) {
                 let mut changed = new.clone();
                 changed[offset] ^= 0x40;
                 assert!(prove(&input, &changed).is_err(), "{offset:#x}");
