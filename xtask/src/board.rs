@@ -73,7 +73,7 @@ impl Board {
     }
 
     pub fn flash_start(self) -> u32 {
-        if self.has_two_buses() { 0x4200_0000 } else { 0xf800_0000 }
+        if self.has_two_buses() { xtensa_fdpic::emulator::FLASH_START } else { 0xf800_0000 }
     }
 
     /// How far RAM's place on the instruction bus is from that on the data bus.

@@ -2,8 +2,7 @@
 
 use crate::board::Board;
 use crate::checkout::project_root;
-use crate::qemu::{Job, Machine};
-use crate::root::{Loader, Root};
+use crate::root::{Loader, Rootfs, TestRoot};
 use crate::system;
 use anyhow::{Context, Result, ensure};
 use std::io::{self, Write};
@@ -11,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 use std::{fs, thread};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
 pub const FOLDER: &str = "examples/hot-reload";
@@ -36,7 +36,7 @@ pub fn example(options: &Options) -> Result<()> {
     let source =
         [options.plugin.clone(), project_root().join(&options.plugin)].into_iter().find(|path| path.exists());
     let source = source.with_context(|| format!("cannot find {}", options.plugin.display()))?;
-    let mut root = Root::project()?;
+    let root = Rootfs::project()?;
     root.use_loader(&Loader::ours()?)?;
     let program = tempfile::NamedTempFile::new()?.into_temp_path();
     compile(&project_root().join(FOLDER).join("main.c"), "-pie", &program)?;

@@ -1,6 +1,7 @@
-//! Builds the loader and the test system, and boots them. `cargo xtask` and `tests/suites` both use it.
+//! What maintainers do: build the loader, the test system and the release. `cargo xtask` and `tests/suites` both use
+//! it. Roots, installing and the emulator are in the tool's library.
 //!
-//! Imports point one way: `process` and `board`; `apt` and `cache`; `system`; `loader`; `root`; `qemu`; the
+//! Imports point one way: `checkout`, `board` and `apt`; `system`; `loader` and `guest_programs`; `image`; `root`; the
 //! commands.
 
 pub mod apt;
@@ -10,9 +11,13 @@ pub mod checkout;
 pub mod debug;
 pub mod dist;
 pub mod example;
+pub mod guest_programs;
+pub mod image;
 pub mod loader;
 pub mod piece;
-pub mod qemu;
+pub mod resources;
 pub mod root;
 pub mod run;
 pub mod system;
+pub mod tool;
+pub mod variant;

@@ -6,7 +6,7 @@ use std::process::{Command, ExitCode};
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use xtask::{bench, board, checkout, debug, dist, example, loader, piece, run};
+use xtask::{bench, board, checkout, debug, dist, example, loader, piece, resources, run};
 
 /// Builds, boots and tests the Xtensa FDPIC dynamic linker.
 #[derive(Parser)]
@@ -25,6 +25,8 @@ enum Task {
     Bench(bench::Options),
     /// Run the hot reload example, and rebuild its plug-in whenever it is saved
     Example(example::Options),
+    /// Build the files that the tool carries, and put them in crates/tool/resources
+    Refresh(resources::Options),
     /// Make the release tarball, and print where it is
     Dist,
     /// Print where a piece of the test system is, building it if need be
@@ -59,6 +61,7 @@ fn perform(task: Task) -> Result<ExitCode> {
         Task::Build(options) => loader::command(&options)?,
         Task::Bench(options) => bench::bench(&options)?,
         Task::Example(options) => example::example(&options)?,
+        Task::Refresh(options) => resources::command(&options)?,
         Task::Dist => println!("{}", dist::build()?.display()),
         Task::Path { piece, board } => println!("{}", piece.path(board)?.display()),
         Task::Run(options) => return run::run(&options),

@@ -4,17 +4,14 @@
 //! So [`gather`] is given the original again.
 
 use std::collections::{BTreeMap, HashMap};
-use std::ffi::OsStr;
-use std::fs::{self, Permissions};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
 use crate::tree::{Identity, KIND_MASK};
-use crate::{Content, Node, Storage};
+use crate::{Content, Node, Storage, board_path, host};
 
 /// Fills an empty folder, which others should not be able to enter: set-user-ID bits are kept.
 pub fn unpack(root: &Node, folder: &Path) -> Result<()> {
@@ -22,7 +19,7 @@ pub fn unpack(root: &Node, folder: &Path) -> Result<()> {
 }
 
 fn unpack_node(node: &Node, path: &Path, written: &mut HashMap<Identity, PathBuf>) -> Result<()> {
-    let permit = |more: u32| fs::set_permissions(path, Permissions::from_mode(node.mode & !KIND_MASK | more));
+    let permit = |more: u32| host::set_mode(path, node.mode & !KIND_MASK | more);
     let made = match &node.content {
         Content::Folder(_) => fs::create_dir_all(path).and_then(|()| permit(0o700)),
         Content::File(bytes, _) => {
@@ -31,14 +28,14 @@ fn unpack_node(node: &Node, path: &Path, written: &mut HashMap<Identity, PathBuf
                 _ => fs::write(path, bytes).and_then(|()| permit(0o600)),
             }
         }
-        Content::Link(target) => symlink(OsStr::from_bytes(target), path),
+        Content::Link(target) => host::symlink(&board_path::from_bytes(target), path),
         Content::Special(_) => Ok(()),
     };
     made.with_context(|| format!("cannot write {}", path.display()))?;
     let Content::Folder(children) = &node.content else { return Ok(()) };
     children
         .iter()
-        .try_for_each(|(name, child)| unpack_node(child, &path.join(OsStr::from_bytes(name)), written))
+        .try_for_each(|(name, child)| unpack_node(child, &path.join(board_path::from_bytes(name)), written))
 }
 
 /// Reads a folder. What `original` has too keeps that owner, mode and storage; the rest is root's, and runs in place.
@@ -46,10 +43,15 @@ pub fn gather(folder: &Path, original: Option<&Node>) -> Result<Node> {
     gather_node(folder, original, &mut HashMap::new())
 }
 
-fn gather_node(path: &Path, original: Option<&Node>, read: &mut HashMap<u64, Arc<[u8]>>) -> Result<Node> {
+fn gather_node(
+    path: &Path,
+    original: Option<&Node>,
+    read: &mut HashMap<(u64, u64), Arc<[u8]>>,
+) -> Result<Node> {
     let unreadable = || format!("cannot read {}", path.display());
     let status = path.symlink_metadata().with_context(unreadable)?;
-    let original = original.filter(|node| node.mode & KIND_MASK == status.mode() & KIND_MASK);
+    let host::Status { mode, identity, names, number, .. } = host::status(&status);
+    let original = original.filter(|node| node.mode & KIND_MASK == mode & KIND_MASK);
     let old_content = original.map(|node| &node.content);
     let content = if status.is_dir() {
         let mut children = BTreeMap::new();
@@ -59,27 +61,26 @@ fn gather_node(path: &Path, original: Option<&Node>, read: &mut HashMap<u64, Arc
         }
         for entry in fs::read_dir(path).with_context(unreadable)? {
             let entry = entry.with_context(unreadable)?;
-            let name = entry.file_name().into_vec();
+            let name = entry.file_name().into_encoded_bytes();
             let child = gather_node(&entry.path(), original.and_then(|node| node.child(&name)), read)?;
             children.insert(name, child);
         }
         Content::Folder(children)
     } else if status.is_symlink() {
-        Content::Link(fs::read_link(path).with_context(unreadable)?.into_os_string().into_vec())
+        Content::Link(fs::read_link(path).with_context(unreadable)?.into_os_string().into_encoded_bytes())
     } else if status.is_file() {
-        let bytes = match read.get(&status.ino()) {
+        let bytes = match read.get(&identity).filter(|_| names > 1) {
             Some(bytes) => bytes.clone(),
             None => fs::read(path).with_context(unreadable)?.into(),
         };
-        read.insert(status.ino(), bytes.clone());
+        read.insert(identity, bytes.clone());
         Content::File(
             bytes,
             if let Some(Content::File(_, storage)) = old_content { *storage } else { Storage::InPlace },
         )
     } else {
-        Content::Special(status.rdev() as u32)
+        Content::Special(number as u32)
     };
-    let (mode, user, group) =
-        original.map_or((status.mode(), 0, 0), |node| (node.mode, node.user, node.group));
+    let (mode, user, group) = original.map_or((mode, 0, 0), |node| (node.mode, node.user, node.group));
     Ok(Node { mode, user, group, content })
 }

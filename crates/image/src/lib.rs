@@ -3,10 +3,12 @@
 //! A file system is read into a [`Volume`], a tree of [`Node`]s. [`folder`] takes a tree to the host's disk and back.
 //! The errors of every reader complete "the file ...".
 
+pub mod board_path;
 pub mod cramfs;
 pub mod flash;
 pub mod folder;
 mod format;
+pub mod host;
 pub mod jffs2;
 pub mod parts;
 pub mod romfs;

@@ -1,12 +1,12 @@
 //! A file system in memory.
 
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path};
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
+
+use crate::board_path;
 
 pub(crate) const KIND_MASK: u32 = 0o170000;
 pub(crate) const FOLDER: u32 = 0o040000;
@@ -71,7 +71,9 @@ impl Node {
     pub fn walk<'a>(&'a self, path: &Path, visit: &mut impl FnMut(&Path, &'a Self)) {
         visit(path, self);
         if let Content::Folder(children) = &self.content {
-            children.iter().for_each(|(name, child)| child.walk(&path.join(OsStr::from_bytes(name)), visit));
+            for (name, child) in children {
+                child.walk(&board_path::join(path, board_path::from_bytes(name)), visit);
+            }
         }
     }
 
@@ -86,7 +88,9 @@ impl Node {
 pub type Identity = (usize, u32, u32, u32);
 
 fn names(path: &Path) -> impl Iterator<Item = &[u8]> {
-    path.components().filter(|step| *step != Component::RootDir).map(|step| step.as_os_str().as_bytes())
+    path.components()
+        .filter(|step| *step != Component::RootDir)
+        .map(|step| step.as_os_str().as_encoded_bytes())
 }
 
 /// Adds an entry to a folder that is being read.

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow, bail, ensure};
 
-use crate::{Content, Format, Node, Storage, cramfs, romfs};
+use crate::{Content, Format, Node, Storage, board_path, cramfs, romfs};
 
 #[derive(Clone, Debug)]
 pub struct Volume {
@@ -23,6 +23,11 @@ pub struct Volume {
 impl Volume {
     pub(crate) fn new(format: Format, root: Node, size: usize) -> Self {
         Self { format, root, size, warnings: Vec::new(), label: Vec::new(), costs: HashMap::new() }
+    }
+
+    /// For a tree that came from no image.
+    pub fn of_tree(root: Node) -> Self {
+        Self::new(Format::Cramfs, root, 0)
     }
 
     /// Reads a format that programs can run from.
@@ -63,7 +68,7 @@ fn compare(meant: &Node, found: &Node, path: &Path, compared: &mut HashSet<[usiz
     let is_same = match (&meant.content, &found.content) {
         (Content::Folder(meant), Content::Folder(found)) => {
             for ((name, meant), found) in meant.iter().zip(found.values()) {
-                compare(meant, found, &path.join(&*String::from_utf8_lossy(name)), compared)?;
+                compare(meant, found, &board_path::join(path, board_path::from_bytes(name)), compared)?;
             }
             meant.keys().eq(found.keys())
         }

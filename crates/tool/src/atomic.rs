@@ -1,12 +1,12 @@
 //! Writes after which every name has either all of its old contents or all of the new.
 
-use std::fs::{self, Metadata, Permissions};
+use std::fs::{self, Metadata};
 use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use tempfile::{Builder, NamedTempFile};
+use xtensa_fdpic_image::host;
 
 const TEMPORARY_PREFIX: &str = ".xtensa-fdpic-";
 
@@ -64,7 +64,7 @@ fn create_after(
     let write = || -> Result<()> {
         let file = temporary_beside(path, contents)?;
         check(file.path())?;
-        file.as_file().set_permissions(Permissions::from_mode(mode))?;
+        host::set_mode(file.path(), mode)?;
         file.persist(path).map_err(io::Error::from)?;
         Ok(())
     };
@@ -74,21 +74,21 @@ fn create_after(
 /// Makes `path` a symbolic link, whatever file or link it was.
 pub fn symlink(target: &Path, path: &Path) -> Result<()> {
     builder()
-        .make_in(folder_of(path), |link| std::os::unix::fs::symlink(target, link))
+        .make_in(folder_of(path), |link| host::symlink(target, link))
         .and_then(|link| Ok(link.persist(path)?))
         .with_context(|| format!("cannot make the link {}", path.display()))
 }
 
 fn names_in_folder(path: &Path) -> io::Result<Vec<PathBuf>> {
     let path = fs::canonicalize(path)?;
-    let file = fs::metadata(&path)?;
-    if file.nlink() == 1 {
+    let file = host::status(&fs::metadata(&path)?);
+    if file.names == 1 {
         return Ok(vec![path]);
     }
     let mut names = Vec::new();
     for entry in fs::read_dir(folder_of(&path))? {
         let entry = entry?;
-        if entry.metadata().is_ok_and(|other| (other.dev(), other.ino()) == (file.dev(), file.ino())) {
+        if entry.metadata().is_ok_and(|other| host::status(&other).identity == file.identity) {
             names.push(entry.path());
         }
     }
@@ -96,11 +96,13 @@ fn names_in_folder(path: &Path) -> io::Result<Vec<PathBuf>> {
 }
 
 fn copy_owner_and_mode(old: &Metadata, file: &NamedTempFile) -> io::Result<()> {
-    let new = file.as_file().metadata()?;
-    if (new.uid(), new.gid()) != (old.uid(), old.gid()) {
-        fchown(file.as_file(), Some(old.uid()), Some(old.gid())).map_err(|error| {
-            let owner = format!("{}:{}", old.uid(), old.gid());
-            io::Error::new(ErrorKind::PermissionDenied, format!("cannot keep its owner {owner}: {error}"))
+    let owner @ (user, group) = host::status(old).owner;
+    if host::status(&file.as_file().metadata()?).owner != owner {
+        host::set_owner(file.as_file(), owner).map_err(|error| {
+            io::Error::new(
+                ErrorKind::PermissionDenied,
+                format!("cannot keep its owner {user}:{group}: {error}"),
+            )
         })?;
     }
     // After the owner, because changing that clears the set-user-ID bit.
@@ -120,6 +122,6 @@ fn builder() -> Builder<'static, 'static> {
     builder
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

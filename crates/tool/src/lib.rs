@@ -1,25 +1,39 @@
-//! The host tool `xtensa-fdpic`. Each command is a module with `Options` and `run`.
+//! The library behind the host tool `xtensa-fdpic`. Each command is a module with `Options` and `run`.
 
 pub mod atomic;
 mod board;
+pub mod carried;
 pub mod check;
 mod constants;
 mod elf;
+pub mod files;
 pub mod install;
 mod links;
 pub mod list;
-mod loader;
+pub mod loader;
 pub mod output;
 pub mod pack;
-#[cfg(unix)]
-pub mod process;
-#[cfg(unix)]
-pub mod provision;
 mod ram;
 pub mod relocate;
 pub mod root;
-mod rootfs;
+pub mod rootfs;
 pub mod size;
 mod survey;
 pub mod symbolize;
 pub mod why;
+
+// The emulator needs Unix.
+#[cfg(unix)]
+pub mod bench;
+#[cfg(unix)]
+pub mod debug;
+#[cfg(unix)]
+pub mod emulator;
+#[cfg(unix)]
+pub mod path;
+#[cfg(unix)]
+pub mod process;
+#[cfg(unix)]
+pub mod provision;
+#[cfg(unix)]
+pub mod run;

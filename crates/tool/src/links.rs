@@ -4,6 +4,8 @@ use std::ffi::OsString;
 use std::io::{self, ErrorKind};
 use std::path::{Component, Path, PathBuf};
 
+use xtensa_fdpic_image::board_path;
+
 /// Linux's MAXSYMLINKS.
 const MOST_LINKS: usize = 40;
 
@@ -28,7 +30,7 @@ pub fn follow(path: &Path, look: impl Fn(&Path) -> io::Result<Entry>) -> io::Res
             resolved.pop();
             continue;
         }
-        resolved.push(step);
+        resolved = board_path::join(resolved, step);
         match look(&resolved) {
             Err(error) if error.kind() == ErrorKind::NotFound && pending.is_empty() => break,
             Err(error) => return Err(error),
@@ -38,7 +40,7 @@ pub fn follow(path: &Path, look: impl Fn(&Path) -> io::Result<Entry>) -> io::Res
                     return Err(io::Error::new(ErrorKind::TooManyLinks, "too many levels of symbolic links"));
                 }
                 resolved.pop();
-                if target.is_absolute() {
+                if target.has_root() {
                     resolved = PathBuf::from("/");
                 }
                 pending.extend(steps_backwards(&target));

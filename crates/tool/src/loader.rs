@@ -1,5 +1,6 @@
 //! Our loader's file: where it is, its version, and the defaults that it sets.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
@@ -9,35 +10,56 @@ use object::elf::{PT_GNU_STACK, ProgramHeader32};
 use object::read::elf::ProgramHeader;
 use xtensa_fdpic_core::elf::rodata::DT_FAST_CONSTANTS;
 
+use crate::carried::{Carried, DATA_FOLDER, LOADER};
 use crate::elf::{self, Dynamic, Kind};
-use crate::output::parse_size;
+use crate::output::{Output, parse_size};
 
-pub const FILE_NAME: &str = "ld-xtensa-fdpic.so";
 /// What the kernel gives a process when neither the program nor the loader asks for a size.
 pub const KERNEL_STACK: u32 = 128 << 10;
 pub const SMALLEST_STACK: u32 = 8 << 10;
 /// The start of what `--version` prints. It outlasts stripping and packing.
 const MARK: &[u8] = b"\0ld-xtensa-fdpic ";
 
-const HOW_TO_GET_ONE: &str = "\
-no loader to install. Get one in either way:
-  - Unpack the release tarball, and run the bin/xtensa-fdpic in it.
-  - In a checkout of the project, run `cargo xtask build`. Then run this command again with
-    --loader CHECKOUT/target/ld-xtensa-fdpic.so, or with XTENSA_FDPIC_LOADER set to that path.";
+pub const VARIABLE: &str = "XTENSA_FDPIC_LOADER";
 
 #[derive(Clone)]
 pub struct Loader {
     pub contents: Vec<u8>,
     pub version: String,
+    /// A hash of the file as it was built. The first releases have none.
+    pub build: Option<String>,
+    /// The file that it was read from, unless the tool carries it.
+    origin: Option<PathBuf>,
 }
 
 impl Loader {
-    /// Reads the named file, or else the loader that came with this tool.
-    pub fn find(named: Option<&Path>) -> Result<Self> {
-        let path = named.map(Path::to_owned).or_else(beside_tool).context(HOW_TO_GET_ONE)?;
+    /// Reads the named file, or one that lies beside this tool, or else takes the loader that the tool carries.
+    pub fn find(named: Option<&Path>, output: &Output) -> Result<Self> {
+        let Some(path) = named.map(Path::to_owned).or_else(beside_tool) else { return Self::carried() };
         let contents = fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
-        Self::recognise(contents)
-            .with_context(|| format!("{} is not {FILE_NAME}, or is damaged", path.display()))
+        let loader = Self::recognise(contents);
+        let loader =
+            loader.with_context(|| format!("{} is not {}, or is damaged", path.display(), LOADER.name))?;
+        if !loader.is_of_this_version() {
+            let (theirs, ours) = (&loader.version, env!("CARGO_PKG_VERSION"));
+            output.warn(format_args!(
+                "the loader is version {theirs}, but the check answers for version {ours}"
+            ));
+        } else if named.is_none()
+            && loader.contents != LOADER.bytes
+            && !path.with_file_name("").ends_with(DATA_FOLDER)
+        {
+            // It may have been put there for an earlier tool, and forgotten.
+            output.warn(format_args!(
+                "{} is used in place of the loader that this tool carries",
+                path.display()
+            ));
+        }
+        Ok(Self { origin: Some(path), ..loader })
+    }
+
+    pub fn carried() -> Result<Self> {
+        Self::recognise(LOADER.bytes.into()).context("this tool was built with a damaged loader")
     }
 
     /// `None` for any other file, the stock loader included.
@@ -46,13 +68,31 @@ impl Loader {
             return None;
         }
         let start = contents.windows(MARK.len()).position(|window| window == MARK)? + MARK.len();
-        let version = contents[start..].split(|byte| *byte == b'\n').next()?;
-        Some(Self { version: String::from_utf8_lossy(version).into_owned(), contents })
+        let name =
+            String::from_utf8_lossy(contents[start..].split(|byte| *byte == b'\n').next()?).into_owned();
+        let (version, build) =
+            name.split_once('+').map_or((&*name, None), |(version, build)| (version, Some(build)));
+        Some(Self { version: version.into(), build: build.map(Into::into), contents, origin: None })
     }
 
     /// Whether the core in this tool is the one in that loader.
     pub fn is_of_this_version(&self) -> bool {
         self.version == env!("CARGO_PKG_VERSION")
+    }
+
+    /// As its `--version` has it.
+    pub fn name(&self) -> String {
+        Vec::from_iter([Some(&*self.version), self.build.as_deref()].into_iter().flatten()).join("+")
+    }
+
+    /// The file of that name beside a loader that the tool does not carry, or else the carried one.
+    pub fn file_of_its_build(&self, file: &Carried) -> Result<Cow<'static, [u8]>> {
+        match self.origin.as_ref().map(|path| path.with_file_name(file.name)).filter(|path| path.is_file()) {
+            Some(path) => {
+                fs::read(&path).map(Cow::Owned).with_context(|| format!("cannot read {}", path.display()))
+            }
+            None => Ok(file.bytes.into()),
+        }
     }
 
     /// 0 leaves the size to the kernel.
@@ -88,7 +128,7 @@ impl Loader {
 fn beside_tool() -> Option<PathBuf> {
     let tool = env::current_exe().and_then(fs::canonicalize).ok()?;
     let folder = tool.parent()?;
-    let places = ["../share/xtensa-fdpic", ".", ".."].map(|place| folder.join(place).join(FILE_NAME));
+    let places = ["../share/xtensa-fdpic", ".", ".."].map(|place| folder.join(place).join(LOADER.name));
     places.into_iter().find(|path| path.is_file())
 }
 

@@ -3,21 +3,23 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{ColorChoice, Parser, Subcommand};
 use xtensa_fdpic::output::Output;
-use xtensa_fdpic::{check, install, list, size, why};
+#[cfg(unix)]
+use xtensa_fdpic::{bench, debug, path, run};
+use xtensa_fdpic::{check, files, install, list, loader, size, why};
 
 const EXAMPLES: &str = "\
 Examples:
-  xtensa-fdpic check rootfs.cramfs                           Will every program start?
-  xtensa-fdpic install rootfs.cramfs --pack -o new.cramfs    The image to flash
-  xtensa-fdpic size rootfs.cramfs                            Where do flash and RAM go?
-  xtensa-fdpic list rootfs.cramfs /bin/busybox               Libraries, flash and RAM of a program
+  xtensa-fdpic check build/                     Will every program start?
+  xtensa-fdpic run build/                       Boot it on this loader, in an emulator
+  xtensa-fdpic install build/ --pack -o new/    The image to flash
+  xtensa-fdpic size build/                      Where do flash and RAM go?
 
-A root is a cramfs or romfs image, a dump of the whole flash, or a folder.
-Exit status: 0 if all is well, 1 if a fault was found or the work failed, 2 for wrong usage.";
+An image is a dump of the whole flash, the folder that has its parts, or a cramfs or romfs root. A root may also
+be a folder. Exit status: 0 if all is well, 1 if a fault was found or the work failed, 2 for wrong usage.";
 
-/// Prepares roots for Xtensa FDPIC Linux boards.
+/// Prepares images for Xtensa FDPIC Linux boards, and tries them in an emulator.
 #[derive(Parser)]
-#[command(name = "xtensa-fdpic", version, after_help = EXAMPLES)]
+#[command(name = "xtensa-fdpic", version = version(), after_help = EXAMPLES)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -33,8 +35,14 @@ struct Arguments {
 enum Command {
     /// Link every program of a root as the board would, and report faults
     Check(check::Options),
+    /// Boot an ESP32-S3 image in the emulator, on this loader
+    Run(run::Options),
     /// Put the loader in a root, or take it out again
     Install(install::Options),
+    /// Measure an image's commands in the emulator, on its own loader and on this one
+    Bench(bench::Options),
+    /// Debug a program with gdb, in the emulator
+    Debug(debug::Options),
     /// Show a program's libraries, with their flash and RAM
     List(list::Options),
     /// Show where a root's flash and RAM go, or how two roots differ
@@ -47,12 +55,44 @@ enum Command {
     Symbolize(xtensa_fdpic::symbolize::Options),
     /// Apply the custom relocations of a linked ELF file
     Relocate(xtensa_fdpic::relocate::Options),
+    /// Write out the loader, the debug server, the crash library and the headers
+    Files(files::Options),
+    /// Print where the tool's gdb or emulator is, building it if need be
+    Path(path::Options),
 }
 
-fn run(command: &Command, output: &Output) -> Result<ExitCode> {
+/// The emulator's commands are there on every host, so that they can say what they need.
+#[cfg(not(unix))]
+mod without_emulator {
+    #[derive(clap::Args)]
+    pub struct Options {
+        #[arg(hide = true, allow_hyphen_values = true, trailing_var_arg = true)]
+        ignored: Vec<std::ffi::OsString>,
+    }
+
+    pub fn run(_: &Options, _: &super::Output) -> anyhow::Result<super::ExitCode> {
+        anyhow::bail!("the emulator and gdb need Linux; on Windows, use the tarball under WSL")
+    }
+}
+#[cfg(not(unix))]
+use {
+    without_emulator as bench, without_emulator as debug, without_emulator as path, without_emulator as run,
+};
+
+fn version() -> &'static str {
+    let loader = loader::Loader::carried().map_or_else(|_| "none".into(), |loader| loader.name());
+    format!("{} (loader {loader})", env!("CARGO_PKG_VERSION")).leak()
+}
+
+fn perform(command: &Command, output: &Output) -> Result<ExitCode> {
     match command {
         Command::Check(options) => check::run(options, output),
         Command::Install(options) => install::run(options, output),
+        Command::Run(options) => run::run(options, output),
+        Command::Bench(options) => bench::run(options, output),
+        Command::Debug(options) => debug::run(options, output),
+        Command::Files(options) => files::run(options, output),
+        Command::Path(options) => path::run(options, output),
         Command::List(options) => list::run(options, output),
         Command::Size(options) => size::run(options, output),
         Command::Why(options) => why::run(options, output),
@@ -65,7 +105,7 @@ fn run(command: &Command, output: &Output) -> Result<ExitCode> {
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     let output = Output::new(arguments.json, arguments.color);
-    run(&arguments.command, &output).unwrap_or_else(|error| {
+    perform(&arguments.command, &output).unwrap_or_else(|error| {
         output.error(&error);
         ExitCode::FAILURE
     })

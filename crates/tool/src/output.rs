@@ -37,6 +37,12 @@ struct Failure {
     error: String,
 }
 
+impl Default for Output {
+    fn default() -> Self {
+        Self::new(false, ColorChoice::Auto)
+    }
+}
+
 impl Output {
     pub fn new(json: bool, color: ColorChoice) -> Self {
         let color = match color {

@@ -1,12 +1,12 @@
-//! A root folder, seen as the board sees it. A *board path* starts at the root's own `/`.
+//! The folder on the host behind a [`Rootfs`](crate::rootfs::Rootfs) that is no image. A *board path* starts at the root's own `/`.
 
 use std::collections::HashMap;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::{fmt, fs, io};
 
 use anyhow::{Context, Result, bail, ensure};
 use walkdir::WalkDir;
+use xtensa_fdpic_image::host;
 
 use crate::links::{self, Entry};
 
@@ -23,7 +23,7 @@ pub struct File {
 }
 
 /// A file or folder that the user may not read.
-pub(crate) struct Unreadable {
+pub struct Unreadable {
     pub path: PathBuf,
     pub cause: String,
 }
@@ -44,6 +44,11 @@ impl Root {
     pub fn open(folder: &Path) -> Result<Self> {
         let real = fs::canonicalize(folder).with_context(|| format!("cannot open {}", folder.display()))?;
         ensure!(real.is_dir(), "{} is not a folder", folder.display());
+        ensure!(
+            host::HOLDS_ROOTS,
+            "{} is a folder, which on this host cannot keep a root's links and modes: name its image",
+            folder.display()
+        );
         Ok(Self { folder: real })
     }
 
@@ -117,7 +122,7 @@ impl Root {
         for entry in WalkDir::new(&self.folder).sort_by_file_name() {
             match entry.and_then(|entry| Ok((on_board(entry.path()), entry.metadata()?))) {
                 Ok((name, metadata)) if metadata.is_file() => {
-                    let index = *by_inode.entry((metadata.dev(), metadata.ino())).or_insert(files.len());
+                    let index = *by_inode.entry(host::status(&metadata).identity).or_insert(files.len());
                     match files.get_mut(index) {
                         Some(file) => file.names.push(name),
                         None => files.push(File { names: vec![name], metadata }),

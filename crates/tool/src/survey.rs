@@ -61,11 +61,10 @@ impl Survey {
     }
 
     pub fn require_elf_files(&self, root: &Rootfs) -> Result<()> {
-        let hint = if root.folder().is_some() { " For an image, name the file itself" } else { "" };
         match self.unreadable.first() {
             _ if !self.elf_files.is_empty() => Ok(()),
             Some(first) => bail!("{} shows no ELF files, and in it {first}", root.name()),
-            None => bail!("{} has no ELF files: is it a root?{hint}", root.name()),
+            None => bail!("{} has no ELF files: is it a root?", root.name()),
         }
     }
 

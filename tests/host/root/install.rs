@@ -10,6 +10,7 @@ use xtensa_fdpic_sim::image::Image;
 use crate::assert_has;
 use crate::folder::Folder;
 use crate::sample::{self, LOADER_FILE, app, loader_of_version, our_loader, root_and_loader, stock_loader};
+use xtensa_fdpic::loader::Loader;
 
 const UNDO_FOLDER: &str = "root.xtensa-fdpic-undo";
 const RECORD: &str = "root.xtensa-fdpic-undo/record.json";
@@ -153,13 +154,15 @@ fn the_stack_size_is_set_in_the_loader_and_stays_until_it_is_set_again() {
 }
 
 #[test]
-fn with_no_loader_at_hand_it_says_how_to_get_one_and_that_works() {
-    let folder = sample::root();
-    let errors = folder.run("install root", 1).errors;
-    for advice in ["release tarball", "cargo xtask build", "--loader", "XTENSA_FDPIC_LOADER"] {
-        assert_has(&errors, advice);
-    }
-    assert!(folder.read(LOADER_FILE) == stock_loader() && !folder.path(UNDO_FOLDER).exists());
+fn with_no_loader_at_hand_the_carried_one_is_installed_and_a_named_one_comes_first() {
+    let (folder, carried) = (sample::root(), Loader::carried().unwrap());
+    let printed = folder.run("install root", 0);
+    assert_has(&printed.out, &format!("ld-xtensa-fdpic {}", carried.name()));
+    assert!(folder.read(LOADER_FILE) == carried.contents && printed.errors.is_empty());
+    let build = carried.build.unwrap();
+    assert!(build.len() == 8 && build.chars().all(|digit| digit.is_ascii_hexdigit()), "{build}");
+    assert_has(&folder.run("--version", 0).out, &build);
+
     folder.write("built.so", &our_loader(), 0o644);
     assert!(
         folder.tool("install root").env("XTENSA_FDPIC_LOADER", "built.so").output().unwrap().status.success()

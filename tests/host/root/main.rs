@@ -1,5 +1,6 @@
 //! The commands that link a root's programs, run as a user runs them.
 
+mod carried;
 mod check;
 mod chip;
 #[path = "../support/folder.rs"]
@@ -13,6 +14,7 @@ mod images;
 mod install;
 mod list;
 mod ordinary;
+mod parts;
 mod sample;
 mod size;
 mod why;

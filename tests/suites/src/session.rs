@@ -1,13 +1,16 @@
 //! What a suite is given: the options, the loader under test, and the count of results.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, OnceLock};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use xtask::board::Board;
 use xtask::root::Loader;
+use xtensa_fdpic::emulator::Trial;
+use xtensa_fdpic::install::Settings;
+use xtensa_fdpic::output::Output;
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -128,6 +131,17 @@ impl<'a> Session<'a> {
         let failed = self.failed.lock().unwrap().len();
         [self.passed.load(Ordering::Relaxed), failed, self.skipped.load(Ordering::Relaxed)]
     }
+}
+
+/// A copy of a user's image, with `loader` installed.
+pub fn open_image(path: &Path, loader: &Loader) -> Result<Trial> {
+    open_image_with(path, loader, Settings::default())
+}
+
+pub fn open_image_with(path: &Path, loader: &Loader, settings: Settings) -> Result<Trial> {
+    let (output, installer) = (Output::default(), loader.installer(settings)?);
+    let trial = Trial::open(&xtask::tool::subject(path)?, &output)?;
+    installer.iter().try_for_each(|installer| installer.install_in(&trial.root, &output)).map(|()| trial)
 }
 
 /// The program that `cargo xtask` runs. Cargo puts it beside this one.

@@ -1,19 +1,23 @@
 //! `cargo xtask bench`: our loader, stock and a static build, in one run. docs/performance.md has the method.
 
-mod image;
 mod programs;
-mod shares;
 mod trace;
 
-use crate::board::Board;
-use crate::loader;
-use crate::qemu::{Job, Machine};
-use crate::root::{INTERPRETER, Image, Loader, Root, System};
-use anyhow::{Context, Result, bail, ensure};
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
 use rayon::prelude::*;
-use std::path::PathBuf;
-use std::time::Duration;
-use trace::Text;
+use xtensa_fdpic::bench::measure::{MEASURE, job, numbers};
+use xtensa_fdpic::bench::ranking::Ranking;
+use xtensa_fdpic::emulator::{Image, Machine};
+use xtensa_fdpic::output::Output;
+
+use self::trace::Text;
+use crate::board::Board;
+use crate::root::{INTERPRETER, Loader, Rootfs, TestRoot};
+use crate::variant::System;
+use crate::{guest_programs, loader, tool};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -68,25 +72,27 @@ const GROWING: [&str; 3] = ["libraries", "symbols", "relocations"];
 
 /// One loader on the benchmark's root.
 struct Contender {
-    root: Root,
+    root: Rootfs,
     image: Image,
+    board: Board,
 }
 
 impl Contender {
     fn new(board: Board, system: System, loader: &Loader) -> Result<Self> {
-        let mut root = system.root()?;
+        let root = system.root()?;
         root.use_loader(loader)?;
         // The reference root has its own start-up programs, which stay.
         let (started, measuring) = (programs::started()?, programs::measuring()?);
-        for entry in std::fs::read_dir(started)?.chain(std::fs::read_dir(measuring)?) {
+        for entry in fs::read_dir(started)?.chain(fs::read_dir(measuring)?) {
             let entry = entry?;
-            let destination = std::path::Path::new("/bench").join(entry.file_name());
-            if !root.host_path(&destination)?.exists() {
+            let destination = Path::new("/bench").join(entry.file_name());
+            if root.resolve(&destination).is_err() {
                 root.add(&entry.path(), destination)?;
             }
         }
+        root.add(&guest_programs::measure()?, MEASURE)?;
         let image = root.usual_image(board)?;
-        Ok(Self { root, image })
+        Ok(Self { root, image, board })
     }
 
     /// Each measurement has a boot to itself, so that none inherits another's leaks or caches.
@@ -95,33 +101,16 @@ impl Contender {
     }
 
     fn text(&self) -> Result<Text> {
-        Text::find(&self.root.host_path(INTERPRETER)?, &self.image)
+        Text::find(&self.root.host_path(INTERPRETER)?, &self.image, self.board)
     }
-}
-
-/// What a command prints: one number or more.
-fn numbers(machine: &mut Machine, command: &str) -> Result<Vec<f64>> {
-    let output = machine.run(&job(command)?)?;
-    let errors = String::from_utf8_lossy(&output.stderr);
-    ensure!(output.status.success(), "`{command}` failed ({}): {errors}", output.status);
-    Ok(String::from_utf8(output.stdout)?.trim().split(' ').map(str::parse).collect::<Result<_, _>>()?)
-}
-
-/// Only the variables before the command are set.
-fn job(command: &str) -> Result<Job> {
-    let mut words = shlex::split(command).with_context(|| format!("cannot split `{command}` into words"))?;
-    let variables = words.iter().take_while(|word| word.contains('=')).count();
-    let environment = words.drain(..variables).collect();
-    // The shell looks in its folder for what `[` may match, which takes long in flash.
-    Ok(Job { environment, folder: "/tmp".into(), timeout: Some(Duration::from_secs(600)), ..Job::new(words) })
 }
 
 pub fn bench(options: &Options) -> Result<()> {
     if let Some(path) = &options.image {
-        return match &options.profile {
-            Some(command) => shares::profile(path, command),
-            None => image::bench(path),
-        };
+        let (subject, loader, profile) =
+            (tool::subject(path)?, Some(loader::build()?), options.profile.clone());
+        let options = xtensa_fdpic::bench::Options { subject, pack: false, loader, profile };
+        return xtensa_fdpic::bench::run(&options, &Output::default()).map(drop);
     }
     crate::system::prepare(options.board)?;
     let system = if options.reference { System::Reference } else { System::Project };
@@ -140,7 +129,7 @@ pub fn bench(options: &Options) -> Result<()> {
 fn print_profile(ours: &Contender, command: &str) -> Result<()> {
     let symbols = loader::build()?.with_extension("so.debug");
     let counts = ours.text()?.executions(&ours.image, &job(command)?)?;
-    trace::print_largest("in the loader", trace::by_function(counts, &symbols)?, usize::MAX);
+    print!("{}", Ranking::in_loader(counts, &fs::read(symbols)?, usize::MAX)?);
     Ok(())
 }
 
@@ -169,7 +158,7 @@ fn print_comparison(stock: &Contender, ours: &Contender) -> Result<()> {
 /// Every call is bound at once, which is the harder case. The empty program's cost is taken off.
 fn print_growth(stock: &Contender, ours: &Contender) -> Result<()> {
     println!("\n| Ten times the | Measure | Stock | Growth | Ours | Growth |\n|---|---|--:|--:|--:|--:|");
-    let ram = if ours.image.board.has_two_buses() { "ram-few" } else { "ram" };
+    let ram = if ours.board.has_two_buses() { "ram-few" } else { "ram" };
     for (title, measure, argument) in [("Instructions", "time", ""), ("Bytes", ram, "wait")] {
         let cost = |contender: &Contender, folder: &str, program: &str| {
             contender.measure(&format!("LD_BIND_NOW=1 LD_LIBRARY_PATH={folder} /bench/measure {measure} {folder}/{program} {argument}"))

@@ -10,8 +10,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use xtensa_fdpic::provision::cache::{self, Job, Key};
 
-const MEASURING_SOURCES: [&str; 4] =
-    ["qemu/bench/calls.c", "qemu/bench/clock.h", "qemu/bench/measure.c", "qemu/bench/plugin.c"];
+const MEASURING_SOURCES: [&str; 3] = ["qemu/bench/calls.c", "qemu/bench/clock.h", "qemu/bench/plugin.c"];
 const STARTED_SOURCES: [&str; 2] = ["qemu/bench/program.c", "xtask/src/bench/programs.rs"];
 
 /// A program on a chain of libraries, in which each function calls its namesake in the one before, and libc.
@@ -50,15 +49,12 @@ pub fn started() -> Result<PathBuf> {
     })
 }
 
-/// The same for the programs that measure.
+/// The same for the programs that measure calls.
 pub fn measuring() -> Result<PathBuf> {
-    // Linux 6.5 cannot start a static program that names no stack size.
-    const FLAGS: &str = "-static -no-pie -Wl,-z,stack-size=32768";
     let prefix = system::toolchain()?.prefix;
-    let key = Key::new().text(&prefix).text(FLAGS).files(project_root(), &STARTED_SOURCES)?;
+    let key = Key::new().text(&prefix).files(project_root(), &STARTED_SOURCES)?;
     cache::step("benchmark-tools", &key.files(project_root(), &MEASURING_SOURCES)?, |job| {
         let compiler = Compiler { job, prefix: &prefix };
-        compiler.build(".", "measure", "measure.c", FLAGS)?;
         compiler.build(".", "calls", "calls.c", "-pie")?;
         compiler.build(".", "libplugin.so", "plugin.c", "-shared")?;
         compiler.build(".", "libtls.so", "plugin.c", "-shared -DWITH_TLS")

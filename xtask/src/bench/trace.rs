@@ -1,9 +1,11 @@
 //! What QEMU's log shows of the loader's own instructions during one command.
 
-use crate::qemu::{Job, Machine};
-use crate::root::Image;
+use xtensa_fdpic::emulator::Image;
+use xtensa_fdpic::emulator::{Job, Machine};
+
+use crate::board::Board;
 use anyhow::{Context, Result, ensure};
-use object::{Object, ObjectSegment, ObjectSymbol, SymbolKind};
+use object::{Object, ObjectSegment};
 use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
@@ -12,10 +14,11 @@ use std::path::Path;
 pub struct Text {
     bytes: Vec<u8>,
     address: u32,
+    flash_start: u32,
 }
 
 impl Text {
-    pub fn find(loader: &Path, image: &Image) -> Result<Self> {
+    pub fn find(loader: &Path, image: &Image, board: Board) -> Result<Self> {
         let file = fs::read(loader)?;
         let bytes = object::File::parse(&*file)?
             .segments()
@@ -28,7 +31,7 @@ impl Text {
         let line = maps.lines().find(|line| line.contains("/ld-uClibc") && line.contains(" r-x"));
         let (start, _) =
             line.and_then(|line| line.split_once('-')).context("the loader is not in /proc/self/maps")?;
-        Ok(Self { bytes, address: u32::from_str_radix(start, 16)? })
+        Ok(Self { bytes, address: u32::from_str_radix(start, 16)?, flash_start: board.flash_start() })
     }
 
     /// The base register and the offset, if the bytes at `offset` would be an l8ui, l16ui or l16si.
@@ -75,42 +78,10 @@ impl Text {
                 self.narrow_load_at(offset).context("QEMU logged another instruction")?;
             let (_, value) =
                 state.split_once(&format!(" A{register:02}=")).context("QEMU logged no registers")?;
-            count += usize::from(word(value)?.wrapping_add(displacement) >= image.board.flash_start());
+            count += usize::from(word(value)?.wrapping_add(displacement) >= self.flash_start);
         }
         Ok(count)
     }
-}
-
-/// Sums counts, by offset in the loader, for each function. `symbols` is the loader before it was stripped.
-pub fn by_function(counts: HashMap<u32, usize>, symbols: &Path) -> Result<HashMap<String, usize>> {
-    let file = fs::read(symbols)?;
-    let file = object::File::parse(&*file)?;
-    let mut functions: Vec<_> = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).collect();
-    functions.sort_by_key(ObjectSymbol::address);
-    let mut sums = HashMap::new();
-    for (offset, times) in counts {
-        let after = functions.partition_point(|function| function.address() <= offset.into());
-        *sums.entry(short_name(functions[after.saturating_sub(1)].name()?)).or_default() += times;
-    }
-    Ok(sums)
-}
-
-/// Prints the total, and then at most `most` of the largest counts.
-pub fn print_largest(title: &str, counts: HashMap<String, usize>, most: usize) {
-    println!("{:8} {title}", counts.values().sum::<usize>());
-    let mut counts = Vec::from_iter(counts);
-    counts.sort_by(|left, right| right.1.cmp(&left.1).then_with(|| left.0.cmp(&right.0)));
-    counts.iter().take(most).for_each(|(name, count)| println!("{count:8} {}", name.trim_end()));
-}
-
-fn short_name(symbol: &str) -> String {
-    let name = format!("{:#}", rustc_demangle::demangle(symbol));
-    let name =
-        name.replace("ldso::linux::Linux, ", "").replace("<ldso::linux::Linux>", "").replace("::<", "<");
-    let name = name.trim_end_matches(':');
-    let mut parts = name.rsplit("::").take(2).map(|part| part.trim_matches(['<', '>'])).collect::<Vec<_>>();
-    parts.reverse();
-    parts.join("::")
 }
 
 fn log_of(image: &Image, job: &Job, items: &str, filter: &str) -> Result<String> {

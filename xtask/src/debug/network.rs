@@ -8,9 +8,10 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
 
-use super::guest::{READY, SCRIPT, START_TIME};
-use crate::qemu::{Job, Machine};
-use crate::root::Image;
+use xtensa_fdpic::debug::script::{Guest, READY, SCRIPT, START_TIME, StillRunning};
+use xtensa_fdpic::emulator::{Image, Job, Machine};
+
+use crate::board::Board;
 use crate::system;
 
 /// What QEMU's user network expects its guest to be.
@@ -35,10 +36,10 @@ impl Network {
     /// Runs the script, which starts the server on `$LINK`, and returns once that listens.
     pub fn start(
         image: Image,
+        board: Board,
         qemu_flags: &'static [&str],
         output: impl Write + Send + 'static,
     ) -> Result<Self> {
-        system::prepare(image.board)?;
         let script = format!("ifconfig eth0 {GUEST_ADDRESS} || exit\nexec 2>&1\n. {SCRIPT}");
         let mut job = Job { timeout: None, ..Job::new(["sh", "-c", &script]) };
         job.environment.push(format!("LINK={GUEST_ADDRESS}:{GUEST_PORT}"));
@@ -47,7 +48,7 @@ impl Network {
         let (keep_running, dropped) = mpsc::channel::<()>();
         // A machine dies with the thread that booted it, even in the middle of a job. So the job gets another.
         thread::spawn(move || {
-            let booted = boot(&image, qemu_flags, free_port);
+            let booted = boot(&image, board, qemu_flags, free_port);
             drop(image);
             thread::spawn(move || {
                 let result = booted.and_then(|(mut machine, port)| {
@@ -64,16 +65,17 @@ impl Network {
             Event::Ended(Err(error)) => Err(error),
         }
     }
+}
 
-    pub fn address(&self) -> String {
+impl Guest for Network {
+    fn address(&self) -> String {
         format!("127.0.0.1:{}", self.port)
     }
 
-    /// Gives the script time to end, so that its last output is not lost.
-    pub fn finish(self, patience: Duration) -> Result<()> {
+    fn finish(self: Box<Self>, patience: Duration) -> Result<()> {
         match self.events.recv_timeout(patience) {
             Ok(Event::Ended(result)) => result,
-            _ => Ok(()),
+            _ => Err(StillRunning.into()),
         }
     }
 }
@@ -85,13 +87,18 @@ pub fn free_port() -> io::Result<u16> {
 /// Another program can take a free port before QEMU does, so several are tried.
 pub fn boot(
     image: &Image,
+    board: Board,
     qemu_flags: &[&str],
     mut next_port: impl FnMut() -> io::Result<u16>,
 ) -> Result<(Machine, u16)> {
+    let device_tree = system::kernel(board)?.network_dtb;
     for _ in 0..PORTS_TRIED {
         let port = next_port()?;
         let network = format!("user,model=open_eth,restrict=on,hostfwd=tcp:127.0.0.1:{port}-:{GUEST_PORT}");
-        match Machine::boot(image, &[qemu_flags, &["-nic", &network]].concat()) {
+        match Machine::boot(
+            image,
+            &[qemu_flags, &["-nic", &network, "-dtb", &device_tree.to_string_lossy()]].concat(),
+        ) {
             Err(error) if format!("{error:#}").contains(PORT_IS_TAKEN) => {}
             result => return Ok((result?, port)),
         }

@@ -90,11 +90,26 @@ fn build_with(product: &Product, toolchain: Option<String>) -> Result<PathBuf> {
     let stripped = work.join("stripped.so");
     let mut strip = Command::new(format!("{prefix}strip"));
     process::output(strip.args(["-R", ".xt.*", "-R", ".comment", "-o"]).arg(&stripped).arg(&linked))?;
+    name_build(&stripped, &linked)?;
     fs::rename(&linked, &debug)?;
     fs::rename(&stripped, &file)?;
     fs::write(work.join("summary"), summary)?;
     fs::write(&stamp, inputs)?;
     Ok(file)
+}
+
+/// Where a file's version has room for it, fills in a hash of the stripped file.
+fn name_build(stripped: &Path, with_symbols: &Path) -> Result<()> {
+    const ROOM: &[u8] = b"+--------\n";
+    let hash = Key::new().file(stripped)?.hex();
+    for path in [stripped, with_symbols] {
+        let mut bytes = fs::read(path)?;
+        if let Some(at) = bytes.windows(ROOM.len()).position(|window| window == ROOM) {
+            bytes[at + 1..at + ROOM.len() - 1].copy_from_slice(&hash.as_bytes()[..ROOM.len() - 2]);
+            fs::write(path, bytes)?;
+        }
+    }
+    Ok(())
 }
 
 fn link(product: &Product, prefix: &str, work: &Path, rust: &str) -> Result<PathBuf> {

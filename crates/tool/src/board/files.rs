@@ -1,14 +1,12 @@
 //! A root as the simulated kernel's file system.
 
 use std::collections::HashMap;
-use std::ffi::OsStr;
 use std::io::{self, ErrorKind};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use xtensa_fdpic_core::platform::{Errno, SysResult};
-use xtensa_fdpic_image::Storage;
+use xtensa_fdpic_image::{Storage, board_path};
 use xtensa_fdpic_sim::{FileSystem, Node, TextMapping};
 
 use crate::rootfs::{Rootfs, Status};
@@ -31,13 +29,13 @@ impl RootFiles {
         if let Some(known) = self.by_path.read().unwrap_or_else(PoisonError::into_inner).get(path) {
             return known.clone();
         }
-        let found = self.read(OsStr::from_bytes(path).as_ref()).map_err(|error| errno(&error));
+        let found = self.read(&board_path::from_bytes(path)).map_err(|error| errno(&error));
         self.by_path.write().unwrap_or_else(PoisonError::into_inner).insert(path.into(), found.clone());
         found
     }
 
     pub fn real_path(&self, path: &[u8]) -> Option<Vec<u8>> {
-        Some(self.root.resolve(OsStr::from_bytes(path).as_ref()).ok()?.into_os_string().into_vec())
+        Some(self.root.resolve(&board_path::from_bytes(path)).ok()?.into_os_string().into_encoded_bytes())
     }
 
     fn known(&self, inode: u64) -> Option<Found> {

@@ -1,7 +1,6 @@
 //! What a program's PT_INTERP leads to.
 
 use std::io::ErrorKind;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::{Board, Problem, Severity, Topic};
@@ -24,7 +23,8 @@ pub enum Interpreter {
 
 impl Interpreter {
     pub fn judge(board: &Board, name: &Path) -> Self {
-        let is_named_so = |path: &Path| path.file_name().is_some_and(|name| has_loader_name(name.as_bytes()));
+        let is_named_so =
+            |path: &Path| path.file_name().is_some_and(|name| has_loader_name(name.as_encoded_bytes()));
         let nowhere = || if is_named_so(name) { Self::Astray } else { Self::Other { is_present: false } };
         let Ok(path) = board.root.resolve_new(name) else { return nowhere() };
         let is_meant = is_named_so(name) || is_named_so(&path);
@@ -47,7 +47,7 @@ impl Interpreter {
             },
         };
         // The kernel would look in whichever folder the program is run from.
-        if name.is_relative() && verdict.is_ours() { Self::Astray } else { verdict }
+        if !name.has_root() && verdict.is_ours() { Self::Astray } else { verdict }
     }
 
     /// Whether the program is meant for the loader that ours replaces.
@@ -67,7 +67,7 @@ impl Interpreter {
             }
             Self::Astray => {
                 let cause =
-                    if name.is_relative() { "a relative path" } else { "which leads nowhere in the root" };
+                    if name.has_root() { "which leads nowhere in the root" } else { "a relative path" };
                 let message = format!(
                     "asks for its loader as {}, {cause}; link it with -Wl,--dynamic-linker={USUAL_INTERPRETER}, \
                      or run `patchelf --set-interpreter {USUAL_INTERPRETER}` on it",

@@ -1,11 +1,10 @@
 //! A process that has got as far as it can.
 
-use std::ffi::OsString;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use xtensa_fdpic_core::elf::{Query, Symbol, Wanted};
 use xtensa_fdpic_core::{Object, Outcome, Str};
+use xtensa_fdpic_image::board_path;
 use xtensa_fdpic_sim::{Bound, Detail, Exec, ExecError, Process};
 
 use super::{Problem, Severity, Topic};
@@ -22,7 +21,7 @@ pub struct Linked {
 impl Linked {
     /// `exec` needs no path and no arguments.
     pub(super) fn new(process: Process, program: &Path, exec: Exec) -> Self {
-        let (path, arguments) = (program.as_os_str().as_bytes().into(), vec![PROGRAM_NAME.into()]);
+        let (path, arguments) = (board_path::bytes(program).into(), vec![PROGRAM_NAME.into()]);
         let outcome = process.exec(&Exec { path, arguments, ..exec });
         Self { process, program: program.into(), outcome }
     }
@@ -55,7 +54,7 @@ impl Linked {
     }
 
     pub fn path(&self, object: Object<&Process>) -> PathBuf {
-        OsString::from_vec(self.process.string(object.path().address())).into()
+        board_path::from_bytes(&self.process.string(object.path().address()))
     }
 
     /// Each object's definition of a name, in search order. Without a version, the default one is preferred.

@@ -6,13 +6,12 @@ mod interpreter;
 mod linked;
 mod problem;
 
-use std::env;
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
+use xtensa_fdpic_image::board_path;
 use xtensa_fdpic_sim::image::Image;
 use xtensa_fdpic_sim::{Config, Exec, FileSystem, Loader, Process, TextMapping};
 
@@ -71,19 +70,23 @@ impl Board {
     pub fn open(path: &Path, environment: &Environment, output: &Output) -> Result<Self> {
         let root = Rootfs::open(path, output)?.with_etc(environment.etc.as_deref(), output)?;
         // The loader passes over such a folder in silence, and a slip would look like a missing library.
-        for folder in environment.library_path.iter().flat_map(env::split_paths) {
-            if !folder.as_os_str().as_bytes().contains(&b'$') && root.resolve(&folder).is_err() {
+        let lists = environment.library_path.iter().map(|list| list.as_encoded_bytes());
+        for folder in lists.flat_map(|list| list.split(|byte| *byte == b':')).map(board_path::from_bytes) {
+            if !board_path::bytes(&folder).contains(&b'$') && root.resolve(&folder).is_err() {
                 output.warn(format_args!("--library-path: the root has no folder {folder:?}"));
             }
         }
-        let files = Arc::new(RootFiles::new(root.clone()));
-        Ok(Self { root, files, library_path: environment.library_path.clone() })
+        Ok(Self { library_path: environment.library_path.clone(), ..Self::of(root) })
+    }
+
+    pub fn of(root: Rootfs) -> Self {
+        Self { files: Arc::new(RootFiles::new(root.clone())), root, library_path: Vec::new() }
     }
 
     /// The board path of a file that the user names: by that path, by a command's name, or by its path
     /// on the host.
     pub fn locate(&self, name: &Path) -> Result<PathBuf> {
-        let candidates = PROGRAM_FOLDERS.iter().map(|folder| Path::new(folder).join(name));
+        let candidates = PROGRAM_FOLDERS.iter().map(|folder| board_path::join(folder, name));
         let is_file = |path: &PathBuf| self.root.is_file(path);
         let found = candidates.chain(self.root.on_board(name)).find(is_file);
         let path =
@@ -113,11 +116,11 @@ impl Board {
     }
 
     pub fn contents(&self, path: &Path) -> Option<Arc<[u8]>> {
-        self.files.look_up(path.as_os_str().as_bytes()).ok()?.0.contents
+        self.files.look_up(board_path::bytes(path)).ok()?.0.contents
     }
 
     pub fn status(&self, path: &Path) -> Option<Status> {
-        Some(self.files.look_up(path.as_os_str().as_bytes()).ok()?.1)
+        Some(self.files.look_up(board_path::bytes(path)).ok()?.1)
     }
 
     /// The same for all the names of one file.
@@ -153,7 +156,7 @@ impl Board {
     pub fn start_plugin(&self, library: &Path, how: &Start) -> Linked {
         let program = Image::program().needs(&library.to_string_lossy()).build().into();
         let mut library_path = self.library_path.clone();
-        library_path.extend(library.parent().filter(|folder| folder.is_absolute()).map(Into::into));
+        library_path.extend(library.parent().filter(|folder| folder.has_root()).map(Into::into));
         let process = Process::new(self.files_with(Some(program), how), how.config());
         Linked::new(process, ProcessFiles::PROGRAM.as_ref(), how.exec(&library_path))
     }
@@ -173,7 +176,8 @@ impl Start {
             Depth::BindAll => vec!["LD_BIND_NOW=1".into()],
         };
         if !library_path.is_empty() {
-            environment.push([b"LD_LIBRARY_PATH=", library_path.join(":".as_ref()).as_bytes()].concat());
+            environment
+                .push([b"LD_LIBRARY_PATH=", library_path.join(":".as_ref()).as_encoded_bytes()].concat());
         }
         Exec { environment, is_secure: self.is_secure, loader: self.loader.clone(), ..Exec::default() }
     }

@@ -15,6 +15,7 @@ use xtensa_fdpic_sim::wording;
 
 pub use self::report::Report;
 use crate::board::{Binder, Board, Environment, Interpreter, Linked, Problem, Severity, Topic};
+use crate::carried::{CRASH_LIBRARY, SERVER};
 use crate::elf::Kind;
 use crate::loader::Loader;
 use crate::output::{Output, count};
@@ -87,6 +88,11 @@ pub(crate) fn before_install(
     let mut report = check.finish();
     report.retain(|problem| problem.severity != Severity::Note && problem.topic != Topic::MissingLoader);
     Ok(report)
+}
+
+/// The server is a program without an interpreter, and the loader opens the crash library by name.
+fn is_companion(path: &Path) -> bool {
+    [&SERVER, &CRASH_LIBRARY].iter().any(|file| path.ends_with(file.name))
 }
 
 /// What linking one program or plug-in showed.
@@ -194,7 +200,7 @@ impl<'a> Check<'a> {
             {
                 self.report.add(problem.only(format_args!("if {} is opened", path.display())), None);
             }
-            if !path.ends_with(program::UNWINDER) {
+            if !path.ends_with(program::UNWINDER) && !is_companion(path) {
                 let message = "no program needs it, so it is unused unless one opens it with dlopen";
                 self.report
                     .add(Problem::new(Severity::Note, Topic::UnusedLibrary, path.display(), message), None);

@@ -1,12 +1,11 @@
 //! What an ELF file is for.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use object::Endianness;
 use object::elf::{self, FileHeader32, FileHeader64};
 use object::read::elf::{FileHeader, ProgramHeader};
+use xtensa_fdpic_image::board_path;
 
 use super::{Dynamic, dynamic, is_debug_information, stack_size};
 
@@ -92,7 +91,7 @@ fn classify<Header: FileHeader<Endian = Endianness>>(contents: &[u8]) -> object:
     let Ok(Some(path)) = segment.interpreter(order, contents) else {
         return Ok(Kind::Unusable { cause: "is damaged: the path of its loader is cut short".into() });
     };
-    let interpreter = OsStr::from_bytes(path).into();
+    let interpreter = board_path::from_bytes(path);
     Ok(Kind::Program { interpreter, stack_size: stack_size(contents) })
 }
 

@@ -1,10 +1,11 @@
-//! A place in a root where a loader is, or is to be.
+//! A place in a root where a file of ours is, or is to be.
 
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use super::companion::Companion;
 use crate::loader::Loader;
 use crate::rootfs::Rootfs;
 
@@ -30,6 +31,12 @@ impl Place {
 
     pub fn our_loader(&self) -> Option<Loader> {
         Loader::recognise(self.contents.clone()?)
+    }
+
+    /// Whether `install` has put the file there.
+    pub fn is_ours(&self) -> bool {
+        let is_companion = |contents: &[u8]| Companion::ALL.iter().any(|companion| companion.is_in(contents));
+        self.our_loader().is_some() || self.contents.as_deref().is_some_and(is_companion)
     }
 
     pub fn write(&self, root: &Rootfs, contents: &[u8]) -> Result<()> {

@@ -39,7 +39,7 @@ pub fn run(root: &Rootfs, folder: Option<&Path>, output: &Output) -> Result<Exit
         steps.push((Place::behind(root, &entry.path)?, record.original(entry)?));
     }
     for (place, original) in steps {
-        if place.our_loader().is_some() {
+        if place.is_ours() {
             let file = on_host.on_host(&place.path);
             match &original {
                 Some(original) => place.write(root, original)?,

@@ -12,12 +12,12 @@ mod strip;
 
 use std::fs;
 use std::io::Read;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use xtensa_fdpic_image::Format;
+use xtensa_fdpic_image::parts::Parts;
+use xtensa_fdpic_image::{Format, host};
 
 use crate::output::{Output, count};
 use crate::rootfs::{Destination, Exclusions, Rootfs};
@@ -126,7 +126,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let name = || options.path.display().to_string();
     let is_root = is_root(&options.path).with_context(name)?;
     // Measuring takes copies on the disk, and an image's files are not to be written anywhere.
-    let is_image = is_root && !options.path.is_dir();
+    let is_image = is_root && (!options.path.is_dir() || Parts::are_in(&options.path));
     let strip = if is_image && options.strip.is_none() {
         Strip::Absent
     } else {
@@ -184,7 +184,7 @@ fn pack_single(packer: &Packer, options: &Options) -> Result<Packed> {
     let write = |packed: &[u8]| match fs::metadata(&destination) {
         Ok(old) if old.is_file() => atomic::replace(&destination, packed),
         Ok(_) => Err(anyhow!("{} is not a regular file", destination.display())),
-        Err(_) => atomic::create(&destination, packed, metadata.permissions().mode() & 0o777),
+        Err(_) => atomic::create(&destination, packed, host::status(&metadata).mode & 0o777),
     };
     packer.pack_file(&path.display().to_string(), &fs::read(path)?, &side_files, write)?.context(NOT_OURS)
 }

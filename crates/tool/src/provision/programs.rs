@@ -38,7 +38,7 @@ macro_rules! carry {
 }
 
 pub struct Program {
-    name: &'static str,
+    pub name: &'static str,
     pub title: &'static str,
     /// The option and the variable that name the user's own.
     option: &'static str,

@@ -211,7 +211,7 @@ mod tests {
                     "moved" => "302 Found\r\nLocation: /good\r\nContent-Length: 0\r\n\r\n",
                     _ => "404 Not Found\r\nContent-Length: 0\r\n\r\n",
                 };
-                asked.send(name.to_owned()).unwrap();
+                let _ = asked.send(name.to_owned());
                 write!(client, "HTTP/1.0 {answer}").unwrap();
             }
         });

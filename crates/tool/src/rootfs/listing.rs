@@ -1,13 +1,11 @@
 //! The names and the files that a root has.
 
 use std::collections::HashMap;
-use std::ffi::OsStr;
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use xtensa_fdpic_image::{Content, Node};
+use xtensa_fdpic_image::{Content, Node, board_path};
 
 use super::{File, Rootfs, Status, Store};
 use crate::root::{Root, Unreadable};
@@ -17,9 +15,10 @@ impl Rootfs {
     pub(super) fn children(&self, folder: &Path) -> io::Result<Vec<PathBuf>> {
         let real = self.resolve(folder)?;
         let in_memory = |node: &Node| match &node.content {
-            Content::Folder(children) => {
-                Ok(children.keys().map(|name| folder.join(OsStr::from_bytes(name))).collect())
-            }
+            Content::Folder(children) => Ok(children
+                .keys()
+                .map(|name| board_path::join(folder, board_path::from_bytes(name)))
+                .collect()),
             _ => Err(ErrorKind::NotADirectory.into()),
         };
         let on_host = |root: &Root| {
@@ -33,7 +32,7 @@ impl Rootfs {
     /// Every regular file once, sorted by path, and the folders that could not be listed.
     pub fn files(&self) -> (Vec<File>, Vec<Unreadable>) {
         let (mut files, mut unreadable) = match &*self.store {
-            Store::Folder(root) => {
+            Store::Folder(root, _) => {
                 let (files, unreadable) = root.readable_files();
                 let convert = |file: crate::root::File| File {
                     status: Status::on_host(&file.metadata),

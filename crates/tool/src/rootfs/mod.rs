@@ -1,22 +1,22 @@
 //! A root as the board sees it, whether the user has it as a folder or as an image. All paths are board paths.
 
 mod changing;
+mod copies;
 mod etc;
 mod exclusions;
 mod flashing;
 mod listing;
 mod sysctl;
 
-use std::ffi::OsStr;
 use std::fs;
 use std::io::{self, ErrorKind, Read};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard};
 
-use anyhow::Result;
-use xtensa_fdpic_image::{Content, Node, RootImage, Storage};
+use anyhow::{Context, Result, anyhow};
+use tempfile::TempDir;
+use xtensa_fdpic_image::parts::Parts;
+use xtensa_fdpic_image::{Content, Node, RootImage, Storage, board_path, host};
 
 pub use self::exclusions::Exclusions;
 pub use self::flashing::{Destination, Written};
@@ -33,12 +33,15 @@ const IN_MEMORY: u64 = 1 << 62;
 pub struct Rootfs {
     name: PathBuf,
     store: Arc<Store>,
+    /// The folder that it was named by, if that holds a flash's parts.
+    parts: Option<Arc<Parts>>,
     /// What is mounted over `/etc`, and where that leads.
     etc: Option<Arc<(PathBuf, Node)>>,
 }
 
 enum Store {
-    Folder(Root),
+    /// With the temporary folder that it is in, if we made it.
+    Folder(Root, #[expect(dead_code, reason = "it is kept for its drop")] Option<TempDir>),
     Image(Box<RwLock<RootImage>>),
 }
 
@@ -62,8 +65,8 @@ pub struct File {
 impl Status {
     fn on_host(metadata: &fs::Metadata) -> Self {
         Self {
-            mode: metadata.mode(),
-            identity: metadata.ino(),
+            mode: host::status(metadata).mode,
+            identity: host::status(metadata).identity.1,
             size: metadata.len(),
             storage: Storage::InPlace,
         }
@@ -91,18 +94,18 @@ impl File {
 impl Rootfs {
     /// Tells the kind from the content. Nothing is mounted yet.
     pub fn open(path: &Path, output: &Output) -> Result<Self> {
-        let store = if path.is_dir() {
-            Store::Folder(Root::open(path)?)
-        } else {
-            let image = RootImage::open(path)?;
-            image
-                .volume
-                .warnings
-                .iter()
-                .for_each(|each| output.warn(format_args!("{} {each}", path.display())));
-            Store::Image(Box::new(image.into()))
+        let parts = (path.is_dir() && Parts::are_in(path)).then(|| Parts::read(path)).transpose()?;
+        let (image, file) = match &parts {
+            Some(parts) => read_parts(parts).with_context(|| path.display().to_string())?,
+            None if path.is_dir() => return Ok(Self::new(path, Store::Folder(Root::open(path)?, None))),
+            None => (RootImage::open(path)?, path),
         };
-        Ok(Self { name: path.into(), store: store.into(), etc: None })
+        image.volume.warnings.iter().for_each(|each| output.warn(format_args!("{} {each}", file.display())));
+        Ok(Self { parts: parts.map(Arc::new), ..Self::new(path, Store::Image(Box::new(image.into()))) })
+    }
+
+    fn new(name: &Path, store: Store) -> Self {
+        Self { name: name.into(), store: store.into(), parts: None, etc: None }
     }
 
     /// Mounts over `/etc` the file that is named, or else the partition that a dump has for it.
@@ -122,8 +125,24 @@ impl Rootfs {
         self.name.display()
     }
 
+    /// The file or folder that the user named.
+    pub fn path(&self) -> &Path {
+        &self.name
+    }
+
+    pub fn parts(&self) -> Option<&Parts> {
+        self.parts.as_deref()
+    }
+
+    /// Where a file of a root that is a folder lies on the host, or would lie. Links are followed as on the board.
+    pub fn host_path(&self, path: impl AsRef<Path>) -> Result<PathBuf> {
+        let (path, folder) =
+            (path.as_ref(), self.folder().with_context(|| format!("{} is an image", self.name()))?);
+        Ok(folder.on_host(&self.resolve_new(path).with_context(|| path.display().to_string())?))
+    }
+
     pub fn folder(&self) -> Option<&Root> {
-        if let Store::Folder(root) = &*self.store { Some(root) } else { None }
+        if let Store::Folder(root, _) = &*self.store { Some(root) } else { None }
     }
 
     pub fn image(&self) -> Option<RwLockReadGuard<'_, RootImage>> {
@@ -153,7 +172,7 @@ impl Rootfs {
             (None, Store::Image(image)) => {
                 within(&image.read().unwrap_or_else(PoisonError::into_inner).volume.root, path)
             }
-            (None, Store::Folder(root)) => on_host(root),
+            (None, Store::Folder(root, _)) => on_host(root),
         }
     }
 
@@ -161,7 +180,7 @@ impl Rootfs {
         let of_node = |node: &Node| match &node.content {
             Content::Folder(_) => Entry::Folder,
             Content::File(..) => Entry::File,
-            Content::Link(target) => Entry::Link(OsStr::from_bytes(target).into()),
+            Content::Link(target) => Entry::Link(board_path::from_bytes(target)),
             Content::Special(_) => Entry::Special,
         };
         self.access(path, |node| Ok(of_node(node)), |root| root.entry(path))
@@ -207,6 +226,14 @@ impl Rootfs {
         };
         Ok(Some(self.access(file.path(), contents, on_host)?).filter(|bytes| bytes.starts_with(MAGIC)))
     }
+}
+
+/// Also returns the file that has the root.
+fn read_parts(parts: &Parts) -> Result<(RootImage, &Path)> {
+    let root = parts.root()?;
+    let image =
+        RootImage::read(root.bytes.clone()).map_err(|error| anyhow!("{} {error}", root.path.display()))?;
+    Ok((RootImage { flash: parts.with_data()?, ..image }, &root.path))
 }
 
 fn contents(node: &Node) -> io::Result<Arc<[u8]>> {

@@ -14,7 +14,7 @@ use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
 use crate::output::{BAD, Output, STRONG};
-use crate::root::Root;
+use crate::rootfs::Rootfs;
 use report::{Crash, Frame};
 use symbols::{Search, Symbols};
 
@@ -29,7 +29,7 @@ The exit status is 1 if it holds none.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// The folder that becomes / on the board
+    /// An image, or a root folder
     root: PathBuf,
     /// What the console showed [default: standard input]
     log: Option<PathBuf>,
@@ -44,7 +44,7 @@ struct Report {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let root = Root::open(&options.root)?;
+    let root = Rootfs::open(&options.root, output)?;
     for folder in &options.debug_dir {
         fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
     }

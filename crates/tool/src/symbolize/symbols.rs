@@ -10,8 +10,10 @@ use object::read::elf::{ElfFile32, FileHeader, ProgramHeader};
 use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
 use serde::Serialize;
 
+use xtensa_fdpic_image::board_path;
+
 use super::report::Place;
-use crate::root::Root;
+use crate::rootfs::Rootfs;
 
 const SUFFIX: &str = ".debug";
 const LOADER: &str = "ld-uClibc";
@@ -25,8 +27,13 @@ pub struct Source {
 }
 
 pub struct Search<'a> {
-    pub root: &'a Root,
+    pub root: &'a Rootfs,
     pub folders: &'a [PathBuf],
+}
+
+enum Candidate {
+    OnHost(PathBuf),
+    InRoot(PathBuf),
 }
 
 pub struct Symbols {
@@ -39,18 +46,33 @@ impl Search<'_> {
     /// Takes the first file that is the same build as the board's.
     pub fn find(&self, place: &Place) -> Result<Symbols> {
         let mut refusals = String::new();
-        for file in self.candidates(Path::new(&place.module)).into_iter().filter(|file| file.is_file()) {
-            match Symbols::read(&file, place) {
+        for candidate in self.candidates(Path::new(&place.module)) {
+            let (name, result) = match candidate {
+                Candidate::OnHost(file) if file.is_file() => {
+                    (file.display().to_string(), Symbols::read(&file, place))
+                }
+                Candidate::InRoot(path) if self.root.is_file(&path) => {
+                    (format!("{}{}", self.root.name(), path.display()), self.read_in_root(&path, place))
+                }
+                _ => continue,
+            };
+            match result {
                 Ok(symbols) => return Ok(symbols),
-                Err(error) => write!(refusals, "\n  {}: {error}", file.display())?,
+                Err(error) => write!(refusals, "\n  {name}: {error}")?,
             }
         }
         Err(anyhow!("no symbols for {}; give --debug-dir{refusals}", place.module))
     }
 
+    /// `addr2line` reads only the host's files.
+    fn read_in_root(&self, path: &Path, place: &Place) -> Result<Symbols> {
+        let copy = tempfile::NamedTempFile::new()?;
+        fs::write(&copy, self.root.read(path)?)?;
+        Symbols::read(copy.path(), place)
+    }
+
     /// In the order that gdb has.
-    fn candidates(&self, module: &Path) -> Vec<PathBuf> {
-        let in_root = |path: &Path| self.root.resolve(path).ok().map(|path| self.root.on_host(&path));
+    fn candidates(&self, module: &Path) -> Vec<Candidate> {
         let mut paths = vec![module.to_owned()];
         paths.extend(self.root.resolve(module).ok().filter(|resolved| resolved != module));
         let relative = || paths.iter().map(|path| path.strip_prefix("/").unwrap_or(path));
@@ -61,13 +83,14 @@ impl Search<'_> {
 
         let mut files = Vec::new();
         for folder in ["/", "/usr/lib/debug"].map(Path::new) {
-            files.extend(relative().filter_map(|path| in_root(&side_file(&folder.join(path)))));
+            files
+                .extend(relative().map(|path| Candidate::InRoot(side_file(&board_path::join(folder, path)))));
         }
         for folder in self.folders {
             let all = relative().chain(names.iter().copied()).map(|path| folder.join(path));
-            files.extend(all.flat_map(|file| [side_file(&file), file]));
+            files.extend(all.flat_map(|file| [side_file(&file), file].map(Candidate::OnHost)));
         }
-        files.extend(in_root(module));
+        files.push(Candidate::InRoot(module.into()));
         files
     }
 }

@@ -5,10 +5,11 @@ use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::guest::prepare;
 use anyhow::{Result, anyhow, ensure};
 use xtask::board::Board;
-use xtask::debug::{network, prepare};
-use xtask::root::Root;
+use xtask::debug::network;
+use xtask::root::{Rootfs, TestRoot};
 
 use super::sessions::{build_program, succeeded, with_time_limit};
 use super::transcript;
@@ -111,8 +112,9 @@ fn taken_port_is_avoided(board: Board) -> Result<()> {
     let holder = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     let taken = holder.local_addr()?.port();
     let mut first = Some(taken);
-    let image = Root::project()?.usual_image(board)?;
-    let (_machine, port) = network::boot(&image, &[], || first.take().map_or_else(network::free_port, Ok))?;
+    let image = Rootfs::project()?.usual_image(board)?;
+    let (_machine, port) =
+        network::boot(&image, board, &[], || first.take().map_or_else(network::free_port, Ok))?;
     ensure!(port != taken, "the guest was given a port that is in use");
     Ok(())
 }

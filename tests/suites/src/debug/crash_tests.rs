@@ -4,12 +4,11 @@ use std::fs;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 
+use super::guest::System;
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use xtask::checkout::project_root;
-use xtask::debug::add_crash_library;
-use xtask::debug::guest::System;
-use xtask::qemu::{Job, Machine};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
 use super::sessions::build_program;
@@ -53,19 +52,24 @@ fn crashes_are_explained(session: &Session, level: &str, image: Option<&Path>) -
     let Cases { case: cases } =
         toml::from_str(&fs::read_to_string(project_root().join(CASES))?).context(CASES)?;
     let (tool, folder, loader) = (Tool::build()?, tempfile::tempdir()?, session.loader()?);
-    let mut system = match image {
+    let system = match image {
         Some(image) => System::users(image, loader)?,
         None => System::project(session.board, session.board.usual_file_system(), loader)?,
     };
-    let (root, symbols) = (system.root().host_path("/")?, folder.path().join("symbols"));
+    let symbols = folder.path().join("symbols");
     system.root().add(&build_program(level)?.join("root"), "/")?;
-    add_crash_library(system.root())?;
-    process::output(tool.command("pack").arg(&root).arg("--debug-dir").arg(&symbols))?;
-    let image = match &mut system {
+    system.root().add(&xtask::loader::crash_library()?, "/lib/libxtensa-fdpic-crash.so")?;
+    system.change_folder(|top| {
+        process::output(tool.command("pack").arg(top).arg("--debug-dir").arg(&symbols)).map(drop)
+    })?;
+    let image = match &system {
         System::Users(own) => own.image_with_agent()?,
         project => project.image(b"")?,
     };
-    let mut machine = Machine::boot(&image.strict(), &[])?;
+    let image = image.strict();
+    let mut machine = Machine::boot(&image, &[])?;
+    // `symbolize` is given the very flash that runs, if that has a form that it reads, and else the folder.
+    let root = if session.board.has_two_buses() { image.path() } else { system.root().path() };
 
     let is_project = matches!(system, System::Project(..));
     let mut failures = Vec::new();
@@ -94,7 +98,7 @@ fn crashes_are_explained(session: &Session, level: &str, image: Option<&Path>) -
                 let log = folder.path().join("console.log");
                 fs::write(&log, report.replace('\n', "\r\n[ 3.14] wlan0: up\r\n[12:00:01] "))?;
                 let mut symbolize = tool.command("symbolize");
-                let text = process::output(symbolize.arg(&root).arg(&log).arg("--debug-dir").arg(&symbols))?;
+                let text = process::output(symbolize.arg(root).arg(&log).arg("--debug-dir").arg(&symbols))?;
                 transcript::compare(&case.symbolized, &text).with_context(|| text)?;
             }
             Ok(())

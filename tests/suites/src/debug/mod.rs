@@ -2,6 +2,7 @@
 
 mod command_tests;
 mod crash_tests;
+mod guest;
 mod script;
 mod server_tests;
 pub mod sessions;

@@ -3,10 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::guest::Link;
 use anyhow::Result;
 use serde::Deserialize;
 use xtask::board::{Board, FileSystem};
-use xtask::debug::guest::Link;
 
 use super::transcript::PROMPT;
 
@@ -20,7 +20,7 @@ pub const CONNECT: &str = "connect";
 pub enum Support {
     /// Our patch to gdb.
     Gdb,
-    /// The Python extension, with that patch turned off.
+    /// The Python extension, in a gdb without that patch.
     Extension,
 }
 

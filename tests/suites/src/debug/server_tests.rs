@@ -5,10 +5,11 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::time::Duration;
 
+use super::guest::{self, Link, System};
 use anyhow::{Context, Result, ensure};
-use xtask::debug::guest::{Guest, Link, SERVER, System};
 use xtask::loader;
-use xtask::qemu::{Job, Machine};
+use xtensa_fdpic::debug::script::SERVER;
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::sessions::build_program;
 use crate::guest::pattern;
@@ -103,10 +104,10 @@ fn framed(payload: &str) -> String {
 
 /// The connection then breaks in the middle of a packet, with a breakpoint at the next instruction.
 fn bad_packets_harm_nothing(session: &Session) -> Result<()> {
-    let (mut system, log) = (system(session)?, tempfile::NamedTempFile::new()?);
+    let (system, log) = (system(session)?, tempfile::NamedTempFile::new()?);
     system.root().add(&build_program("O0")?.join("root"), "/")?;
     let image = system.image(format!("{SERVER} $LINK /app/main; echo status $?").as_bytes())?.strict();
-    let guest = Guest::start(image, Link::Tcp, &[], File::create(log.path())?)?;
+    let guest = guest::start(image, session.board, Link::Tcp, File::create(log.path())?)?;
     let mut client = Client(BufReader::new(TcpStream::connect(guest.address())?));
     client.0.get_ref().set_read_timeout(Some(PATIENCE))?;
 

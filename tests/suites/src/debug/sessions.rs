@@ -2,19 +2,20 @@
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, Write};
-use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
+use super::guest::{self, Link, System, our_installer, prepare};
 use anyhow::{Context, Result, anyhow, ensure};
 use rayon::prelude::*;
 use xtask::board::Board;
 use xtask::checkout::project_root;
-use xtask::debug::guest::{Guest, Link, SERVER, System};
-use xtask::debug::{gdb_command, prepare};
 use xtask::root::Loader;
 use xtask::system;
+use xtensa_fdpic::debug::gdb::Gdb;
+use xtensa_fdpic::debug::script::SERVER;
 use xtensa_fdpic::process;
 use xtensa_fdpic::provision::cache::{self, Key};
 
@@ -92,27 +93,35 @@ pub(super) fn build_program(level: &str) -> Result<PathBuf> {
 impl Test {
     fn play(&self, board: Board, loader: &Loader, tool: &Tool) -> Result<()> {
         let (script, program, folder) = (&self.script, build_program(&self.level)?, tempfile::tempdir()?);
-        let mut system = match &self.image {
+        let system = match &self.image {
             Some(image) => System::users(image, loader)?,
             None => System::project(board, self.file_system, loader)?,
         };
         let root = system.root();
         root.add(&program.join("root"), "/")?;
-        symlink(root.host_path("/")?, folder.path().join("root"))?;
-        for arguments in &script.pack {
-            process::output(tool.command("pack").args(arguments.split(' ')).current_dir(&folder))?;
+        let link = folder.path().join("root");
+        if !script.pack.is_empty() {
+            system.change_folder(|top| {
+                symlink(top, &link)?;
+                for arguments in &script.pack {
+                    process::output(tool.command("pack").args(arguments.split(' ')).current_dir(&folder))?;
+                }
+                Ok(fs::remove_file(&link)?)
+            })?;
         }
         let serve = format!("#!/bin/sh\nexec {SERVER} - \"$@\" </dev/console >/dev/console 2>&1\n");
-        fs::write(root.host_path(SERVE)?, serve)?;
-        fs::set_permissions(root.host_path(SERVE)?, fs::Permissions::from_mode(0o755))?;
+        root.write(SERVE, serve.as_bytes())?;
         let image = system.image(self.guest_script().as_bytes())?.strict();
-        system.root().add(&program.join("host"), "/")?;
-        let gdb = gdb_command(system.root(), loader, [].iter())?;
+        root.add(&program.join("host"), "/")?;
+        let (sysroot, needs_extension) = (root.as_folder()?, self.support == Support::Extension);
+        symlink(sysroot.path(), link)?;
+        let gdb = if needs_extension { system::unpatched_gdb() } else { system::gdb() }?;
+        let gdb = Gdb::new(&gdb, needs_extension, &sysroot, our_installer()?)?;
 
         let guest_log = folder.path().join("guest.log");
-        let guest = Guest::start(image, self.link, &[], File::create(&guest_log)?)
+        let guest = guest::start(image, board, self.link, File::create(&guest_log)?)
             .with_context(|| fs::read_to_string(&guest_log).unwrap_or_default())?;
-        let (status, printed) = self.converse(&gdb, &guest.address(), folder.path())?;
+        let (status, printed) = self.converse(&gdb.command, &guest.address(), folder.path())?;
         let result = transcript::compare(&self.transcript(), &printed).and_then(|()| succeeded(status));
         let ended = guest.finish(if result.is_ok() { EXIT_TIME } else { Duration::from_secs(1) });
 
@@ -142,9 +151,6 @@ impl Test {
     fn converse(&self, gdb: &Command, address: &str, folder: &Path) -> Result<(ExitStatus, String)> {
         let mut command = with_time_limit(gdb.get_program().as_ref());
         command.args(["-nx", "-ex", "set backtrace limit 40"]).args(gdb.get_args());
-        if self.support == Support::Extension {
-            command.args(["-iex", "set xtensa-fdpic off"]);
-        }
         let transcript = self.transcript();
         if self.script.machine_interface {
             return drive(command.current_dir(folder), &transcript, address);

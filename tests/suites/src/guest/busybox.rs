@@ -2,8 +2,8 @@
 
 use anyhow::{Result, ensure};
 use xtask::board::Board;
-use xtask::qemu::{Job, Machine};
-use xtask::root::Loader;
+use xtask::root::{Loader, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::System;
 use super::build::support_folder;
@@ -28,7 +28,7 @@ fn compare_on(board: Board, system: System, loader: &Loader) -> Result<()> {
 }
 
 fn tour(board: Board, system: System, loader: &Loader) -> Result<String> {
-    let mut root = system.root()?;
+    let root = system.root()?;
     root.use_loader(loader)?;
     root.add(&support_folder().join("busybox-tour.sh"), "/tour.sh")?;
     let output = Machine::boot(&root.usual_image(board)?, &[])?.run(&Job::new(["sh", "/tour.sh"]))?;

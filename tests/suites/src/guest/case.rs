@@ -10,7 +10,7 @@ use serde::Deserialize;
 use walkdir::WalkDir;
 use xtask::board::{Board, FileSystem};
 use xtask::checkout::project_root;
-use xtask::qemu::{Job, Machine};
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::{System, pattern};
 
@@ -196,7 +196,7 @@ mod tests {
 
     fn check(run: &str) -> Result<()> {
         let case: Case = toml::from_str(&format!("[[run]]\n{run}"))?;
-        case.check(&mut Machine::host()?, Path::new("/usr"), "loader")
+        case.check(&mut xtask::guest_programs::host_machine()?, Path::new("/usr"), "loader")
     }
 
     #[test]

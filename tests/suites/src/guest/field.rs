@@ -5,8 +5,9 @@ use std::fs;
 
 use anyhow::{Result, bail, ensure};
 use rayon::prelude::*;
-use xtask::qemu::{Job, Machine};
-use xtask::root::Image;
+use xtask::root::TestRoot;
+use xtensa_fdpic::emulator::Image;
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::System;
 use crate::session::Session;
@@ -30,7 +31,7 @@ pub fn run(session: &Session) -> Result<()> {
 }
 
 fn run_root(session: &Session, system: System, prefix: &str) -> Result<()> {
-    let mut root = system.root()?;
+    let root = system.root()?;
     let mut tests = Vec::new();
     for line in fs::read_to_string(root.host_path("/cases/index")?)?.lines() {
         let words: Vec<&str> = line.split_whitespace().collect();

@@ -5,14 +5,14 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
 use xtask::board::Board;
-use xtask::qemu::{self, Job, Machine};
-use xtask::root::{Loader, Root, UsersImage};
+use xtask::root::Loader;
 use xtask::system;
+use xtensa_fdpic::emulator::{self, Job, Machine};
 
 use super::case::Case;
 use super::likeness::{add_case, check_case};
-use crate::session::Session;
-use crate::tool::fixture::Tool;
+use crate::session::{Session, open_image, open_image_with};
+use xtensa_fdpic::install::Settings;
 
 /// Each prints the same in every boot. One whose program the image lacks is skipped.
 const COMMANDS: [(&str, &str); 8] = [
@@ -50,11 +50,10 @@ pub fn check(session: &Session) -> Result<()> {
         }
         for case in cases.iter().filter(|case| case.on_images) {
             session.test(&format!("{prefix}/{}", case.name), || {
-                let mut own = open(path, loader)?;
-                if case.runs_the_loader() {
-                    install_with_stack_size(&own.root, loader)?;
-                }
-                add_case(&mut own.root, case)?;
+                // Without a size, Linux 6.5 cannot start the loader as a command.
+                let stack_size = case.runs_the_loader().then_some(128 << 10);
+                let own = open_image_with(path, loader, Settings { stack_size, ..Settings::default() })?;
+                add_case(&own.root, case)?;
                 check_case(&mut Machine::boot(&own.image_with_agent()?.strict(), &[])?, case)
             });
         }
@@ -62,23 +61,10 @@ pub fn check(session: &Session) -> Result<()> {
     Ok(())
 }
 
-fn open(path: &Path, loader: &Loader) -> Result<UsersImage> {
-    let mut own = UsersImage::open(path)?;
-    own.root.use_loader(loader)?;
-    Ok(own)
-}
-
-/// Without a size, Linux 6.5 cannot start the loader as a command.
-fn install_with_stack_size(root: &Root, loader: &Loader) -> Result<()> {
-    let mut arguments = vec!["--stack-size", "128K"];
-    arguments.extend(matches!(loader, Loader::WithFastConstants(_)).then_some("--fast-constants"));
-    Tool::build()?.install(&root.host_path("/")?, &arguments)
-}
-
 /// The image's own init and scripts, and nothing of ours but the loader.
 fn boots_to_login(path: &Path, loader: &Loader) -> Result<()> {
     let verdicts = |loader| {
-        let console = qemu::console_until(&open(path, loader)?.image()?, "login: ")?;
+        let console = emulator::console_until(&open_image(path, loader)?.image()?, "login: ")?;
         anyhow::Ok([console.matches("OK\n").count(), console.matches("FAIL\n").count()])
     };
     let (stock, ours) = (verdicts(&Loader::Stock)?, verdicts(loader)?);
@@ -91,11 +77,11 @@ fn compare_commands(session: &Session, prefix: &str, path: &Path, loader: &Loade
     if !COMMANDS.iter().any(|(program, _)| session.wants(&name(program))) {
         return Ok(());
     }
-    let mut own = open(path, loader)?;
+    let own = open_image(path, loader)?;
     let mut ours = Machine::boot(&own.image_with_agent()?.strict(), &[])?;
-    let mut stock = Machine::boot(&open(path, &Loader::Stock)?.image_with_agent()?, &[])?;
+    let mut stock = Machine::boot(&open_image(path, &Loader::Stock)?.image_with_agent()?, &[])?;
     for (program, script) in COMMANDS.into_iter().filter(|(program, _)| session.wants(&name(program))) {
-        if !own.root.host_path(program)?.exists() {
+        if !own.root.is_file(program.as_ref()) {
             session.skip(&name(program), &format!("the image has no {program}"));
             continue;
         }

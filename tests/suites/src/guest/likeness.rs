@@ -4,8 +4,8 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use xtask::board::Board;
-use xtask::qemu::{Job, Machine};
-use xtask::root::{INTERPRETER, Loader, Root};
+use xtask::root::{INTERPRETER, Loader, Rootfs, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::System;
 use super::build::Compiler;
@@ -42,9 +42,9 @@ pub fn check(session: &Session) -> Result<()> {
         fails(run(find("chip/fresh-code")?, loader, true)?, "")
     });
     test("execfn", &|loader| {
-        let mut root = Root::project()?;
+        let root = Rootfs::project()?;
         root.use_loader(loader)?;
-        let mut starts = |board| Machine::boot(&root.usual_image(board)?, &[])?.run(&Job::new(["true"]));
+        let starts = |board| Machine::boot(&root.usual_image(board)?, &[])?.run(&Job::new(["true"]));
         ensure!(starts(Board::Esp32s3)?.status.success(), "nothing starts even where AT_EXECFN is right");
         ensure!(!starts(Board::Esp32s3Old)?.status.success(), "a wrong AT_EXECFN was followed without harm");
         Ok(())
@@ -54,15 +54,15 @@ pub fn check(session: &Session) -> Result<()> {
 
 /// The inner result is the case's own.
 fn run(case: &Case, loader: &Loader, is_strict: bool) -> Result<Result<()>> {
-    let mut root = Root::project()?;
+    let root = Rootfs::project()?;
     root.use_loader(loader)?;
-    add_case(&mut root, case)?;
+    add_case(&root, case)?;
     let image = root.usual_image(Board::Esp32s3)?;
     let mut machine = Machine::boot(&if is_strict { image.strict() } else { image }, &[])?;
     Ok(check_case(&mut machine, case))
 }
 
-pub(super) fn add_case(root: &mut Root, case: &Case) -> Result<()> {
+pub(super) fn add_case(root: &Rootfs, case: &Case) -> Result<()> {
     let folder = case.guest_folder(LEVEL);
     root.add(&Compiler::cross(System::Project, case.uses_cxx)?.build(case, LEVEL, &folder)?, folder)
 }

@@ -18,13 +18,14 @@ use indicatif::{ParallelProgressIterator, ProgressBar};
 use rayon::prelude::*;
 use walkdir::WalkDir;
 use xtask::board::{Board, FileSystem};
-use xtask::qemu::Machine;
-use xtask::root::{INTERPRETER, Image, Loader};
+use xtask::root::{INTERPRETER, Loader, TestRoot};
+use xtensa_fdpic::emulator::Image;
+use xtensa_fdpic::emulator::Machine;
 
 use crate::session::Session;
 use build::Compiler;
 use case::{Case, Expectation};
-pub use xtask::root::System;
+pub use xtask::variant::System;
 
 const LEVELS: [&str; 3] = ["O0", "O2", "Os"];
 /// Debian links this to glibc's loader on every architecture.
@@ -80,7 +81,10 @@ pub fn cases_on_glibc(session: &Session) -> Result<()> {
     tests.retain(|test| session.wants(&test.name));
     let built = build_all(session, &tests, |_| Compiler::host());
     built.par_iter().try_for_each(|(test, folder)| {
-        test.record(session, test.case.check(&mut Machine::host()?, folder, HOST_INTERPRETER));
+        test.record(
+            session,
+            test.case.check(&mut xtask::guest_programs::host_machine()?, folder, HOST_INTERPRETER),
+        );
         Ok(())
     })
 }
@@ -222,7 +226,7 @@ fn size_in_image(folder: &Path) -> u64 {
 
 fn batch_image(batch: &[Built], loader: &Loader) -> Result<Image> {
     let first = batch[0].0;
-    let mut root = first.system.root()?;
+    let root = first.system.root()?;
     if batch.iter().any(|(test, _)| test.case.uses_cxx) && first.system == System::Project {
         root.add_cxx_library()?;
     }
@@ -233,7 +237,7 @@ fn batch_image(batch: &[Built], loader: &Loader) -> Result<Image> {
             root.add(&folder.join(source), destination)?;
         }
     }
-    let image = root.image(first.board, first.file_system)?;
+    let image = root.board_image(first.board, first.file_system)?;
     // Stock flushes no cache.
     Ok(if matches!(loader, Loader::Stock) { image } else { image.strict() })
 }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::ValueEnum;
 use xtask::board::{Board, FileSystem};
-use xtask::qemu::{Job, Machine};
-use xtask::root::Root;
+use xtask::root::{Rootfs, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use crate::session::Session;
 
@@ -18,7 +18,7 @@ pub fn check(session: &Session) -> Result<()> {
     let checks: [(&str, Check); 3] =
         [("runner/exact-bytes", exact_bytes), ("runner/hang", hang), ("runner/kernel-panic", kernel_panic)];
     for (test, check) in checks.into_iter().filter(|(test, _)| session.wants(test)) {
-        let mut machine = Machine::boot(&Root::project()?.usual_image(session.board)?, &[])?;
+        let mut machine = Machine::boot(&Rootfs::project()?.usual_image(session.board)?, &[])?;
         session.record(test, check(&mut machine));
     }
     for &file_system in FileSystem::value_variants() {
@@ -33,11 +33,11 @@ pub fn check(session: &Session) -> Result<()> {
 fn files_intact(board: Board, file_system: FileSystem) -> Result<()> {
     const SIZES: [usize; 6] = [0, 1, 4095, 4096, 4097, 8192];
     let contents = |size| (1..=251).cycle().take(size).collect::<Vec<u8>>();
-    let mut root = Root::project()?;
+    let root = Rootfs::project()?;
     for size in SIZES {
         fs::write(root.host_path(size.to_string())?, contents(size))?;
     }
-    let mut machine = Machine::boot(&root.image(board, file_system)?, &[])?;
+    let mut machine = Machine::boot(&root.board_image(board, file_system)?, &[])?;
     for size in SIZES {
         machine.drop_caches()?;
         let output = machine.run(&Job::new(["cat", &size.to_string()]))?;

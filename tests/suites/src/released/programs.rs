@@ -8,8 +8,9 @@ use anyhow::{Result, ensure};
 use object::{Object, ObjectSymbol, SymbolKind};
 use rayon::prelude::*;
 use xtask::loader;
-use xtask::qemu::Machine;
-use xtask::root::{INTERPRETER, Root, System};
+use xtask::root::{INTERPRETER, Rootfs, TestRoot};
+use xtask::variant::System;
+use xtensa_fdpic::emulator::Machine;
 
 use crate::guest::build::Compiler;
 use crate::guest::case::Case;
@@ -54,7 +55,7 @@ pub fn cases_still_pass(session: &Session) -> Result<()> {
     let built = cases.par_iter().map(|case| compiler.build(case, LEVEL, &case.guest_folder(LEVEL)));
     let built = built.collect::<Result<Vec<_>>>()?;
 
-    let mut root = Root::project()?;
+    let root = Rootfs::project()?;
     root.use_loader(session.loader()?)?;
     root.add_cxx_library()?;
     for (case, files) in cases.iter().zip(&built) {

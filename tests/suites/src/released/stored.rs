@@ -10,8 +10,8 @@ use serde_json::Value;
 use xshell::cmd;
 use xtask::board::Board;
 use xtask::checkout;
-use xtask::qemu::{Job, Machine};
-use xtask::root::{INTERPRETER, Loader, Root};
+use xtask::root::{INTERPRETER, Loader, Rootfs, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
 use crate::release;
@@ -55,7 +55,7 @@ fn keeps_shape(then: &Value, now: &Value) -> Result<()> {
 pub fn json_keeps_its_fields() -> Result<()> {
     let (old, new, loader) = (release::tool()?, Tool::build()?, release::loader()?);
     let loader = &*loader.to_string_lossy();
-    let (first, second) = (Root::project()?, Root::project()?);
+    let (first, second) = (Rootfs::project()?, Rootfs::project()?);
     let runs: [(&str, &[&str]); 5] = [
         ("install", &["--no-undo", "--loader", loader]),
         ("check", &[]),
@@ -83,7 +83,7 @@ fn install_and_pack_as_released(root: &Path, undo: &Path) -> Result<()> {
 pub fn undo_folder_still_restores() -> Result<()> {
     let tool = Tool::build()?;
     for upgrades in [false, true] {
-        let (root, place) = (Root::project()?, tempfile::tempdir()?);
+        let (root, place) = (Rootfs::project()?, tempfile::tempdir()?);
         let (top, undo) = (root.host_path("/")?, place.path().join("undo"));
         let loader = || anyhow::Ok(fs::read(top.join(&INTERPRETER[1..]))?);
         let stock = loader()?;
@@ -102,7 +102,7 @@ pub fn undo_folder_still_restores() -> Result<()> {
 }
 
 pub fn packed_root_still_runs(board: Board) -> Result<()> {
-    let (mut root, place) = (Root::project()?, tempfile::tempdir()?);
+    let (root, place) = (Rootfs::project()?, tempfile::tempdir()?);
     install_and_pack_as_released(&root.host_path("/")?, &place.path().join("undo"))?;
     root.use_loader(&Loader::ours()?)?;
     process::output(Tool::build()?.command("check").arg(root.host_path("/")?))?;

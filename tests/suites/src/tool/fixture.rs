@@ -11,8 +11,8 @@ use tempfile::TempDir;
 use xtask::checkout::cargo;
 use xtask::checkout::project_root;
 use xtask::loader;
-use xtask::qemu::{Job, Machine};
 use xtask::system::{self, Toolchain};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
 use crate::guest::System;

@@ -9,9 +9,9 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use xtask::board::{Board, FileSystem};
 use xtask::checkout::project_root;
-use xtask::qemu::{Job, Machine};
-use xtask::root::{INTERPRETER, Loader, Root};
+use xtask::root::{INTERPRETER, Loader, Rootfs, TestRoot};
 use xtask::system;
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
 use super::fixture::{SYSTEMS, Tool, build_fixture, job_in, succeed};
@@ -85,13 +85,13 @@ impl Setting {
     fn compare(&self, tool: &Tool, fixture: &Path, loader: &Loader) -> Result<()> {
         let unpacked = self.observe(&mut self.root(fixture, loader)?).context("before packing")?;
         for form in FORMS {
-            let mut root = self.root(fixture, loader)?;
+            let root = self.root(fixture, loader)?;
             process::output(tool.command("pack").arg(root.host_path("/")?).args(["--form", form]))?;
             for path in [INTERPRETER, "/lib/libc.so.0", "/bin/busybox"] {
                 let section_count = &fs::read(root.host_path(path)?)?[48..50];
                 ensure!(section_count == [0, 0], "{path} has not been packed");
             }
-            let packed = self.observe(&mut root).context(form)?;
+            let packed = self.observe(&root).context(form)?;
             let (before, after) = (&unpacked.outputs, &packed.outputs);
             ensure!(after == before, "{form}: the output was {before:#?}\nand is now {after:#?}");
             let (before, after) = (&unpacked.ram, &packed.ram);
@@ -101,8 +101,8 @@ impl Setting {
         Ok(())
     }
 
-    fn root(&self, fixture: &Path, loader: &Loader) -> Result<Root> {
-        let mut root = self.system.root()?;
+    fn root(&self, fixture: &Path, loader: &Loader) -> Result<Rootfs> {
+        let root = self.system.root()?;
         root.use_loader(loader)?;
         root.add(&project_root().join("tests/cases/support/busybox-tour.sh"), "/tour.sh")?;
         if self.system == System::Project {
@@ -111,8 +111,8 @@ impl Setting {
         Ok(root)
     }
 
-    fn observe(&self, root: &mut Root) -> Result<Behaviour> {
-        let mut machine = Machine::boot(&root.image(Board::Dc233c, self.file_system)?, &[])?;
+    fn observe(&self, root: &Rootfs) -> Result<Behaviour> {
+        let mut machine = Machine::boot(&root.board_image(Board::Dc233c, self.file_system)?, &[])?;
         let mut seen = Behaviour::default();
         seen.ram.push(ram_in(&succeed(&mut machine, &Job::new(["cat", "/proc/self/maps"]))?)?);
         if self.system == System::Project {
@@ -159,7 +159,7 @@ fn ram_in(maps: &str) -> Result<u64> {
 
 /// Without a strip to run, `pack` computes its figure. That must be what the real one gives, file by file.
 fn strip_figure_is_exact(tool: &Tool, fixture: &Path, loader: &Loader) -> Result<()> {
-    let mut root = Root::project()?;
+    let root = Rootfs::project()?;
     root.use_loader(loader)?;
     root.add(fixture, "/fixture")?;
     let strip = format!("{}strip", system::toolchain()?.prefix);

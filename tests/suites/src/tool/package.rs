@@ -9,9 +9,9 @@ use xtask::board::{Board, FileSystem};
 use xtask::checkout::cargo;
 use xtask::checkout::project_root;
 use xtask::dist;
-use xtask::qemu::{Job, Machine};
-use xtask::root::{INTERPRETER, Image, Root};
+use xtask::root::{INTERPRETER, Rootfs, TestRoot};
 use xtask::{apt, loader};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 use xtensa_fdpic::provision::cache;
 
@@ -90,10 +90,10 @@ fn follow_guide(system: System) -> Result<()> {
         }
     }
 
-    let (home, mut root) = (tempfile::tempdir()?, system.root()?);
+    let (home, root) = (tempfile::tempdir()?, system.root()?);
     process::output(Command::new("cp").arg("-a").arg(root.host_path("/")?).arg(home.path().join("root")))?;
     // On this board, a flash holds nothing but the root.
-    fs::copy(root.image(Board::Dc233c, FileSystem::Cramfs)?.path(), home.path().join("rootfs.cramfs"))?;
+    fs::copy(root.board_image(Board::Dc233c, FileSystem::Cramfs)?.path(), home.path().join("rootfs.cramfs"))?;
     let mut shell = Command::new("sh");
     shell.args(["-ec", &format!("exec 2>&1\n{script}")]).current_dir(project_root());
     let output = with_home(shell.env_remove("XTENSA_FDPIC_LOADER"), home.path())?.output()?;
@@ -103,7 +103,7 @@ fn follow_guide(system: System) -> Result<()> {
     // Stock reports no mark, so this shows whose loader ran.
     reported_stack(&text)?;
     let image =
-        Image::of_root(&fs::read(home.path().join("new.cramfs"))?, Board::Dc233c, FileSystem::Cramfs)?;
+        xtask::image::of_root(&fs::read(home.path().join("new.cramfs"))?, Board::Dc233c, FileSystem::Cramfs)?;
     let job = Job::new(["sh", "-c", "LD_DEBUG=statistics /bin/ls 2>&1"]);
     reported_stack(&succeed(&mut Machine::boot(&image, &[])?, &job)?)?;
     let size = |path: &str| fs::metadata(home.path().join(path)).map(|file| file.len());
@@ -137,7 +137,7 @@ fn install_from_git() -> Result<()> {
     install.arg("--debug").arg("--target-dir").arg(project_root().join("target"));
     process::output(install.arg("--root").arg(prefix.path()).current_dir(prefix.path()))?;
 
-    let mut root = Root::project()?;
+    let root = Rootfs::project()?;
     let folder = root.host_path("/")?;
     let tool = |subcommand: &str| {
         let mut tool = Command::new(prefix.path().join("bin/xtensa-fdpic"));

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
-use xtask::root::Root;
+use xtask::root::{Rootfs, TestRoot};
 
 use super::browser::Browser;
 use super::fixture::Tool;
@@ -17,7 +17,7 @@ const TILES: &str = "[...document.querySelectorAll('.tile')]";
 
 pub fn works() -> Result<()> {
     let (tool, old, new, scratch) =
-        (Tool::build()?, Root::project()?, Root::project()?, tempfile::tempdir()?);
+        (Tool::build()?, Rootfs::project()?, Rootfs::project()?, tempfile::tempdir()?);
     let (old_top, top, page) = (old.host_path("/")?, new.host_path("/")?, scratch.path().join("page.html"));
     let odd_path = format!("/lib/{FILE_NAME}");
     fs::write(

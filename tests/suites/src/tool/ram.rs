@@ -6,8 +6,9 @@ use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use serde_json::Value;
 use xtask::board::{Board, FileSystem};
-use xtask::qemu::Machine;
+use xtask::root::TestRoot;
 use xtask::system;
+use xtensa_fdpic::emulator::Machine;
 use xtensa_fdpic::process;
 
 use super::fixture::{Tool, build_fixture_with, job_in, succeed, test_on};
@@ -70,7 +71,7 @@ pub fn check(session: &Session) -> Result<()> {
 
 impl Setting {
     fn compare(&self, fixture: &Path, prints_figures: bool) -> Result<()> {
-        let (tool, mut root) = (Tool::build()?, self.system.root()?);
+        let (tool, root) = (Tool::build()?, self.system.root()?);
         let programs: &[&[&str]] = if self.system == System::Project {
             root.add(fixture, FOLDER)?;
             root.add_cxx_library()?;
@@ -84,7 +85,7 @@ impl Setting {
         if self.is_packed {
             process::output(tool.command("pack").arg(&folder))?;
         }
-        let image = root.image(Board::Dc233c, self.file_system)?;
+        let image = root.board_image(Board::Dc233c, self.file_system)?;
 
         let measure = |command: &&[&str]| {
             let mut arguments = vec![command[0], "--library-path", FOLDER];

@@ -4,8 +4,8 @@ use std::fs;
 
 use anyhow::{Result, ensure};
 use xtask::board::Board;
-use xtask::qemu::{Job, Machine};
-use xtask::root::{Loader, Root};
+use xtask::root::{Loader, Rootfs, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
 use super::fixture::{Tool, build_fixture, succeed};
@@ -27,7 +27,7 @@ pub fn check(session: &Session) -> Result<()> {
 fn run_under(loader: &Loader) -> Result<()> {
     let (tool, fixture) = (Tool::build()?, build_fixture("relocate")?);
     let library = fixture.path().join("libtable.so");
-    let mut root = Root::project()?;
+    let root = Rootfs::project()?;
     root.use_loader(loader)?;
     root.add(fixture.path(), "/linked")?;
 
@@ -37,7 +37,7 @@ fn run_under(loader: &Loader) -> Result<()> {
     ensure!(complaint.contains("would drop 2 unprocessed custom relocations"), "pack said: {complaint}");
     ensure!(!refusal.status.success() && fs::read(&library)? == linked, "pack did not refuse the library");
 
-    let problems = |root: &Root, folder: &str| -> Result<Vec<String>> {
+    let problems = |root: &Rootfs, folder: &str| -> Result<Vec<String>> {
         let report = tool.json(
             "check",
             &root.host_path("/")?,

@@ -2,8 +2,8 @@
 
 use anyhow::{Context, Result, ensure};
 use xtask::board::Board;
-use xtask::qemu::{Job, Machine};
-use xtask::root::Root;
+use xtask::root::{Rootfs, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::fixture::{Tool, build_fixture};
 
@@ -12,7 +12,7 @@ const KIB: u32 = 1024;
 const OWN_SIZE: u32 = 64 * KIB;
 
 pub fn is_set_and_measured() -> Result<()> {
-    let (tool, mut root) = (Tool::build()?, Root::project()?);
+    let (tool, root) = (Tool::build()?, Rootfs::project()?);
     root.add(build_fixture("stack")?.path(), "/")?;
     for (option, expected) in [("0", 128 * KIB), ("32K", 32 * KIB)] {
         tool.install(&root.host_path("/")?, &["--stack-size", option])?;

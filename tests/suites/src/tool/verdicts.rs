@@ -6,8 +6,8 @@ use std::fs;
 use anyhow::{Result, ensure};
 use walkdir::WalkDir;
 use xtask::board::Board;
-use xtask::qemu::{Job, Machine};
-use xtask::root::{INTERPRETER, Root};
+use xtask::root::{INTERPRETER, Rootfs, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::fixture::{Tool, build_fixture};
 use crate::guest::System;
@@ -16,8 +16,8 @@ const LIBRARY_PATH: &str = "$ORIGIN";
 const SPOILT: usize = 4;
 
 pub fn agree(system: System) -> Result<()> {
-    let (tool, mut root) = (Tool::build()?, system.root()?);
-    add_spoilt_programs(&mut root, system)?;
+    let (tool, root) = (Tool::build()?, system.root()?);
+    add_spoilt_programs(&root, system)?;
     let folder = root.host_path("/")?;
     tool.install(&folder, &[])?;
     let mut programs = vec!["/bin/busybox".to_owned()];
@@ -60,7 +60,7 @@ pub fn agree(system: System) -> Result<()> {
 }
 
 /// Copies of one program, each with another fault in one of its libraries.
-fn add_spoilt_programs(root: &mut Root, system: System) -> Result<()> {
+fn add_spoilt_programs(root: &Rootfs, system: System) -> Result<()> {
     let (original, program, library, other) = if system == System::Project {
         root.add(build_fixture("pack")?.path(), "/sound")?;
         ("/sound", "pie", "libone.so", "libtwo.so")

@@ -12,9 +12,9 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
 use xtask::board::Board;
-use xtask::qemu::{Job, Machine};
-use xtask::root::Root;
+use xtask::root::{Rootfs, TestRoot};
 use xtask::{apt, loader, system};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 use xtensa_fdpic_image::{RootImage, cramfs, folder, romfs};
 
@@ -30,11 +30,11 @@ pub fn agree(prints_figures: bool) -> Result<()> {
     let seed: u64 =
         env::var(SEED_VARIABLE).map_or(Ok(1), |text| text.trim().parse()).context(SEED_VARIABLE)?;
     let (tool, fixture, toolchain) = (Tool::build()?, build_fixture("habits")?, system::toolchain()?);
-    let (loader, mut guest) = (loader::build()?, Root::with_libc(&toolchain)?);
+    let (loader, guest) = (loader::build()?, Rootfs::with_libc(&toolchain)?);
     let top = guest.host_path("/")?;
     let prepare = |(index, form): (usize, &&str)| {
         let [before, after] = ["before", "after"].map(|name| top.join(format!("{name}-{index}")));
-        copy(&Root::with_libc(&toolchain)?.host_path("/")?, &before)?;
+        copy(&Rootfs::with_libc(&toolchain)?.host_path("/")?, &before)?;
         let mixture =
             Mixture::new(seed << 8 | index as u64, &before, fixture.path(), &toolchain.prefix, &tool);
         let programs = mixture.fill()?;

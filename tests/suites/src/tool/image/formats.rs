@@ -7,7 +7,7 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 use xtask::apt;
-use xtask::root::Root;
+use xtask::root::{Rootfs, TestRoot};
 use xtensa_fdpic::process;
 use xtensa_fdpic_image::{Content, Node, Volume, folder, jffs2, romfs};
 
@@ -31,7 +31,7 @@ fn compare(
     read: fn(&[u8]) -> Result<Volume>,
     mode_bits: u32,
 ) -> Result<()> {
-    let (root, image) = (Root::project()?, tempfile::NamedTempFile::new()?);
+    let (root, image) = (Rootfs::project()?, tempfile::NamedTempFile::new()?);
     let top = root.host_path("/")?;
     fs::hard_link(top.join("bin/busybox"), top.join("twin"))?;
     fs::write(top.join("empty"), "")?;

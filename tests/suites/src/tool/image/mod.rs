@@ -9,8 +9,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use xtask::board::{Board, FileSystem};
-use xtask::qemu::{Job, Machine};
-use xtask::root::{Image, Root};
+use xtask::root::{Rootfs, TestRoot};
+use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic_image::{Content, Format, Node, RootImage, Storage, cramfs, folder, romfs};
 
 use super::fixture::{Tool, build_fixture, succeed};
@@ -28,10 +28,10 @@ pub fn check(session: &Session) -> Result<()> {
 }
 
 fn is_written(board: Board, file_system: FileSystem) -> Result<()> {
-    let (tool, mut root, scratch) = (Tool::build()?, Root::project()?, tempfile::tempdir()?);
+    let (tool, root, scratch) = (Tool::build()?, Rootfs::project()?, tempfile::tempdir()?);
     root.add(build_fixture("image")?.path(), FIXTURE)?;
     // This adds the agent and the mount points.
-    root.image(board, file_system)?;
+    root.board_image(board, file_system)?;
     let mut tree = folder::gather(&root.host_path("/")?, None)?;
     add_oddities(&mut tree, file_system)?;
     let [old, new] = ["old", "new"].map(|name| scratch.path().join(name));
@@ -41,7 +41,7 @@ fn is_written(board: Board, file_system: FileSystem) -> Result<()> {
     )?;
     tool.install_in_image(&old, &new, &["--fast-constants"])?;
 
-    let mut machine = Machine::boot(&Image::of_root(&fs::read(&new)?, board, file_system)?, &[])?;
+    let mut machine = Machine::boot(&xtask::image::of_root(&fs::read(&new)?, board, file_system)?, &[])?;
     let listing = compare_with_kernel(&mut machine, &new)?;
     let ends = |path: &str, end: &str| listing.get(path).is_some_and(|line| line.ends_with(end));
     let copied = if file_system == FileSystem::Cramfs { " ram" } else { " flash" };

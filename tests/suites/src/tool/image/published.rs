@@ -4,12 +4,15 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use xtask::qemu::{self, Job, Machine};
-use xtask::root::{Image, UsersImage};
+use xtask::board::Board;
+use xtask::root::Loader;
+use xtensa_fdpic::emulator::Image;
+use xtensa_fdpic::emulator::{self, Job, Machine};
+use xtensa_fdpic_image::flash::Flash;
 use xtensa_fdpic_image::{RootImage, parts};
 
 use super::{FIXTURE, compare_with_kernel};
-use crate::session::Session;
+use crate::session::{Session, open_image};
 use crate::tool::fixture::{Tool, build_fixture, succeed};
 use crate::tool::ram;
 
@@ -53,7 +56,7 @@ fn boots_as_before(path: &Path, prints_figures: bool) -> Result<()> {
 
     // The kernel's own lines have times and sizes in them.
     let printed = |flash| {
-        let console = qemu::console_until(&Image::of_flash(flash)?, "login: ")?;
+        let console = emulator::console_until(&image_of(flash)?, "login: ")?;
         let (_, after_kernel) = console.split_once(" as init process\n").with_context(|| console.clone())?;
         anyhow::Ok(Vec::from_iter(
             after_kernel.lines().filter(|line| !line.starts_with('[')).map(str::to_owned),
@@ -66,15 +69,19 @@ fn boots_as_before(path: &Path, prints_figures: bool) -> Result<()> {
 
 /// The image with the agent and the fixture in it, and the dump that the tool makes of that.
 fn old_and_new(path: &Path, tool: &Tool, scratch: &Path) -> Result<[Image; 2]> {
-    let mut own = UsersImage::open(path)?;
+    let own = open_image(path, &Loader::Stock)?;
     own.root.add(build_fixture("image")?.path(), FIXTURE)?;
     let (old, new) = (own.image_with_agent()?, scratch.join("flash.bin"));
     tool.install_in_image(old.path(), &new, &["--exclude", FIXTURE])?;
-    Ok([old, Image::of_flash(&RootImage::open(&new)?.flash.context("the result is not a dump")?)?])
+    Ok([old, image_of(&RootImage::open(&new)?.flash.context("the result is not a dump")?)?])
+}
+
+fn image_of(flash: &Flash) -> Result<Image> {
+    Image::of_esp32s3(xtask::system::emulator(Board::Esp32s3)?, flash)
 }
 
 fn programs_in(tool: &Tool, image: &Image) -> Result<Vec<String>> {
-    let report = tool.json("size", image.path(), &["--exclude", FIXTURE, "--exclude", xtask::root::AGENT])?;
+    let report = tool.json("size", image.path(), &["--exclude", FIXTURE, "--exclude", emulator::AGENT])?;
     let programs = report["programs"].as_array().into_iter().flatten().filter_map(|it| it["path"].as_str());
     let programs: Vec<String> = programs.map(Into::into).collect();
     ensure!(!programs.is_empty(), "size finds no programs: {report:#}");

@@ -1,18 +1,17 @@
 //! A guest that runs the debug server on its serial console, which gdb opens as it would a real port.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
+use std::io::{ErrorKind, Read, Write};
 use std::os::unix::fs::OpenOptionsExt;
-use std::os::unix::process::CommandExt;
-use std::process::{Child, Stdio};
+use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
+use rustix::fs::OFlags;
 
-use super::guest::{READY, SCRIPT, START_TIME};
-use crate::qemu::qemu_command;
-use crate::root::Image;
+use super::script::{Guest, READY, SCRIPT, START_TIME, StillRunning};
+use crate::emulator::{Image, Qemu};
 
 /// Each is typed so that its echo differs from its result.
 const SHELL_IS_THERE: (&str, &str) = ("echo shell-$((1 + 1))\n", "shell-2\r\n");
@@ -20,18 +19,10 @@ const SCRIPT_HAS_ENDED: (&str, &str) = ("echo ended-$((1 + 1))\n", "ended-2\r\n"
 const BETWEEN_LOOKS: Duration = Duration::from_millis(10);
 const BETWEEN_KNOCKS: Duration = Duration::from_secs(1);
 
-struct Emulator(Child);
-
-impl Drop for Emulator {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
-    }
-}
-
 /// The guest is stopped when this is dropped. We read the port only before gdb has it, and afterwards.
 pub struct Console {
-    _emulator: Emulator,
-    path: String,
+    _qemu: Qemu,
+    path: PathBuf,
     port: File,
     seen: Vec<u8>,
     output: Box<dyn Write>,
@@ -40,23 +31,10 @@ pub struct Console {
 impl Console {
     /// `image` must give its console to a shell. Runs the script there, and returns once the server waits.
     pub fn start(image: &Image, qemu_flags: &[&str], output: impl Write + 'static) -> Result<Self> {
-        let mut qemu =
-            qemu_command(image, &[qemu_flags, &["-monitor", "none", "-serial", "pty"]].concat(), "shell")?;
-        // In a group of its own, it outlives a Ctrl-C that is meant for gdb.
-        qemu.stdin(Stdio::null()).stdout(Stdio::piped()).process_group(0);
-        let mut emulator = Emulator(qemu.spawn().context("cannot start the machine")?);
-        let mut line = String::new();
-        BufReader::new(emulator.0.stdout.as_mut().context("the machine has no output")?)
-            .read_line(&mut line)?;
-        let path =
-            line.split(' ').find(|word| word.starts_with("/dev/")).context("QEMU made no serial port")?;
-        let port = File::options()
-            .read(true)
-            .write(true)
-            .custom_flags(libc::O_NOCTTY | libc::O_NONBLOCK)
-            .open(path)?;
-        let mut console =
-            Self { _emulator: emulator, path: path.into(), port, seen: Vec::new(), output: Box::new(output) };
+        let (qemu, path) = Qemu::on_port(image, qemu_flags)?;
+        let flags = (OFlags::NOCTTY | OFlags::NONBLOCK).bits().cast_signed();
+        let port = File::options().read(true).write(true).custom_flags(flags).open(&path)?;
+        let mut console = Self { _qemu: qemu, path, port, seen: Vec::new(), output: Box::new(output) };
 
         // What is typed while the board starts is lost.
         let deadline = Instant::now() + START_TIME;
@@ -73,16 +51,6 @@ impl Console {
         console.show(said.rsplit(&echo).next().unwrap_or_default())?;
         ensure!(said.contains(READY), "the server did not start");
         Ok(console)
-    }
-
-    pub fn path(&self) -> &str {
-        &self.path
-    }
-
-    /// Gives the script time to end, and passes on what it has printed since gdb left.
-    pub fn finish(mut self, patience: Duration) -> Result<()> {
-        let said = self.read_all_until(&[SCRIPT_HAS_ENDED.1], patience)?;
-        self.show(&said)
     }
 
     /// As [`Console::read_until`], but returns what there is if the time runs out.
@@ -110,5 +78,17 @@ impl Console {
             }
         }
         Ok(Some(String::from_utf8_lossy(&std::mem::take(&mut self.seen)).into_owned()))
+    }
+}
+
+impl Guest for Console {
+    fn address(&self) -> String {
+        self.path.display().to_string()
+    }
+
+    fn finish(mut self: Box<Self>, patience: Duration) -> Result<()> {
+        let said = self.read_all_until(&[SCRIPT_HAS_ENDED.1], patience)?;
+        self.show(&said)?;
+        if said.ends_with(SCRIPT_HAS_ENDED.1) { Ok(()) } else { Err(StillRunning.into()) }
     }
 }

@@ -1,47 +1,63 @@
-//! `cargo xtask bench --image PATH --profile COMMAND`: whose instructions one command spends, and which of them trap.
+//! `bench --profile COMMAND`: whose instructions one command spends, and which of them trap.
 
 use std::collections::HashMap;
+use std::fmt::{self, Display};
 use std::fs;
 use std::io::{Read, Write};
 use std::ops::Range;
 use std::os::unix::net::UnixStream;
-use std::path::Path;
 
 use anyhow::{Result, ensure};
 use object::{Object, ObjectSegment, ObjectSymbol, SymbolKind};
-use walkdir::WalkDir;
+use serde::Serialize;
 
-use super::image::{MEASURE, boot};
-use super::trace::{by_function, print_largest};
-use super::{job, numbers, programs};
-use crate::board::Board;
-use crate::loader;
-use crate::root::{AGENT, INTERPRETER, Loader, UsersImage};
+use super::measure::{MEASURE, boot, job, numbers};
+use super::ranking::Ranking;
+use crate::carried::LOADER_SYMBOLS;
+use crate::elf::Kind;
+use crate::emulator::{AGENT, FLASH_START, Trial};
+use crate::loader::Loader;
+use crate::survey::{ElfFile, Survey};
 
 const KERNEL: &str = "kernel";
 const ROWS: usize = 20;
 
+#[derive(Serialize)]
+pub struct Report {
+    instructions: Ranking,
+    in_loader: Ranking,
+    traps: Ranking,
+}
+
 /// An ELF file that runs in place.
 struct Module {
     name: String,
+    is_loader: bool,
     addresses: Range<u32>,
     /// Its exported functions, and their offsets in the file.
     functions: Vec<(Range<u32>, String)>,
 }
 
 impl Module {
-    fn find(name: String, bytes: &[u8], flash: &[u8]) -> Option<Self> {
+    fn find(elf: &ElfFile, flash: &[u8]) -> Option<Self> {
+        let (name, bytes, is_loader) =
+            (elf.file.path().display().to_string(), &*elf.contents, elf.kind == Kind::Loader);
         let file = object::File::parse(bytes).ok()?;
         let base = file.segments().next()?.address();
         let first_page = bytes.chunks(4096).next()?;
         let page = flash.chunks(4096).position(|page| page.starts_with(first_page))?;
-        let start = Board::Esp32s3.flash_start() + page as u32 * 4096;
+        let start = FLASH_START + page as u32 * 4096;
         let exported = file.dynamic_symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
         let functions = exported.filter_map(|symbol| {
             let offset = symbol.address().checked_sub(base)? as u32;
             Some((offset..offset + symbol.size() as u32, symbol.name().ok()?.to_owned()))
         });
-        Some(Self { name, addresses: start..start + bytes.len() as u32, functions: functions.collect() })
+        Some(Self {
+            name,
+            is_loader,
+            addresses: start..start + bytes.len() as u32,
+            functions: functions.collect(),
+        })
     }
 
     fn describe(&self, address: u32) -> String {
@@ -52,12 +68,11 @@ impl Module {
 }
 
 /// The command may begin with variables, such as `LD_FAST_CONSTANTS=1`.
-pub fn profile(path: &Path, command: &str) -> Result<()> {
-    let mut own = UsersImage::open(path)?;
-    own.root.add(&programs::measuring()?.join("measure"), MEASURE)?;
-    own.root.use_loader(&Loader::ours()?)?;
-    let image = own.image_with_agent()?;
-    let modules = modules(&own.root.host_path("/")?, &fs::read(image.path())?)?;
+pub fn profile(trial: &Trial, loader: &Loader, command: &str) -> Result<Report> {
+    let (job, image) = (job(command)?, trial.image_with_agent()?);
+    let flash = fs::read(image.path())?;
+    let modules =
+        Vec::from_iter(Survey::of(&trial.root).elf_files.iter().filter_map(|elf| Module::find(elf, &flash)));
     let module_at = |address: u32| modules.iter().find(|module| module.addresses.contains(&address));
 
     let folder = tempfile::tempdir()?;
@@ -65,7 +80,6 @@ pub fn profile(path: &Path, command: &str) -> Result<()> {
     let monitor = format!("socket,id=monitor,server=on,wait=off,path={}", socket.display());
     let flags = ["-chardev", &monitor, "-mon", "monitor", "-D", &log.to_string_lossy()];
     let mut machine = boot(&image, &flags)?;
-    let job = job(command)?;
     let words = job.arguments.iter().map(|word| word.to_string_lossy().into_owned());
     let counting = job.environment.iter().cloned().chain([MEASURE.into(), "count".into()]).chain(words);
     let total =
@@ -78,8 +92,6 @@ pub fn profile(path: &Path, command: &str) -> Result<()> {
     ensure!(machine.run(&job)?.status.success(), "`{command}` failed");
     ask(&mut monitor, "log none\n")?;
 
-    let loader_name =
-        Path::new("/").join(own.root.host_path(INTERPRETER)?.strip_prefix(own.root.host_path("/")?)?);
     let (mut instructions, mut in_loader, mut traps) = (HashMap::new(), HashMap::new(), HashMap::new());
     for line in fs::read_to_string(log)?.lines() {
         let number = |digits: Option<&str>| u32::from_str_radix(digits?.trim_start_matches("0x"), 16).ok();
@@ -90,7 +102,7 @@ pub fn profile(path: &Path, command: &str) -> Result<()> {
         } else if let Some(address) = number(line.split('/').nth(1))
             && let Some(module) = module_at(address)
         {
-            if loader_name == Path::new(&module.name) {
+            if module.is_loader {
                 *in_loader.entry(address - module.addresses.start).or_default() += 1;
             }
             *instructions.entry(module.name.clone()).or_default() += 1;
@@ -100,23 +112,17 @@ pub fn profile(path: &Path, command: &str) -> Result<()> {
     instructions.remove(AGENT);
     traps.retain(|place: &String, _| !place.starts_with(AGENT));
     instructions.insert(KERNEL.into(), (total as usize).saturating_sub(instructions.values().sum()));
-    print_largest("instructions", instructions, ROWS);
-    print_largest(
-        "in the loader",
-        by_function(in_loader, &loader::build()?.with_extension("so.debug"))?,
-        ROWS,
-    );
-    print_largest("traps", traps, ROWS);
-    Ok(())
+    Ok(Report {
+        instructions: Ranking::new("instructions", instructions, ROWS),
+        in_loader: Ranking::in_loader(in_loader, &loader.file_of_its_build(&LOADER_SYMBOLS)?, ROWS)?,
+        traps: Ranking::new("traps", traps, ROWS),
+    })
 }
 
-fn modules(root: &Path, flash: &[u8]) -> Result<Vec<Module>> {
-    let mut found = Vec::new();
-    for entry in WalkDir::new(root).into_iter().flatten().filter(|entry| entry.file_type().is_file()) {
-        let name = format!("/{}", entry.path().strip_prefix(root)?.display());
-        found.extend(Module::find(name, &fs::read(entry.path())?, flash));
+impl Display for Report {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}{}{}", self.instructions, self.in_loader, self.traps)
     }
-    Ok(found)
 }
 
 /// Gives QEMU's monitor a line, and waits for its prompt.

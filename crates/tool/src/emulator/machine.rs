@@ -1,30 +1,19 @@
-//! Boots an [`Image`] and runs programs in it, through the agent in `qemu/agent`.
-//!
-//! ```text
-//! let mut root = Root::project()?;
-//! root.use_loader(&Loader::ours()?)?;
-//! let mut machine = Machine::boot(&root.usual_image(Board::Dc233c)?, &["-icount", "shift=0"])?;
-//! let output = machine.run(&Job::new(["uname", "-a"]))?;
-//! ```
-
-mod command;
+//! Runs programs in a guest, through the agent in `qemu/agent`.
 
 use std::ffi::OsString;
-use std::io::{self, BufRead, BufReader, Read, Write};
-use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::path::PathBuf;
-use std::process::{Child, ChildStdin, Command, ExitStatus, Output, Stdio};
+use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{ChildStdin, Command, ExitStatus, Output};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use crate::root::{self, Image};
-pub use command::qemu_command;
-use xtensa_fdpic::process;
+use super::image::Image;
+use super::qemu::{BOOT_TIME, Qemu};
 
-const BOOT_TIME: Duration = Duration::from_secs(60);
 /// Below PIPE_BUF, and in hexadecimal below what the guest's terminal buffers.
 const INPUT_CHUNK: usize = 1024;
 
@@ -65,7 +54,7 @@ enum Event {
 /// Jobs run one after another; what a job leaves running in its process group is killed when it ends. After an
 /// error (a hang, a kernel panic) the machine is of no more use.
 pub struct Machine {
-    child: Child,
+    _qemu: Qemu,
     to_agent: ChildStdin,
     events: Receiver<Event>,
     event_sender: Sender<Event>,
@@ -77,23 +66,15 @@ pub struct Machine {
 impl Machine {
     /// Boots `image`, which must outlive this call only. `qemu_flags` are added to QEMU's command line.
     pub fn boot(image: &Image, qemu_flags: &[&str]) -> Result<Self> {
-        let mut qemu = qemu_command(image, qemu_flags, "")?;
-        // In a group of its own, it outlives a Ctrl-C that is meant for a debugger.
-        Self::start(qemu.args(["-monitor", "none", "-serial", "stdio"]).process_group(0))
+        Self::start(Qemu::on_pipes(image, qemu_flags)?)
     }
 
-    /// The host itself behind the same interface, for comparisons with glibc.
-    pub fn host() -> Result<Self> {
-        Self::start(&mut Command::new(root::agent("")?))
+    /// The host itself behind the same interface, given a build of the agent for it.
+    pub fn on_host(agent: &Path) -> Result<Self> {
+        Self::start(Qemu::piped(&mut Command::new(agent))?)
     }
 
-    fn start(command: &mut Command) -> Result<Self> {
-        let (reader, writer) = io::pipe()?;
-        command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer);
-        let mut child = command.spawn().context("cannot start the machine")?;
-        // The command's copies of the pipe would hide the child's exit.
-        command.stdout(Stdio::null()).stderr(Stdio::null());
-        let to_agent = child.stdin.take().context("the machine has no input")?;
+    fn start((qemu, to_agent, reader): (Qemu, ChildStdin, PipeReader)) -> Result<Self> {
         let (event_sender, events) = mpsc::channel();
         let lines = event_sender.clone();
         thread::spawn(move || {
@@ -101,7 +82,7 @@ impl Machine {
             read.chain([Event::Stopped]).try_for_each(|event| lines.send(event))
         });
         let mut machine =
-            Self { child, to_agent, events, event_sender, jobs_started: 0, console: String::new() };
+            Self { _qemu: qemu, to_agent, events, event_sender, jobs_started: 0, console: String::new() };
         let deadline = Some(Instant::now() + BOOT_TIME);
         while machine.next_message(deadline).context("the machine did not boot")?.0 != "ready" {}
         Ok(machine)
@@ -220,64 +201,10 @@ impl Drop for Machine {
         // On the host, the agent's job would outlive it.
         let _ = self.send("stop", b"");
         thread::sleep(Duration::from_millis(10));
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
 
 fn parse_message(line: &[u8]) -> Option<(String, Vec<u8>)> {
     let (word, digits) = std::str::from_utf8(line).ok()?.strip_prefix('@')?.split_once(' ')?;
     Some((word.into(), hex::decode(digits).ok()?))
-}
-
-/// Boots `image` to a shell on this terminal, and returns when the shell ends.
-pub fn shell(image: &Image, qemu_flags: &[&str]) -> Result<()> {
-    process::run(qemu_command(image, qemu_flags, "shell")?.args(["-serial", "mon:stdio"]))
-}
-
-/// Boots `image`, and returns what its console has printed once that ends with `prompt`.
-pub fn console_until(image: &Image, prompt: &str) -> Result<String> {
-    let mut qemu = qemu_command(image, &["-monitor", "none", "-serial", "stdio"], "")?;
-    let mut child = qemu.stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?;
-    let console = BufReader::new(child.stdout.take().context("the machine has no output")?);
-    let (sender, bytes) = mpsc::channel();
-    thread::spawn(move || console.bytes().map_while(Result::ok).try_for_each(|byte| sender.send(byte)));
-    let (deadline, mut seen) = (Instant::now() + BOOT_TIME, Vec::new());
-    while !seen.ends_with(prompt.as_bytes()) && Instant::now() < deadline {
-        let Ok(byte) = bytes.recv_timeout(deadline.saturating_duration_since(Instant::now())) else { break };
-        seen.push(byte);
-    }
-    child.kill().and_then(|()| child.wait())?;
-    let seen = String::from_utf8_lossy(&seen).replace('\r', "");
-    if seen.ends_with(prompt) { Ok(seen) } else { bail!("{prompt:?} never came:\n{seen}") }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn every_byte_survives_both_ways() {
-        let input: Vec<u8> = (0..=255).cycle().take(100_000).collect();
-        let (mut stdout, mut stderr) = (Vec::new(), Vec::new());
-        let job = Job::new(["sh", "-c", "cat; printf %s \"$0\" >&2; exit 7", "a 'b' \"c\"\n"]);
-        let mut machine = Machine::host().unwrap();
-        let status = machine.stream(&job, io::Cursor::new(input.clone()), &mut stdout, &mut stderr).unwrap();
-        assert_eq!((status.code(), stderr.as_slice()), (Some(7), &b"a 'b' \"c\"\n"[..]));
-        assert!(stdout == input);
-    }
-
-    #[test]
-    fn a_signal_and_a_missing_program_leave_the_machine_usable() {
-        let mut machine = Machine::host().unwrap();
-        assert_eq!(machine.run(&Job::new(["sh", "-c", "kill -9 $$"])).unwrap().status.signal(), Some(9));
-        assert_eq!(machine.run(&Job::new(["no-such-program"])).unwrap().status.code(), Some(127));
-    }
-
-    #[test]
-    fn a_job_that_never_stops_printing_times_out() {
-        let job = Job { timeout: Some(Duration::from_millis(100)), ..Job::new(["yes"]) };
-        let result = Machine::host().unwrap().stream(&job, io::empty(), &mut io::sink(), &mut io::sink());
-        assert_eq!(result.unwrap_err().to_string(), "timed out");
-    }
 }

@@ -1,58 +1,52 @@
 //! `cargo xtask dist`: the release tarball. It is laid out as an installation prefix, and the same
 //! sources and compilers give the same bytes in any folder at any time.
 
+mod programs;
+
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::{env, fs};
 
-use crate::checkout;
+use crate::{checkout, system};
 use anyhow::{Context, Result};
 use cargo_metadata::{MetadataCommand, Package};
 use xshell::cmd;
 
 use crate::checkout::cargo;
 use crate::checkout::project_root;
-use crate::loader;
 use xtensa_fdpic::process;
 
-const DATA: &str = "share/xtensa-fdpic";
 const DOCS: &str = "share/doc/xtensa-fdpic";
-/// What is copied from the checkout, and into which folder.
-const SOURCES: [(&str, &str); 4] = [("include", "."), ("gdb", DATA), ("buildroot", DATA), ("docs", DOCS)];
 const LICENCE_NAMES: [&str; 3] = ["LICEN", "COPY", "NOTICE"];
 const TAR_FLAGS: [&str; 11] = [
     "--exclude=__pycache__",
     "--exclude=.?*",
     "--exclude-backups",
-    "--format=ustar",
+    "--format=gnu",
     "--sort=name",
     "--mtime=2026-01-01T00:00:00Z",
     "--owner=0",
     "--group=0",
     "--numeric-owner",
     "--mode=u=rwX,go=rX,a-st",
-    "--use-compress-program=gzip -9 --no-name",
+    "--use-compress-program=gzip --no-name",
 ];
 
 /// Returns the tarball.
 pub fn build() -> Result<PathBuf> {
     let name = format!("ld-xtensa-fdpic-{}-{}-linux", env!("CARGO_PKG_VERSION"), env::consts::ARCH);
     let target = project_root().join("target");
-    let (loader, tool) = (loader::build()?, build_tool(&target)?);
+    let tool = build_tool(&target)?;
 
     let staging = tempfile::tempdir_in(&target)?;
     let top = staging.path().join(&name);
     copy_into(&tool, &top.join("bin"))?;
-    copy_into(&loader, &top.join(DATA))?;
-    copy_into(&loader.with_extension("so.debug"), &top.join(DATA))?;
-    for file in [loader::server()?, loader::crash_library()?] {
-        copy_into(&file, &top.join(DATA))?;
-    }
-    for (source, folder) in SOURCES {
-        copy_into(&project_root().join(source), &top.join(folder))?;
-    }
-    for file in files_named(project_root(), &["README", "LICENSE"])? {
+    process::output(Command::new(&tool).arg("files").arg(&top))?;
+    programs::add(&top, &top.join(DOCS).join("third-party"))?;
+    copy_into(&project_root().join("docs"), &top.join(DOCS))?;
+    for file in files_named(project_root(), &["README"])? {
         copy_into(&file, &top.join(DOCS))?;
     }
     fs::write(top.join(DOCS).join("LICENSE-THIRD-PARTY"), third_party_licences()?)?;
@@ -115,7 +109,11 @@ fn third_party_licences() -> Result<String> {
             write!(text, "\n{}", String::from_utf8_lossy(&fs::read(file)?))?;
         }
     }
-    Ok(text)
+    // The two programs for the emulator's guest are static.
+    text += "\n==== uClibc-ng 1.0.54: LGPL-2.1-or-later ====\n\nThe tool carries two programs for the emulator that hold \
+             its code. qemu/agent and qemu/bench in the project's source have the rest, and `cargo xtask refresh` links \
+             them anew.\n\n";
+    Ok(text + &fs::read_to_string(system::uclibc_source()?.join("COPYING.LIB"))?)
 }
 
 fn files_named(folder: &Path, starts: &[&str]) -> Result<BTreeSet<PathBuf>> {

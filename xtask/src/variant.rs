@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::Root;
 use crate::checkout::project_root;
+use crate::root::{Rootfs, TestRoot};
 use crate::system::{self, Toolchain};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Deserialize)]
@@ -59,11 +59,11 @@ impl System {
         }
     }
 
-    pub fn root(self) -> Result<Root> {
+    pub fn root(self) -> Result<Rootfs> {
         match self.archive() {
-            Some(archive) => Root::from_archive(&archive),
-            None if self == Self::Project => Root::project(),
-            None => Root::with_libc(&self.toolchain()?),
+            Some(archive) => Rootfs::from_archive(&archive),
+            None if self == Self::Project => Rootfs::project(),
+            None => Rootfs::with_libc(&self.toolchain()?),
         }
     }
 }

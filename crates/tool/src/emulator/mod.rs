@@ -1,0 +1,18 @@
+//! Boots a flash in QEMU, and runs programs in it.
+//!
+//! ```text
+//! let trial = Trial::open(&options, output)?;
+//! Installer::new(&Settings::default(), false, output)?.install_in(&trial.root, output)?;
+//! let output = Machine::boot(&trial.image_with_agent()?, &[])?.run(&Job::new(["uname", "-a"]))?;
+//! ```
+
+mod image;
+mod machine;
+mod orphans;
+mod qemu;
+mod trial;
+
+pub use image::{FLASH_SIZE, FLASH_START, Image};
+pub use machine::{Job, Machine};
+pub use qemu::{Qemu, console_until, on_terminal};
+pub use trial::{AGENT, Subject, Trial};

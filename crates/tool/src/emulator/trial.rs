@@ -1,0 +1,132 @@
+//! A copy of a user's ESP32-S3 image, to be changed and booted. The files that it came from are only read.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use xtensa_fdpic_image::flash::Flash;
+use xtensa_fdpic_image::parts::{self, Parts};
+
+use super::image::{FLASH_SIZE, Image};
+use super::qemu::Qemu;
+use crate::output::Output;
+use crate::provision::programs::QEMU;
+use crate::rootfs::Rootfs;
+use crate::{atomic, carried};
+
+pub const AGENT: &str = "/sbin/xtensa-fdpic-agent";
+const INIT_TABLE: &str = "/etc/inittab";
+/// What BusyBox's init starts without a table, less its shells.
+const DEFAULT_INIT_TABLE: &str = "::sysinit:/etc/init.d/rcS\n";
+
+#[derive(Clone, clap::Args)]
+pub struct Subject {
+    /// A dump of the whole flash, the folder that has its parts, or a root with those parts beside it
+    pub image: PathBuf,
+    /// Take the kernel, the partition table and /etc from this folder or dump
+    #[arg(long, value_name = "PATH")]
+    pub parts: Option<PathBuf>,
+    /// Your own build of the project's emulator [default: the tool's]
+    #[arg(long, value_name = "PROGRAM", env = QEMU.variable)]
+    pub qemu: Option<PathBuf>,
+}
+
+pub struct Trial {
+    pub root: Rootfs,
+    /// All but the root.
+    flash: Flash,
+    qemu: Option<PathBuf>,
+}
+
+impl Trial {
+    pub fn open(subject: &Subject, output: &Output) -> Result<Self> {
+        let root = Rootfs::open(&subject.image, output)?;
+        let flash = flash_around(&root, subject.parts.as_deref())?;
+        let name = subject.parts.as_ref().unwrap_or(&subject.image).display();
+        ensure!(flash.find("linux").is_some(), "{name} has no partition called linux");
+        Ok(Self { root: root.copy()?, flash, qemu: subject.qemu.clone() })
+    }
+
+    pub fn copy(&self) -> Result<Self> {
+        Ok(Self { root: self.root.copy()?, flash: self.flash.clone(), qemu: self.qemu.clone() })
+    }
+
+    /// Boots to the image's own login. The root's partition grows if need be.
+    pub fn image(&self) -> Result<Image> {
+        let root = self.root.image().context("the copy is not in memory")?.volume.write()?;
+        let mut flash = self.flash.clone();
+        let name = flash.root().with_context(|| self.root.name().to_string())?.name.clone();
+        flash.make_room(&name, root.len());
+        let (size, room) = (root.len(), FLASH_SIZE.saturating_sub(flash.root()?.offset));
+        ensure!(size <= room, "the root takes {} KiB, and flash has {} KiB for it", size >> 10, room >> 10);
+        flash.write(&name, &root)?;
+        Image::of_esp32s3(Qemu::find(self.qemu.as_deref())?, &flash)
+    }
+
+    /// Boots through the image's own init and scripts, and then gives the console to the agent.
+    pub fn image_with_agent(&self) -> Result<Image> {
+        self.root.write(AGENT, carried::AGENT.bytes)?;
+        self.image_with(&format!("{AGENT} console"))
+    }
+
+    /// The same with another command on the console.
+    pub fn image_with(&self, command: &str) -> Result<Image> {
+        let table = match self.root.read(INIT_TABLE.as_ref()) {
+            Err(error) if error.kind() == ErrorKind::NotFound => DEFAULT_INIT_TABLE.as_bytes().into(),
+            read => read.context(INIT_TABLE)?,
+        };
+        let copy = self.copy()?;
+        copy.root.write(INIT_TABLE, on_console(&String::from_utf8_lossy(&table), command).as_bytes())?;
+        copy.image()
+    }
+}
+
+fn flash_around(root: &Rootfs, named: Option<&Path>) -> Result<Flash> {
+    let dump = root.image().and_then(|image| image.flash.clone());
+    match (named, root.parts(), dump) {
+        (Some(folder), ..) if folder.is_dir() => Parts::read(folder)?.bootable().context(folder.display().to_string()),
+        (Some(dump), ..) => parts::read_flash(dump),
+        (None, Some(parts), _) => parts.bootable().context(root.name().to_string()),
+        (None, None, Some(dump)) => Ok(dump),
+        (None, None, None) => Parts::read(atomic::folder_of(root.path())).and_then(|it| it.bootable()).map_err(|cause| {
+            anyhow::anyhow!(
+                "{} is only a root, and beside it {cause:#}. Name the folder or the dump that has the rest with --parts",
+                root.name()
+            )
+        }),
+    }
+}
+
+/// Puts `command` in the place of whatever would read a terminal.
+fn on_console(table: &str, command: &str) -> String {
+    let reads_terminal = |line: &&str| {
+        let [_, _, action, command] = line.splitn(4, ':').collect::<Vec<_>>()[..] else { return false };
+        let name = |word: &str| word.rsplit(['/', '-']).next().unwrap_or_default().to_owned();
+        let words: Vec<String> =
+            command.split('#').next().unwrap_or_default().split_whitespace().map(name).collect();
+        let is_login = words.iter().any(|word| word.ends_with("getty") || word == "login");
+        let is_shell =
+            words.iter().all(|word| word.ends_with("sh") || ["cttyhack", "l", "i"].contains(&&**word));
+        action == "askfirst" || action == "respawn" && (is_login || is_shell)
+    };
+    let kept: String =
+        table.lines().filter(|line| !reads_terminal(line)).map(|line| format!("{line}\n")).collect();
+    format!("{kept}console::respawn:{command}\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_agent_replaces_logins_and_shells_but_no_service() {
+        let services =
+            "::sysinit:/etc/init.d/rcS\n::respawn:/usr/sbin/crond -f\n::respawn:/bin/sh /etc/watch\n";
+        let terminals = "console::respawn:/sbin/getty -L  console 0 vt100 # GENERIC_SERIAL\r\n\
+                         ::respawn:-/bin/sh\nttyS0::respawn:/bin/cttyhack /bin/bash -l\n::askfirst:/bin/menu";
+        assert_eq!(
+            on_console(&[services, terminals].concat(), "agent"),
+            format!("{services}console::respawn:agent\n")
+        );
+    }
+}

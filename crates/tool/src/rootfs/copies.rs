@@ -1,0 +1,54 @@
+//! Roots of our own, which may be changed freely: empty ones, and copies of a user's.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use xtensa_fdpic_image::{Content, Node, RootImage, Volume, folder, host};
+
+use super::{Rootfs, Store};
+use crate::root::Root;
+
+impl Rootfs {
+    /// An empty folder that goes when the root does. No other user can reach it, whatever modes its files are given.
+    pub fn temporary() -> Result<Self> {
+        let outer = tempfile::Builder::new().prefix("xtensa-fdpic-").tempdir();
+        let outer = outer.context("cannot make a temporary folder")?;
+        host::set_mode(outer.path(), 0o700)?;
+        let top = outer.path().join("root");
+        folder::unpack(
+            &Node { mode: 0o040755, user: 0, group: 0, content: Content::Folder(BTreeMap::new()) },
+            &top,
+        )?;
+        Ok(Self::new(&top, Store::Folder(Root::open(&top)?, Some(outer))))
+    }
+
+    /// A copy in memory, with nothing mounted. A folder's becomes a cramfs whose text runs in place.
+    pub fn copy(&self) -> Result<Self> {
+        let image = match (self.image(), self.folder()) {
+            (None, Some(root)) => {
+                RootImage { volume: Volume::of_tree(folder::gather(root.folder(), None)?), flash: None }
+            }
+            (image, _) => image.context("the root is neither an image nor a folder")?.clone(),
+        };
+        Ok(Self { parts: self.parts.clone(), ..Self::new(&self.name, Store::Image(Box::new(image.into()))) })
+    }
+
+    /// For programs that read only folders: this very root if it is one, and else a temporary copy in which no file
+    /// is set-user-ID.
+    pub fn as_folder(&self) -> Result<Self> {
+        let Some(mut tree) = self.image().map(|image| image.volume.root.clone()) else {
+            return Ok(self.clone());
+        };
+        drop_privileges(&mut tree);
+        let copy = Self::temporary()?;
+        folder::unpack(&tree, copy.path())?;
+        Ok(copy)
+    }
+}
+
+fn drop_privileges(node: &mut Node) {
+    node.mode &= !0o6000;
+    if let Content::Folder(children) = &mut node.content {
+        children.values_mut().for_each(drop_privileges);
+    }
+}
