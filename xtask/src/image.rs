@@ -39,8 +39,7 @@ pub fn of_root(root: &[u8], board: Board, file_system: FileSystem) -> Result<Ima
     let (qemu, kernel) = (system::emulator(board)?, system::kernel(board)?);
     let mut image;
     if board.has_two_buses() {
-        let linux = Partition::new("linux", KERNEL_OFFSET, ROOT_OFFSET - KERNEL_OFFSET);
-        let mut flash = Flash::erased(vec![linux, Partition::new("rootfs", ROOT_OFFSET, room)]);
+        let mut flash = erased_flash();
         flash.write("linux", &fs::read(kernel.file)?)?;
         flash.write("rootfs", root)?;
         image = Image::of_esp32s3(qemu, &flash)?;
@@ -65,6 +64,12 @@ pub fn of_root(root: &[u8], board: Board, file_system: FileSystem) -> Result<Ima
     image.arguments.extend(["-dtb".into(), kernel.dtb.into()]);
     image.kernel_line = Some(kernel_line(board, file_system));
     Ok(image)
+}
+
+/// With the partitions of the board `esp32s3`.
+pub fn erased_flash() -> Flash {
+    let linux = Partition::new("linux", KERNEL_OFFSET, ROOT_OFFSET - KERNEL_OFFSET);
+    Flash::erased(vec![linux, Partition::new("rootfs", ROOT_OFFSET, FLASH_SIZE - ROOT_OFFSET)])
 }
 
 /// Words after it go to the agent.

@@ -4,9 +4,11 @@ mod debug;
 mod example;
 mod guest;
 mod host;
+mod package;
 mod release;
 mod released;
 mod session;
+mod skips;
 mod tool;
 
 use std::process::ExitCode;
@@ -34,7 +36,7 @@ struct Suite(&'static str, Place, fn(&Session) -> Result<()>);
 /// These take turns in cargo's target folder.
 const WITH_CARGO: &[Suite] = &[
     Suite("host", Place::Host, host::cargo_tests),
-    Suite("package", Place::Only(Board::Dc233c), tool::package::check),
+    Suite("package", Place::Only(Board::Dc233c), package::check),
     Suite("released", Place::Only(Board::Dc233c), released::check),
     Suite("pack", Place::Only(Board::Dc233c), tool::pack::check),
     Suite("relocate", Place::Only(Board::Dc233c), tool::relocate::check),

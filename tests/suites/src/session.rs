@@ -12,6 +12,8 @@ use xtensa_fdpic::emulator::Trial;
 use xtensa_fdpic::install::Settings;
 use xtensa_fdpic::output::Output;
 
+use crate::skips::AllowedSkips;
+
 #[derive(clap::Args)]
 pub struct Options {
     /// Run only tests whose name contains this; a suite's name, alone or before a slash, picks that suite
@@ -34,6 +36,9 @@ pub struct Options {
     /// Run only the suites that need a guest
     #[arg(long, conflicts_with = "glibc")]
     pub guest_only: bool,
+    /// Fail any skipped test that this file does not list
+    #[arg(long, value_name = "FILE", value_parser = AllowedSkips::read)]
+    allowed_skips: Option<AllowedSkips>,
     /// List the tests that pass, too
     #[arg(long, short)]
     verbose: bool,
@@ -122,6 +127,10 @@ impl<'a> Session<'a> {
     }
 
     pub fn skip(&self, test: &str, reason: &str) {
+        if self.options.allowed_skips.as_ref().is_some_and(|allowed| !allowed.has(&self.title(test), reason))
+        {
+            return self.record(test, Err(anyhow!("it may not be skipped: {reason}")));
+        }
         self.skipped.fetch_add(1, Ordering::Relaxed);
         println!("skip {}: {reason}", self.title(test));
     }

@@ -76,7 +76,7 @@ fn newest(folder: &Path, prefix: &str) -> Result<String> {
 
 /// Returns the sysroot. Debian's compiler is pinned, so that every checkout builds the files that the tool carries.
 /// `RUSTC` names another, which must have the source of `core`. So does rustup's, on a host that is not Debian 12.
-fn use_compiler_with_sources(cargo: &mut Command) -> Result<PathBuf> {
+pub fn use_compiler_with_sources(cargo: &mut Command) -> Result<PathBuf> {
     let named = env::var_os("RUSTC");
     let is_debian_12 =
         fs::read_to_string("/etc/debian_version").is_ok_and(|version| version.starts_with("12"));

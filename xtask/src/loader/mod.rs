@@ -10,6 +10,7 @@ mod product;
 use crate::checkout::project_root;
 use crate::system;
 use anyhow::{Context, Result};
+pub use compile::use_compiler_with_sources;
 use product::{CRASH_LIBRARY, LOADER, Product, SERVER};
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -12,7 +12,7 @@ use crate::loader::Loader;
 use crate::output::{Output, Plain};
 use crate::survey::Survey;
 
-/// Those whose program the image lacks are left out.
+/// Those whose files the image lacks are left out.
 const COUNTED: [(&str, &str); 8] = [
     ("`true`", "/bin/true"),
     ("`wpa_supplicant -v`", "/usr/sbin/wpa_supplicant -v"),
@@ -49,7 +49,9 @@ pub fn compare(trials: [Trial; 3], output: &Output) -> Result<Report> {
     let root = &trials[0].root;
     let installed =
         Survey::of(root).elf_files.iter().find_map(|elf| Loader::recognise(elf.contents.to_vec()));
-    let is_there = |command: &str| root.is_file(command.split(' ').next().unwrap_or_default().as_ref());
+    let is_there = |command: &str| {
+        command.split(' ').all(|word| !word.starts_with('/') || root.resolve(word.as_ref()).is_ok())
+    };
     let mut rows = vec![("Boot to the login", "")];
     rows.extend(COUNTED.into_iter().filter(|(_, command)| is_there(command)));
     let images = trials.iter().map(Trial::image_with_agent).collect::<Result<Vec<_>>>()?;

@@ -84,7 +84,7 @@ pub const GDB: Program = Program {
     sources: &[GDB_SOURCE, QEMU_SOURCE],
     needs: needs::GDB,
     core_minutes: 8,
-    log_lines: 5000,
+    log_lines: 3700,
     megabytes: 1000,
 };
 

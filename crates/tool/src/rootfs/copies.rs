@@ -52,3 +52,24 @@ fn drop_privileges(node: &mut Node) {
         children.values_mut().for_each(drop_privileges);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn an_image_on_the_disk_is_out_of_others_reach_and_has_no_set_user_id_file() {
+        let folder = Rootfs::temporary().unwrap();
+        folder.write("/bin/su", b"program").unwrap();
+        host::set_mode(&folder.host_path("/bin/su").unwrap(), 0o6755).unwrap();
+        let image = folder.copy().unwrap();
+        assert_eq!(image.status("/bin/su".as_ref()).unwrap().mode, 0o106755);
+
+        let unpacked = image.as_folder().unwrap();
+        let mode = |path: &std::path::Path| host::status(&fs::metadata(path).unwrap()).mode & 0o7777;
+        assert_eq!(mode(&unpacked.host_path("/bin/su").unwrap()), 0o755);
+        assert_eq!([&folder, &unpacked].map(|root| mode(root.path().parent().unwrap())), [0o700; 2]);
+    }
+}

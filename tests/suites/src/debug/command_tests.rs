@@ -20,17 +20,23 @@ pub fn run(session: &Session, images: &[(String, PathBuf)]) {
     session.test("gdb/xtask-debug/c++", || command_has_room_for_cxx(session.board));
     session.test("gdb/xtask-debug/taken-port", || taken_port_is_avoided(session.board));
     if session.board.has_two_buses() {
-        session.test("gdb/xtask-debug/plugin", || command_debugs_a_plugin(session.board, None));
+        session.test("gdb/xtask-debug/plugin", || {
+            debugs_a_plugin(|program| {
+                let mut debug = debug_command(session.board, None, program)?;
+                debug.arg("--serial");
+                Ok(debug)
+            })
+        });
     }
     for (name, path) in images {
         session.test(&format!("gdb/xtask-debug/plugin/{name}"), || {
-            command_debugs_a_plugin(session.board, Some(path))
+            debugs_a_plugin(|program| debug_command(session.board, Some(path), program))
         });
     }
 }
 
-/// In 8 MiB and over the console. The plug-in runs from RAM, and libc from flash.
-fn command_debugs_a_plugin(board: Board, image: Option<&Path>) -> Result<()> {
+/// In 8 MiB and over the console. The plug-in runs from RAM, and libc from flash. `command` debugs a program.
+pub fn debugs_a_plugin(command: impl FnOnce(&Path) -> Result<Command>) -> Result<()> {
     const COMMANDS: [&str; 11] = [
         "break plugin.c:13",
         "continue",
@@ -49,11 +55,11 @@ fn command_debugs_a_plugin(board: Board, image: Option<&Path>) -> Result<()> {
                             0x42*/libuClibc-*\n0x43*/libplugin.so*\n$2 = 5\n\
                             *Breakpoint 1*, plugin_work (input=20) at *plugin.c:13\n$3 = 20\n*exited normally*";
     let program = build_program("O0")?;
-    let mut debug = debug_command(board, image, &program.join("root/app/reload"))?;
+    let mut debug = command(&program.join("root/app/reload"))?;
     for library in ["host/versions/libnext.so", "host/versions/libplugin.so"] {
         debug.arg("--library").arg(program.join(library));
     }
-    debug.args(["--serial", "--batch"]).args(COMMANDS.iter().flat_map(|each| ["--ex", each]));
+    debug.args(["--ex", "set width 0", "--batch"]).args(COMMANDS.iter().flat_map(|each| ["--ex", each]));
     expect(debug.args(["--", "/lib/libnext.so"]), &[EXPECTED])
 }
 

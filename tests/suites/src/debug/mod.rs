@@ -1,6 +1,6 @@
 //! gdb, the debug server and the crash library, in the guest.
 
-mod command_tests;
+pub mod command_tests;
 mod crash_tests;
 mod guest;
 mod script;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::guest::{self, Link, System};
 use anyhow::{Context, Result, ensure};
 use xtask::loader;
-use xtensa_fdpic::debug::script::SERVER;
+use xtensa_fdpic::debug::script::{SERVER, StillRunning};
 use xtensa_fdpic::emulator::{Job, Machine};
 
 use super::sessions::build_program;
@@ -42,6 +42,9 @@ pub fn run(session: &Session) {
     });
     session.test("gdb/server/mistakes", || mistakes_are_named(session));
     session.test("gdb/server/bad-packets", || bad_packets_harm_nothing(session));
+    for (name, link) in [("tcp", Link::Tcp), ("serial", Link::Serial)] {
+        session.test(&format!("gdb/server/hang/{name}"), || a_hang_is_noticed(session, link));
+    }
 }
 
 fn system(session: &Session) -> Result<System> {
@@ -58,6 +61,15 @@ fn mistakes_are_named(session: &Session) -> Result<()> {
             pattern::matches(&format!("xtensa-fdpic-server: {words}\n"), str::from_utf8(&output.stderr)?);
         ensure!(is_said && output.status.code() == Some(status), "`{arguments}` gave {output:?}");
     }
+    Ok(())
+}
+
+/// Every session's test rests on this. No gdb comes, so the server never ends.
+fn a_hang_is_noticed(session: &Session, link: Link) -> Result<()> {
+    let image = system(session)?.image(format!("{SERVER} $LINK /bin/true").as_bytes())?;
+    let ending =
+        guest::start(image, session.board, link, std::io::sink())?.finish(Duration::from_millis(200));
+    ensure!(ending.as_ref().is_err_and(|error| error.is::<StillRunning>()), "it ended with {ending:?}");
     Ok(())
 }
 

@@ -126,7 +126,7 @@ impl Test {
         let ended = guest.finish(if result.is_ok() { EXIT_TIME } else { Duration::from_secs(1) });
 
         let guest_printed = fs::read_to_string(guest_log)?;
-        let result = ended.and(result).and_then(|()| self.check_guest_output(&guest_printed, &printed));
+        let result = result.and(ended).and_then(|()| self.check_guest_output(&guest_printed, &printed));
         result.map_err(|error| anyhow!("{error:#}\n{printed}The guest printed:\n{guest_printed}"))
     }
 

@@ -5,11 +5,10 @@ pub mod fixture;
 mod habits;
 mod image;
 pub mod pack;
-pub mod package;
 mod page;
 mod ram;
 pub mod relocate;
-mod stack;
+pub mod stack;
 mod verdicts;
 
 use anyhow::Result;
