@@ -65,7 +65,7 @@ pub const QEMU: Program = Program {
     sources: &[QEMU_SOURCE],
     needs: needs::EMULATOR,
     core_minutes: 4,
-    log_lines: 1100,
+    log_lines: 1500,
     megabytes: 300,
 };
 

@@ -11,7 +11,7 @@ use xtask::board::Board;
 use xtask::debug::network;
 use xtask::root::{Rootfs, TestRoot};
 
-use super::sessions::{build_program, succeeded, with_time_limit};
+use super::fixture::{build_program, succeeded, with_time_limit};
 use super::transcript;
 use crate::session::Session;
 

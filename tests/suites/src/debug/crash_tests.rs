@@ -11,7 +11,7 @@ use xtask::checkout::project_root;
 use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
-use super::sessions::build_program;
+use super::fixture::build_program;
 use super::transcript;
 use crate::session::Session;
 use crate::tool::fixture::Tool;

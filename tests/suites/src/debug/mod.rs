@@ -2,6 +2,7 @@
 
 pub mod command_tests;
 mod crash_tests;
+mod fixture;
 mod guest;
 mod script;
 mod server_tests;

@@ -11,7 +11,7 @@ use xtask::loader;
 use xtensa_fdpic::debug::script::{SERVER, StillRunning};
 use xtensa_fdpic::emulator::{Job, Machine};
 
-use super::sessions::build_program;
+use super::fixture::build_program;
 use crate::guest::pattern;
 use crate::session::Session;
 

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
+use super::fixture::{build_program, files_in, succeeded, with_time_limit};
 use super::guest::{self, Link, System, our_installer, prepare};
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use rayon::prelude::*;
 use xtask::board::Board;
 use xtask::checkout::project_root;
@@ -17,7 +18,6 @@ use xtask::system;
 use xtensa_fdpic::debug::gdb::Gdb;
 use xtensa_fdpic::debug::script::SERVER;
 use xtensa_fdpic::process;
-use xtensa_fdpic::provision::cache::{self, Key};
 
 use super::script::{CONNECT, Support, Test};
 use super::transcript::{self, PROMPT};
@@ -26,7 +26,6 @@ use crate::guest::pattern;
 use crate::session::Session;
 use crate::tool::fixture::Tool;
 
-const SECONDS_ALLOWED: &str = "300";
 const EXIT_TIME: Duration = Duration::from_secs(60);
 /// `$SERVER` on the console, where nothing else may write while gdb is there.
 const SERVE: &str = "/usr/bin/serve";
@@ -68,26 +67,6 @@ fn images(session: &Session) -> Result<Vec<(String, PathBuf)>> {
         .into_iter()
         .map(|path| (path.file_name().unwrap_or_default().display().to_string(), path))
         .collect())
-}
-
-fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut files = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
-    files.retain(|file| file.is_file());
-    files.sort();
-    Ok(files)
-}
-
-/// Returns a folder with the guest's files in `root`, and files that only gdb sees in `host`.
-pub(super) fn build_program(level: &str) -> Result<PathBuf> {
-    let (sources, prefix) = (project_root().join("tests/gdb/program"), system::cxx_toolchain()?.prefix);
-    let key =
-        Key::new().text(&prefix).text(level).files(project_root(), &["include/xtensa-fdpic/hotreload.h"])?;
-    // The debug information holds the sources' paths.
-    let key = key.text(sources.as_os_str().as_encoded_bytes());
-    let key = files_in(&sources)?.iter().try_fold(key, Key::file)?;
-    cache::step("gdb-test-program", &key, |job| {
-        job.run(Command::new(sources.join("build")).arg(&job.out).arg(&prefix).arg(level))
-    })
 }
 
 impl Test {
@@ -200,21 +179,10 @@ fn drive(gdb: &mut Command, transcript: &str, address: &str) -> Result<(ExitStat
     Ok((child.wait()?, printed))
 }
 
-pub(super) fn with_time_limit(program: &Path) -> Command {
-    let mut command = Command::new("timeout");
-    command.args(["--foreground", "--signal=KILL", SECONDS_ALLOWED]).arg(program);
-    command
-}
-
 /// Runs `command` in `folder`, and returns its output and errors as a terminal would show them.
 fn all_output(command: &mut Command, folder: &Path) -> Result<(ExitStatus, String)> {
     let path = folder.join("output.log");
     let log = File::create(&path)?;
     let status = command.current_dir(folder).stdout(log.try_clone()?).stderr(log).status()?;
     Ok((status, String::from_utf8_lossy(&fs::read(path)?).into_owned()))
-}
-
-pub(super) fn succeeded(status: ExitStatus) -> Result<()> {
-    ensure!(status.success(), "gdb failed ({status})");
-    Ok(())
 }

@@ -26,9 +26,9 @@ pub fn check(session: &Session) -> Result<()> {
     let cases = Case::load_all()?;
     let test = |name: &str, check: &dyn Fn(&Loader) -> Result<()>| {
         let name = format!("likeness/{name}");
-        match release::why_absent() {
+        match release::FIRST.why_absent() {
             Some(reason) if session.wants(&name) => session.skip(&name, &reason),
-            _ => session.test(&name, || check(&Loader::File(release::loader()?))),
+            _ => session.test(&name, || check(&Loader::File(release::FIRST.loader()?))),
         }
     };
     let find = |name: &str| {

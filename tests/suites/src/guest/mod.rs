@@ -9,6 +9,7 @@ pub mod images;
 pub mod likeness;
 pub mod pattern;
 pub mod runner;
+pub mod shared_boot;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -25,6 +26,7 @@ use xtensa_fdpic::emulator::Machine;
 use crate::session::Session;
 use build::Compiler;
 use case::{Case, Expectation};
+use shared_boot::SharedBoot;
 pub use xtask::variant::System;
 
 const LEVELS: [&str; 3] = ["O0", "O2", "Os"];
@@ -244,16 +246,11 @@ fn batch_image(batch: &[Built], loader: &Loader) -> Result<Image> {
 
 fn run_batch(session: &Session, batch: &[Built], loader: &Loader) {
     let image = batch_image(batch, loader);
-    let mut running = None;
+    let mut boot = SharedBoot::default();
     for (test, _) in batch {
-        let image = image.as_ref().map_err(|error| anyhow!("{error:#}"));
-        match running.take().map_or_else(|| Machine::boot(image?, &[]), Ok) {
-            Ok(mut machine) => {
-                let result = test.case.check(&mut machine, &test.guest_folder(), INTERPRETER);
-                // With no MMU, a case that failed may have damaged anything.
-                running = result.is_ok().then_some(machine);
-                test.record(session, result);
-            }
+        let check = |machine: &mut Machine| test.case.check(machine, &test.guest_folder(), INTERPRETER);
+        match image.as_ref().map_err(|error| anyhow!("{error:#}")).and_then(|image| boot.run(image, check)) {
+            Ok(result) => test.record(session, result),
             Err(error) => session.record(&test.name, Err(error)),
         }
     }

@@ -1,4 +1,4 @@
-//! The `released` suite: what was written against the first release, or stored by it, works today.
+//! The `released` suite: what was written against a release, or stored by it, works today.
 
 mod crates;
 mod programs;
@@ -10,17 +10,28 @@ use crate::release;
 use crate::session::Session;
 
 pub fn check(session: &Session) -> Result<()> {
-    if let Some(reason) = release::why_absent() {
-        if session.wants("released/all") {
-            session.skip("released/all", &reason);
+    for release in release::ALL {
+        let name = |test: &str| format!("released/{test}/{}", release.commit);
+        if let Some(reason) = release.why_absent() {
+            if session.wants(&name("all")) {
+                session.skip(&name("all"), &reason);
+            }
+            continue;
         }
-        return Ok(());
+        session.test(&name("symbols"), || programs::symbols_are_still_exported(release));
+        session.test(&name("flags"), || stored::flags_are_still_taken(release));
+        session.test(&name("json"), || stored::json_keeps_its_fields(release));
+        session.test(&name("undo"), || stored::undo_folder_still_restores(release));
+        session.test(&name("packed"), || stored::packed_root_still_runs(release, session.board));
+        for user in release.users {
+            session.test(&name(&format!("crates/{}", user.trim_start_matches("crates/"))), || {
+                crates::compiles(release, user)
+            });
+        }
+        // The later releases' cases are still among today's.
+        if release.commit == release::FIRST.commit {
+            programs::cases_still_pass(release, session)?;
+        }
     }
-    session.test("released/symbols", programs::symbols_are_still_exported);
-    session.test("released/flags", stored::flags_are_still_taken);
-    session.test("released/json", stored::json_keeps_its_fields);
-    session.test("released/undo", stored::undo_folder_still_restores);
-    session.test("released/packed", || stored::packed_root_still_runs(session.board));
-    crates::check(session);
-    programs::cases_still_pass(session)
+    Ok(())
 }

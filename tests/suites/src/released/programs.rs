@@ -10,11 +10,11 @@ use rayon::prelude::*;
 use xtask::loader;
 use xtask::root::{INTERPRETER, Rootfs, TestRoot};
 use xtask::variant::System;
-use xtensa_fdpic::emulator::Machine;
 
 use crate::guest::build::Compiler;
 use crate::guest::case::Case;
-use crate::release;
+use crate::guest::shared_boot::SharedBoot;
+use crate::release::Release;
 use crate::session::Session;
 
 const LEVEL: &str = "O2";
@@ -29,8 +29,8 @@ fn exports(loader: &Path) -> Result<BTreeSet<(String, Option<u64>)>> {
         .collect()
 }
 
-pub fn symbols_are_still_exported() -> Result<()> {
-    let (then, now) = (exports(&release::loader()?)?, exports(&loader::build()?)?);
+pub fn symbols_are_still_exported(release: Release) -> Result<()> {
+    let (then, now) = (exports(&release.loader()?)?, exports(&loader::build()?)?);
     ensure!(then.contains(&("dlopen".into(), None)), "the release's symbols were not read");
     let lost: Vec<_> = then.difference(&now).collect();
     ensure!(lost.is_empty(), "gone or changed: {lost:?}");
@@ -38,8 +38,8 @@ pub fn symbols_are_still_exported() -> Result<()> {
 }
 
 /// Runs the release's own cases with their own expectations, as far as they can share one boot.
-pub fn cases_still_pass(session: &Session) -> Result<()> {
-    let source = release::source()?;
+pub fn cases_still_pass(release: Release, session: &Session) -> Result<()> {
+    let source = release.source()?;
     let title = |case: &Case| format!("released/cases/{}", case.name);
     let mut cases = Case::load_from(&source)?;
     cases.retain(|case| {
@@ -62,12 +62,10 @@ pub fn cases_still_pass(session: &Session) -> Result<()> {
         root.add(files, case.guest_folder(LEVEL))?;
     }
     let image = root.usual_image(session.board)?;
-    let mut machine = Machine::boot(&image, &[])?;
+    let mut boot = SharedBoot::default();
     for case in &cases {
-        let result = case.check(&mut machine, &case.guest_folder(LEVEL), INTERPRETER);
-        if result.is_err() {
-            machine = Machine::boot(&image, &[])?;
-        }
+        let result =
+            boot.run(&image, |machine| case.check(machine, &case.guest_folder(LEVEL), INTERPRETER))?;
         session.record(&title(case), result);
     }
     Ok(())

@@ -14,19 +14,17 @@ use xtask::root::{INTERPRETER, Loader, Rootfs, TestRoot};
 use xtensa_fdpic::emulator::{Job, Machine};
 use xtensa_fdpic::process;
 
-use crate::release;
+use crate::release::Release;
 use crate::tool::fixture::{Tool, succeed};
 
-const COMMANDS: [&str; 6] = ["check", "install", "list", "why", "pack", "relocate"];
-
-pub fn flags_are_still_taken() -> Result<()> {
+pub fn flags_are_still_taken(release: Release) -> Result<()> {
     let flags = |command: &mut Command| {
         let help = process::output(command.arg("--help"))?;
         let words = help.split(|letter: char| !letter.is_alphanumeric() && letter != '-');
         anyhow::Ok(words.filter(|word| word.starts_with('-')).map(String::from).collect::<BTreeSet<_>>())
     };
-    let (old, new) = (release::tool()?, Tool::build()?);
-    for command in COMMANDS {
+    let (old, new) = (release.tool()?, Tool::build()?);
+    for command in release.commands {
         let (then, now) = (flags(Command::new(&old).arg(command))?, flags(&mut new.command(command))?);
         ensure!(then.contains("--json"), "the release's flags were not read");
         ensure!(then.is_subset(&now), "{command} lost {:?}", then.difference(&now));
@@ -52,18 +50,19 @@ fn keeps_shape(then: &Value, now: &Value) -> Result<()> {
     }
 }
 
-pub fn json_keeps_its_fields() -> Result<()> {
-    let (old, new, loader) = (release::tool()?, Tool::build()?, release::loader()?);
+pub fn json_keeps_its_fields(release: Release) -> Result<()> {
+    let (old, new, loader) = (release.tool()?, Tool::build()?, release.loader()?);
     let loader = &*loader.to_string_lossy();
     let (first, second) = (Rootfs::project()?, Rootfs::project()?);
-    let runs: [(&str, &[&str]); 5] = [
+    let runs: [(&str, &[&str]); 6] = [
         ("install", &["--no-undo", "--loader", loader]),
         ("check", &[]),
         ("list", &["/bin/busybox"]),
         ("why", &["/bin/busybox", "malloc"]),
+        ("size", &[]),
         ("pack", &[]),
     ];
-    for (command, arguments) in runs {
+    for (command, arguments) in runs.into_iter().filter(|(command, _)| release.commands.contains(command)) {
         let mut released = Command::new(&old);
         released.arg(command).arg(first.host_path("/")?).args(arguments).arg("--json");
         let then = serde_json::from_str(&process::output(&mut released)?)?;
@@ -72,22 +71,22 @@ pub fn json_keeps_its_fields() -> Result<()> {
     Ok(())
 }
 
-fn install_and_pack_as_released(root: &Path, undo: &Path) -> Result<()> {
-    let (shell, tool, loader) = (checkout::shell()?, release::tool()?, release::loader()?);
+fn install_and_pack_as_released(release: Release, root: &Path, undo: &Path) -> Result<()> {
+    let (shell, tool, loader) = (checkout::shell()?, release.tool()?, release.loader()?);
     cmd!(shell, "{tool} install {root} --loader {loader} --undo-folder {undo} --stack-size 64K").read()?;
     cmd!(shell, "{tool} pack {root}").read()?;
     Ok(())
 }
 
 /// Also after today's loader has been installed over the release's.
-pub fn undo_folder_still_restores() -> Result<()> {
+pub fn undo_folder_still_restores(release: Release) -> Result<()> {
     let tool = Tool::build()?;
     for upgrades in [false, true] {
         let (root, place) = (Rootfs::project()?, tempfile::tempdir()?);
         let (top, undo) = (root.host_path("/")?, place.path().join("undo"));
         let loader = || anyhow::Ok(fs::read(top.join(&INTERPRETER[1..]))?);
         let stock = loader()?;
-        install_and_pack_as_released(&top, &undo)?;
+        install_and_pack_as_released(release, &top, &undo)?;
         ensure!(loader()? != stock, "the release installed nothing");
         let install = |arguments: &[&Path]| {
             process::output(tool.command("install").arg(&top).arg("--undo-folder").arg(&undo).args(arguments))
@@ -101,9 +100,9 @@ pub fn undo_folder_still_restores() -> Result<()> {
     Ok(())
 }
 
-pub fn packed_root_still_runs(board: Board) -> Result<()> {
+pub fn packed_root_still_runs(release: Release, board: Board) -> Result<()> {
     let (root, place) = (Rootfs::project()?, tempfile::tempdir()?);
-    install_and_pack_as_released(&root.host_path("/")?, &place.path().join("undo"))?;
+    install_and_pack_as_released(release, &root.host_path("/")?, &place.path().join("undo"))?;
     root.use_loader(&Loader::ours()?)?;
     process::output(Tool::build()?.command("check").arg(root.host_path("/")?))?;
     for board in [board, Board::Esp32s3] {

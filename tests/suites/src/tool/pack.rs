@@ -83,7 +83,7 @@ fn wanted_settings(session: &Session) -> Vec<Setting> {
 
 impl Setting {
     fn compare(&self, tool: &Tool, fixture: &Path, loader: &Loader) -> Result<()> {
-        let unpacked = self.observe(&mut self.root(fixture, loader)?).context("before packing")?;
+        let unpacked = self.observe(&self.root(fixture, loader)?).context("before packing")?;
         for form in FORMS {
             let root = self.root(fixture, loader)?;
             process::output(tool.command("pack").arg(root.host_path("/")?).args(["--form", form]))?;
