@@ -93,7 +93,7 @@ block! {
     /// The `Linker`. It starts as zeroed memory in the loader's data segment.
     linker from 0 => {
         /// diagnostics. It comes first, so that one word of an object leads to both.
-        LOG: 6,
+        LOG: 7,
         /// process
         PROCESS: 5,
         /// process

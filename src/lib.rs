@@ -10,7 +10,7 @@
 #![forbid(unsafe_code)]
 
 // From the lowest layer to the highest. A module imports only from those before it.
-mod addr;
+use xtensa_fdpic_abi::addr;
 mod handles;
 mod layout;
 pub mod limits;

@@ -13,6 +13,8 @@
 //! Whoever adds to a `Ram` keeps within the size that it came with. An [`Addr`] is read only after the same care.
 //! The test `layers` holds the source to this table, and the simulator checks every access as it is made.
 
+use xtensa_fdpic_abi::structure::Words;
+
 use crate::addr::{Addr, FileOffset, FuncPtr, LinkAddr, NonNull, Ram};
 use crate::platform::Platform;
 
@@ -120,3 +122,25 @@ pub trait Memory: Platform {
 }
 
 impl<P: Platform> Memory for P {}
+
+/// For a structure that may be in flash.
+#[derive(Clone, Copy)]
+pub struct Anywhere<P>(pub P);
+
+impl<P: Platform> Words for Anywhere<P> {
+    #[inline(always)]
+    fn word(self, at: Addr) -> u32 {
+        self.0.read(at)
+    }
+}
+
+/// For a structure in RAM.
+#[derive(Clone, Copy)]
+pub struct InRam<P>(pub P);
+
+impl<P: Platform> Words for InRam<P> {
+    #[inline(always)]
+    fn word(self, at: Addr) -> u32 {
+        self.0.load(at.get())
+    }
+}

@@ -2,37 +2,11 @@
 
 use core::num::NonZeroU32;
 
+pub use xtensa_fdpic_abi::errno::{Errno, SysResult};
+
 pub use crate::addr::PAGE;
 use crate::handles::{Object, Str};
 use crate::texts::Text;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Errno(pub u32);
-
-impl Errno {
-    pub const NO_ENTRY: Self = Self(2);
-    pub const INTERRUPTED: Self = Self(4);
-    pub const IO: Self = Self(5);
-    pub const BAD_FILE: Self = Self(9);
-    pub const NO_MEMORY: Self = Self(12);
-    pub const ACCESS: Self = Self(13);
-    pub const NO_DEVICE: Self = Self(19);
-    pub const NOT_FOLDER: Self = Self(20);
-    pub const INVALID: Self = Self(22);
-    pub const SYSTEM_FILES: Self = Self(23);
-    pub const PROCESS_FILES: Self = Self(24);
-    pub const NO_SPACE: Self = Self(28);
-    pub const NAME_TOO_LONG: Self = Self(36);
-    pub const LOOP: Self = Self(40);
-
-    /// Out of memory or of file descriptors.
-    #[inline(always)]
-    pub fn is_shortage(self) -> bool {
-        matches!(self, Self::NO_MEMORY | Self::PROCESS_FILES | Self::SYSTEM_FILES)
-    }
-}
-
-pub type SysResult<T> = Result<T, Errno>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct FileInfo {
@@ -163,7 +137,7 @@ pub trait Platform: Copy {
     /// Maps whole pages, which may be dirty.
     fn map_pages(self, size: u32) -> SysResult<u32>;
     fn unmap(self, address: u32, size: u32);
-    /// As [`Platform::unmap`], but says whether the kernel took the memory back.
+    /// As [`Platform::unmap`], but returns false if the kernel is known to have kept the memory.
     fn try_unmap(self, address: u32, size: u32) -> bool {
         self.unmap(address, size);
         true
@@ -176,9 +150,11 @@ pub trait Platform: Copy {
     fn map_code_pages(self, size: u32) -> SysResult<u32> {
         self.map_pages(size)
     }
-    /// Whether the kernel knows a mapping of this process by exactly this page-aligned address and size.
-    fn has_mapping(self, _address: u32, _size: u32) -> bool {
-        true
+    /// Whether the kernel knows a mapping of this process by exactly this page-aligned address and size. `None` if it
+    /// cannot be asked.
+    fn knows_mapping(self, address: u32, size: u32) -> Option<bool> {
+        // No mapping is at 0, so a platform that finds one there does not look.
+        (!self.has_mapping(0, PAGE)).then(|| self.has_mapping(address, size))
     }
     /// Reads a word of each cache line in a range, whoever owns it, and so evicts what the cache held.
     fn sweep(self, _address: u32, _size: u32) {}
@@ -194,13 +170,13 @@ pub trait Platform: Copy {
     fn block_signals(self) -> [u32; 2];
     fn restore_signals(self, mask: [u32; 2]);
     fn process_id(self) -> u32;
-    /// Returns false if there is no such process. Signal 0 only asks.
-    fn send_signal(self, _process: u32, _signal: u32) -> bool {
-        true
+    /// Sends a signal, and returns whether there is such a process, if that is known. Signal 0 only asks.
+    fn signal(self, process: u32, signal: u32) -> Option<bool> {
+        (!self.send_signal(process, signal)).then_some(false)
     }
-    /// A clock that wraps around, for the self-test.
-    fn nanoseconds(self) -> u32 {
-        0
+    /// Nanoseconds that wrap around, for the self-test. `None` without a clock.
+    fn clock(self) -> Option<u32> {
+        Some(self.nanoseconds()).filter(|time| *time != 0)
     }
     /// Makes an 8-bit load, for the self-test to time.
     fn touch_byte(self, _address: u32) {}
@@ -226,6 +202,21 @@ pub trait Platform: Copy {
     #[inline(always)]
     fn refuses_allocation(self) -> bool {
         false
+    }
+
+    // The released forms of `knows_mapping`, `signal` and `clock`, which cannot say that they do not know. Only those
+    // three call them, and believe no answer that these defaults could have given.
+    #[doc(hidden)]
+    fn has_mapping(self, _address: u32, _size: u32) -> bool {
+        true
+    }
+    #[doc(hidden)]
+    fn send_signal(self, _process: u32, _signal: u32) -> bool {
+        true
+    }
+    #[doc(hidden)]
+    fn nanoseconds(self) -> u32 {
+        0
     }
 }
 

@@ -87,7 +87,6 @@ texts! {
     CannotRead = "cannot read: %e",
     CannotMap = "cannot map: %e",
     CannotUseCache = "cannot read /etc/ld.so.cache: %e",
-    NotFoundStart = ": not found",
     NotFound = "not found (needed by %s; searched ",
     NoSuchFile = "not found",
     Undefined = "undefined symbol: %s",
@@ -213,7 +212,11 @@ texts! {
     TestOtherBoard = "verdict: no ESP32-S3 with two buses; fast constants change nothing here\n",
     TestViews = "text: at 0x%x and 0x%x, %u words differ\n",
     TestTimes = "byte loads: %u ns each on the instruction bus, %u ns on the data bus\n",
+    TestNoClock = "byte loads: not timed, since the kernel has no clock\n",
     TestCode = "new code: at +0x%x, stale in %u of 16 tries before a flush and in %u after\n",
     TestFit = "verdict: fit for fast constants\n",
     TestUnfit = "verdict: NOT fit; please report this\n",
+
+    // Released, and no longer used.
+    NotFoundStart = ": not found",
 }

@@ -1,4 +1,4 @@
-/* What the crash library's Rust cannot say. src/machine.rs has the signatures. */
+/* What the crash library's Rust cannot say. src/entry.rs has the signatures. */
 
 	.bss
 	.balign	16
@@ -26,8 +26,3 @@ function crash_change_stack
 	mov	sp, a5
 	j	crash_report
 end crash_change_stack
-
-function crash_thread_pointer
-	rur.threadptr a2
-	ret
-end crash_thread_pointer

@@ -1,4 +1,4 @@
-/* What the server's Rust cannot say. src/machine.rs has the signatures. */
+/* What the server's Rust cannot say. src/entry.rs and src/machine.rs have the signatures. */
 
 	.global	_start
 function _start

@@ -1,5 +1,7 @@
 //! The layouts that libc, debuggers and the loader's assembly rely on.
 
+use xtensa_fdpic_abi::fdpic::{self, LinkMap, Rendezvous};
+
 pub use crate::arch::xtensa::descriptor::Descriptor;
 use crate::handles::Object;
 use crate::layout::{exports, linker, object};
@@ -36,11 +38,14 @@ fields! {
 }
 
 const _: () = {
-    // struct link_map, then the TLS fields where uClibc-ng has them.
-    assert!(object::LOAD_MAP_AND_GOT.offset == 0);
-    assert!(object::PATH.offset == 8);
-    assert!(object::DYNAMIC.offset == 12);
-    assert!(object::CHAIN.offset == 16);
+    assert!(object::LOAD_MAP_AND_GOT.offset == LinkMap::LOAD_MAP);
+    assert!(object::PATH.offset == LinkMap::PATH);
+    assert!(object::DYNAMIC.offset == LinkMap::DYNAMIC);
+    assert!(object::CHAIN.offset == LinkMap::NEXT);
+    assert!(exports::DEBUG.size == 4 + Rendezvous::BYTES);
+    assert!(Descriptor::<()>::SIZE == fdpic::Descriptor::BYTES);
+
+    // The TLS fields are where uClibc-ng has them.
     assert!(object::TLS_TEMPLATE.offset == 24);
     assert!(object::TLS_BLOCK.offset == 40);
     assert!(object::CONSTANTS_MAP.offset == 52);

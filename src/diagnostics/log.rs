@@ -48,6 +48,8 @@ fields! {
         pub program_name: Str<P>,
         /// A fault has been found; a start or a dlopen goes on only to name the others.
         pub is_failing: bool,
+        /// The name that the last message was about, if all it said was that no file has it.
+        absent_name: Option<Str<P>>,
     }
 }
 
@@ -76,6 +78,7 @@ impl<P: Platform> Log<P> {
         let error = self.error();
         if error.length() == 0 {
             self.platform.observe(Event::Fault { file, text, details: [first, second] });
+            self.set_absent_name(matches!(text, Text::NotFound | Text::NoSuchFile).then_some(file));
             error.format(Text::Prefix, file, 0, 0);
             if error.length() > LONGEST_PREFIX {
                 error.truncate(LONGEST_PREFIX);
@@ -97,6 +100,11 @@ impl<P: Platform> Log<P> {
     #[inline(always)]
     pub fn has_error(self) -> bool {
         self.error().length() != 0
+    }
+
+    /// Whether the waiting failure is only that no file has this name.
+    pub fn is_absence_of(self, name: Str<P>) -> bool {
+        self.has_error() && self.absent_name().to_word() == name.to_word()
     }
 
     #[inline(always)]

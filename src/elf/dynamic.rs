@@ -1,5 +1,7 @@
 //! The dynamic section. It is read once, before any relocation could change it.
 
+use xtensa_fdpic_abi::elf::Tagged;
+
 use super::constants::*;
 use super::file::{Elf, Flags};
 use super::header::Places;
@@ -7,11 +9,9 @@ use super::relocation::{RELOCATION_SIZE, Relocation, Relocations};
 use crate::addr::{Addr, LinkAddr, NonNull};
 use crate::diagnostics::Result;
 use crate::handles::Str;
-use crate::memory::Memory;
+use crate::memory::{Anywhere, Memory};
 use crate::platform::Platform;
 use crate::texts::Text;
-
-const ENTRY_SIZE: u32 = 8;
 
 /// Tags below this are their own index in [`Tags`]; the GNU ones are given the unused indices after them.
 const STANDARD_TAGS: u32 = 36;
@@ -89,10 +89,11 @@ impl<P: Platform> Elf<P> {
             | 1 << DT_SYMBOLIC
             | 1 << DT_TEXTREL
             | 1 << DT_BIND_NOW;
-        let (mut entry, mut needed) = (self.dynamic(), 0);
-        let end = entry + (size & !(ENTRY_SIZE - 1));
-        while entry != end {
-            let (tag, mut value) = (self.platform.read(entry), self.platform.read(entry + 4));
+        let mut needed = 0;
+        for entry in
+            (Tagged { memory: Anywhere(self.platform), at: self.dynamic() }).take(size / Tagged::BYTES)
+        {
+            let (tag, mut value) = (entry.tag(), entry.value());
             if tag == DT_NULL {
                 self.set_library_count(needed + self.filtee_count());
                 return Ok(());
@@ -106,21 +107,16 @@ impl<P: Platform> Elf<P> {
             if let Some(slot) = tags.0.get_mut(Tags::index(tag)) {
                 *slot = value;
             }
-            entry += ENTRY_SIZE;
         }
         Err(self.object.damaged(Text::DynamicSection))
     }
 
     /// The address of the value of the next `tag`, from the entry at `from`. Only valid before relocation.
     #[inline(never)]
-    pub fn find_tag(self, mut from: Addr, tag: u32) -> Option<NonNull<Addr>> {
-        loop {
-            match self.platform.read(from) {
-                DT_NULL => return None,
-                found if found == tag => return Some(P::known(from + 4)),
-                _ => from += ENTRY_SIZE,
-            }
-        }
+    pub fn find_tag(self, from: Addr, tag: u32) -> Option<NonNull<Addr>> {
+        Tagged { memory: Anywhere(self.platform), at: from }
+            .find(tag)
+            .map(|entry| P::known(entry.at + Tagged::VALUE))
     }
 
     /// The first value of a tag; 0 if it is absent. Only valid before relocation.

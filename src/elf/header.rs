@@ -1,20 +1,20 @@
 //! The file header and the program headers.
 
+use xtensa_fdpic_abi::elf::{FileHeader, ProgramHeader};
+
 use super::constants::*;
 use super::file::{Elf, Flags};
+use super::section::{SectionHeader, Sections};
 use super::segment::Segment;
 use crate::addr::{Addr, FileOffset, LinkAddr, PAGE, Ram};
 use crate::diagnostics::Result;
 use crate::handles::Object;
 use crate::limits;
-use crate::memory::Memory;
+use crate::memory::Anywhere;
 use crate::platform::Platform;
 use crate::support::{fits, round_up};
 use crate::texts::Text;
 
-pub const HEADER_SIZE: u32 = 52;
-pub const PROGRAM_HEADER_SIZE: u32 = 32;
-pub const SECTION_HEADER_SIZE: u32 = 40;
 /// The file header and 14 program headers, which is more than linkers write.
 pub const FIRST_READ: u32 = 500;
 const ARCHIVE_MAGIC: u32 = u32::from_le_bytes(*b"!<ar");
@@ -26,11 +26,7 @@ pub struct Header {
     pub entry: LinkAddr,
     pub table: FileOffset,
     pub table_count: u32,
-    pub sections: FileOffset,
-    /// 0 if the file has no usable section headers.
-    pub sections_size: u32,
-    /// The index of the section that has their names.
-    pub names_section: u32,
+    pub sections: Sections,
 }
 
 /// What the program headers say beside the segments.
@@ -49,19 +45,19 @@ impl Header {
     /// those bytes are read.
     #[inline(never)]
     pub fn read<P: Platform>(object: Object<P>, start: Addr, size: u32) -> Result<Self> {
-        let word = |index: u32| object.platform.read(start + index * 4);
+        let file = FileHeader { memory: Anywhere(object.platform), at: start };
         if size == 0 {
             return Err(object.fail(Text::Empty));
-        } else if size >= 4 && word(0) != MAGIC {
-            return Err(object.fail(what_else(word(0))));
-        } else if size < HEADER_SIZE {
-            return Err(object.fail_with(Text::CutShort, size, HEADER_SIZE));
+        } else if size >= 4 && file.magic() != MAGIC {
+            return Err(object.fail(what_else(file.magic())));
+        } else if size < FileHeader::BYTES {
+            return Err(object.fail_with(Text::CutShort, size, FileHeader::BYTES));
         }
-        let identity = word(1);
+        let identity = file.identity();
         let (class, order, version, abi) =
-            (identity & 0xff, identity >> 8 & 0xff, identity >> 16 & 0xff, identity >> 24);
-        let (kind, machine) = (word(4) & 0xffff, word(4) >> 16);
-        let count = word(11) & 0xffff;
+            (identity & 0xff, identity >> 8 & 0xff, identity >> 16 & 0xff, file.abi());
+        let (kind, machine) = (file.kind_and_machine() & 0xffff, file.kind_and_machine() >> 16);
+        let count = file.table_count();
         let (fault, detail) = if order != ELFDATA2LSB {
             (Text::BigEndian, 0)
         } else if machine != EM_XTENSA {
@@ -74,21 +70,25 @@ impl Header {
             (Text::NotFdpic, abi)
         } else if kind != ET_DYN && kind != ET_EXEC {
             (Text::OtherType, kind)
-        } else if version != EV_CURRENT || word(10) >> 16 != PROGRAM_HEADER_SIZE {
+        } else if version != EV_CURRENT || file.own_size_and_table_stride() >> 16 != ProgramHeader::BYTES {
             return Err(object.damaged(Text::FileHeader));
         } else if count > limits::PROGRAM_HEADERS {
             (Text::TooManyHeaders, limits::PROGRAM_HEADERS)
         } else {
-            let sections_size = (word(12) & 0xffff) * SECTION_HEADER_SIZE;
-            let has_sections = word(11) >> 16 == SECTION_HEADER_SIZE && fits(word(8), sections_size, size);
+            let (section_count, names) =
+                (file.section_count_and_names() & 0xffff, file.section_count_and_names() >> 16);
+            let mut sections = Sections { stored_at: file.sections(), count: section_count, names };
+            if file.table_count_and_section_stride() >> 16 != SectionHeader::BYTES
+                || !fits(sections.stored_at.get(), sections.size(), size)
+            {
+                sections.count = 0;
+            }
             return Ok(Self {
                 is_executable: kind == ET_EXEC,
-                entry: LinkAddr::new(word(6)),
-                table: FileOffset::new(word(7)),
+                entry: file.entry(),
+                table: file.table(),
                 table_count: count,
-                sections: FileOffset::new(word(8)),
-                sections_size: if has_sections { sections_size } else { 0 },
-                names_section: word(12) >> 16,
+                sections,
             });
         };
         Err(object.fail_with(fault, detail, 0))
@@ -96,7 +96,7 @@ impl Header {
 
     #[inline(always)]
     pub fn table_size(&self) -> u32 {
-        self.table_count * PROGRAM_HEADER_SIZE
+        self.table_count * ProgramHeader::BYTES
     }
 
     /// The program headers, if they are among the file's first `size` bytes, which are at `start`.
@@ -109,14 +109,16 @@ impl Header {
     /// How many of the program headers at `table` are segments.
     #[inline(always)]
     pub fn count_segments(&self, platform: impl Platform, table: Addr) -> u32 {
-        let (mut entry, end, mut count) = (table, table + self.table_size(), 0);
-        while entry != end {
-            if platform.read(entry) == PT_LOAD {
-                count += 1;
-            }
-            entry += PROGRAM_HEADER_SIZE;
-        }
-        count
+        self.entries(platform, table).filter(|entry| entry.kind() == PT_LOAD).count() as u32
+    }
+
+    #[inline(always)]
+    fn entries<P: Platform>(
+        &self,
+        platform: P,
+        table: Addr,
+    ) -> impl Iterator<Item = ProgramHeader<Anywhere<P>>> {
+        ProgramHeader { memory: Anywhere(platform), at: table }.take(self.table_count)
     }
 }
 
@@ -146,25 +148,23 @@ impl<P: Platform> Elf<P> {
         if header.is_executable {
             self.mark(Flags::EXECUTABLE);
         }
-        let (mut places, mut segment) = (Places::default(), self.text());
-        let (mut entry, end, mut free_from) = (table, table + header.table_size(), LinkAddr::NULL);
-        while entry != end {
-            let word = |index: u32| self.platform.read(entry + index * 4);
-            let address = || LinkAddr::new(word(2));
-            match word(0) {
+        let (mut places, mut segment, mut free_from) = (Places::default(), self.text(), LinkAddr::NULL);
+        for entry in header.entries(self.platform, table) {
+            match entry.kind() {
                 PT_LOAD => {
                     free_from = self.read_load(entry, segment, free_from, file_size)?;
                     segment = segment.following();
                 }
-                PT_DYNAMIC => (places.dynamic, places.dynamic_size) = (address(), word(5)),
-                PT_INTERP => (places.interpreter, places.interpreter_size) = (address(), word(4)),
+                PT_DYNAMIC => (places.dynamic, places.dynamic_size) = (entry.linked_at(), entry.size()),
+                PT_INTERP => {
+                    (places.interpreter, places.interpreter_size) = (entry.linked_at(), entry.stored())
+                }
                 PT_TLS => {
-                    places.tls_image = address();
-                    self.read_tls(word(4), word(5), word(7))?;
+                    places.tls_image = entry.linked_at();
+                    self.read_tls(entry.stored(), entry.size(), entry.alignment())?;
                 }
                 _ => {}
             }
-            entry += PROGRAM_HEADER_SIZE;
         }
         if places.dynamic_size == 0 {
             return Err(self.object.fail(Text::NotDynamic));
@@ -198,13 +198,13 @@ impl<P: Platform> Elf<P> {
     #[inline(never)]
     fn read_load(
         self,
-        entry: Addr,
+        entry: ProgramHeader<Anywhere<P>>,
         segment: Segment<P>,
         free_from: LinkAddr,
         file_size: u32,
     ) -> Result<LinkAddr> {
-        let word = |index: u32| self.platform.read(entry + index * 4);
-        let (offset, start, stored, size) = (word(1), LinkAddr::new(word(2)), word(4), word(5));
+        let (offset, start, stored, size) =
+            (entry.stored_at().get(), entry.linked_at(), entry.stored(), entry.size());
         let end = start + size;
         if start < free_from || end < start || stored > size {
             return Err(self.object.damaged(Text::ProgramHeaders));
@@ -217,8 +217,8 @@ impl<P: Platform> Elf<P> {
         segment.set_linked_at(start);
         segment.set_stored(stored);
         segment.set_size(size);
-        segment.set_flags(word(6) & (PF_W | PF_X));
-        segment.set_alignment(self.alignment(word(7))?);
+        segment.set_flags(entry.flags() & (PF_W | PF_X));
+        segment.set_alignment(self.alignment(entry.alignment())?);
         Ok(end)
     }
 

@@ -3,7 +3,9 @@
 //! Only the section `.rodata` counts. Compilers put jump tables with the code, and the unwinder's tables hold
 //! distances to code, so all else stays where it is.
 
-use super::constants::{GOT_RESERVED, SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
+use xtensa_fdpic_abi::fdpic::Got;
+
+use super::constants::{SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
 use crate::handles::Str;
 use crate::platform::Platform;
 use crate::texts::Text;
@@ -74,7 +76,7 @@ impl Constants {
                 }
                 Some(RODATA) => found = Self { start: each.address, size: each.size, section: index },
                 Some(GOT) => {
-                    got = each.address.saturating_add(GOT_RESERVED)..each.address.saturating_add(each.size)
+                    got = each.address.saturating_add(Got::BYTES)..each.address.saturating_add(each.size)
                 }
                 _ => {}
             }

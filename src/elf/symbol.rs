@@ -1,15 +1,17 @@
 //! Entries of the dynamic symbol table.
 
+use xtensa_fdpic_abi::elf::SymbolEntry;
+
 use super::constants::*;
 use super::file::Elf;
 use crate::addr::{Addr, LinkAddr};
 use crate::diagnostics::Result;
 use crate::handles::{Object, Str};
-use crate::memory::Memory;
+use crate::memory::Anywhere;
 use crate::platform::Platform;
 use crate::texts::Text;
 
-pub(super) const SYMBOL_SIZE: u32 = 16;
+pub(super) const SYMBOL_SIZE: u32 = SymbolEntry::BYTES;
 
 /// An entry of an object's symbol table.
 #[derive(Clone, Copy)]
@@ -78,13 +80,13 @@ impl<P: Platform> Symbol<P> {
     }
 
     #[inline(always)]
-    fn word(self, index: u32) -> u32 {
-        self.object.platform.read(self.entry + index * 4)
+    fn fields(self) -> SymbolEntry<Anywhere<P>> {
+        SymbolEntry { memory: Anywhere(self.object.platform), at: self.entry }
     }
 
     #[inline(always)]
     pub(crate) fn name_offset(self) -> u32 {
-        self.word(0)
+        self.fields().name_offset()
     }
 
     #[inline(always)]
@@ -95,17 +97,17 @@ impl<P: Platform> Symbol<P> {
     /// A link-time address, or an offset in the TLS block.
     #[inline(always)]
     pub fn value(self) -> u32 {
-        self.word(1)
+        self.fields().value()
     }
 
     #[inline(always)]
     pub fn size(self) -> u32 {
-        self.word(2)
+        self.fields().size()
     }
 
     #[inline(always)]
     pub fn attributes(self) -> Attributes {
-        Attributes(self.word(3))
+        Attributes(self.fields().attributes())
     }
 
     #[inline(always)]

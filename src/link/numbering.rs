@@ -2,9 +2,9 @@
 
 use super::links::Links;
 use crate::arch::xtensa::relocation::Numbering;
-use crate::arch::xtensa::relocation::numbers::R_XTENSA_FUNCDESC;
 use crate::diagnostics::Result;
 use crate::elf::Flags;
+use crate::elf::constants::R_XTENSA_FUNCDESC;
 use crate::elf::relocation::Relocation;
 use crate::platform::Platform;
 use crate::texts::Text;

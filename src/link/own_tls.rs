@@ -6,8 +6,8 @@
 
 use super::runs::put;
 use crate::addr::Addr;
-use crate::arch::xtensa::relocation::numbers::R_XTENSA_TLS_TPOFF;
 use crate::diagnostics::Result;
+use crate::elf::constants::R_XTENSA_TLS_TPOFF;
 use crate::elf::relocation::{Relocation, Relocations};
 use crate::handles::Object;
 use crate::platform::Platform;

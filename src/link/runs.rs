@@ -6,7 +6,7 @@
 use super::links::Links;
 use crate::addr::{Addr, LinkAddr, Ram};
 use crate::arch::xtensa::descriptor::Descriptor;
-use crate::arch::xtensa::relocation::numbers::OLD_RELATIVE;
+use crate::elf::constants::OLD_RELATIVE;
 use crate::elf::relocation::{RELOCATION_SIZE, Relocation};
 use crate::elf::segment::Window;
 use crate::handles::Str;

@@ -2,17 +2,18 @@
 //!
 //! Its text is on the instruction bus, where each 8- or 16-bit load traps. The same bytes are on the data bus too.
 
+use xtensa_fdpic_abi::fdpic::Placement;
+
 use super::image::{Backing, Image};
-use crate::addr::{Addr, FileOffset, LinkAddr, Ram};
-use crate::arch::xtensa::load_map::{LoadMap, Placement};
+use crate::addr::{Addr, FileOffset, LinkAddr};
+use crate::arch::xtensa::load_map::LoadMap;
 use crate::diagnostics::{Result, Trace};
 use crate::elf::Flags;
-use crate::elf::header::{FIRST_READ, Header, SECTION_HEADER_SIZE};
-use crate::elf::rodata::{self, Constants, Section};
+use crate::elf::header::{FIRST_READ, Header};
+use crate::elf::rodata::{self, Constants};
 use crate::handles::{Linker, Str};
-use crate::limits;
-use crate::memory::Memory;
-use crate::platform::{Errno, Platform};
+use crate::memory::{InRam, Memory};
+use crate::platform::Platform;
 use crate::process::{Held, Mode};
 use crate::support::File;
 use crate::texts::Text;
@@ -27,9 +28,8 @@ type Proof = core::result::Result<Constants, Text>;
 #[inline(never)]
 pub fn on_instruction_bus<P: Platform>(linker: Linker<P>, _: Held, address: Addr) -> Addr {
     for image in linker.objects().map(Image::of) {
-        if let Some(range) = image.constants().filter(|range| address.is_within(range.run_at(), range.size()))
-        {
-            return image.elf().translate(range.linked_at() + (address - range.run_at()));
+        if let Some(range) = image.constants().filter(|range| range.holds(address)) {
+            return image.elf().translate(range.to_link(address));
         }
     }
     address
@@ -38,7 +38,7 @@ pub fn on_instruction_bus<P: Platform>(linker: Linker<P>, _: Held, address: Addr
 impl<P: Platform> Image<P> {
     /// Its constants on the data bus, if they have been moved there.
     #[inline(never)]
-    pub fn constants(self) -> Option<Placement<P>> {
+    pub fn constants(self) -> Option<Placement<InRam<P>>> {
         self.constants_map().map(|map| map.entry(map.count() - 1))
     }
 
@@ -46,9 +46,7 @@ impl<P: Platform> Image<P> {
     #[inline(always)]
     pub fn translate_pointer(self, address: LinkAddr) -> Addr {
         match self.constants() {
-            Some(range) if address - range.linked_at() <= range.size() => {
-                range.run_at() + (address - range.linked_at())
-            }
+            Some(range) if address - range.linked_at() <= range.size() => range.to_run(address),
             _ => self.elf().translate(address),
         }
     }
@@ -118,35 +116,20 @@ impl<P: Platform> Image<P> {
 
     #[inline(never)]
     fn constants_from_sections(self, held: Held, file: &File<P>, header: &Header) -> Result<Proof> {
-        let (platform, elf, table_size) = (self.platform, self.elf(), header.sections_size);
-        let names_header = header.names_section * SECTION_HEADER_SIZE;
-        if names_header >= table_size || table_size > MOST_BYTES_READ {
+        let (linker, elf, sections) = (self.object.linker(), self.elf(), &header.sections);
+        if sections.names >= sections.count || sections.size() > MOST_BYTES_READ {
             return Ok(Err(Text::NoSections));
         }
-        let table = self.object.linker().take(held, table_size, 8, 0);
-        let table = table.ok_or_else(|| self.object.lacks_memory(table_size))?.get();
-        let (names, mut names_size) = (self.object.linker().scratch(held).bytes(), 0);
-        let read = file.read(table, table_size, header.sections).and_then(|()| {
-            names_size = platform.get(table + names_header + 20);
-            if names_size > limits::PATH_LENGTH {
-                return Err(Errno::NAME_TOO_LONG);
-            }
-            platform.put_byte(names + names_size, 0);
-            file.read(names, names_size, FileOffset::new(platform.get(table + names_header + 16)))
-        });
-        let count = if read.is_ok() { table_size / SECTION_HEADER_SIZE } else { 0 };
-        let entry = |index: u32| table + index * SECTION_HEADER_SIZE;
-        (0..count).for_each(|index| number_name(platform, entry(index), names, names_size));
-        let section = |index: u32| {
-            let word = |at: u32| platform.get(entry(index) + at * 4);
-            Section { name: word(0).checked_sub(1), flags: word(2), address: word(3), size: word(5) }
-        };
+        let table = linker.take(held, sections.size(), 8, 0);
+        let table = table.ok_or_else(|| self.object.lacks_memory(sections.size()))?.get();
+        let named = sections.read_named(file, table, linker.scratch(held).bytes());
         let is_by_value = elf.is(Flags::EXECUTABLE) || !elf.has_section_symbols();
-        let proof = Constants::find(count, section, is_by_value, |address| {
-            elf.word_linked_at(LinkAddr::new(address))
+        let proof = named.map_err(|_| Text::NoSections).and_then(|named| {
+            let word_at = |address| elf.word_linked_at(LinkAddr::new(address));
+            Constants::find(sections.count, |index| named.get(index), is_by_value, word_at)
         });
-        self.object.free(held, table, table_size);
-        Ok(if count == 0 { Err(Text::NoSections) } else { proof })
+        self.object.free(held, table, sections.size());
+        Ok(proof)
     }
 
     /// Where the data bus shows the constants; null if there is nothing to move.
@@ -171,7 +154,7 @@ impl<P: Platform> Image<P> {
         let block = self.object.allocate(held, LoadMap::<P>::size(count + 1))?.get();
         self.platform.put_copy(block, self.load_map().place(), LoadMap::<P>::size(count));
         let map = LoadMap::make(self.platform, block, count + 1);
-        map.entry(count).fill(start, LinkAddr::new(constants.start), constants.size);
+        map.fill(count, start, LinkAddr::new(constants.start), constants.size);
         self.set_constants_map(Some(map));
         self.elf().move_section(constants.section, start.get().wrapping_sub(constants.start));
         self.object.linker().trace(Trace::LIBS, Text::TraceFastConstants, self.object.path(), start, 0);
@@ -195,13 +178,4 @@ impl<P: Platform> Image<P> {
         let reason = Str::constant(self.platform, reason);
         self.object.linker().trace(Trace::LIBS, Text::TraceSlowConstants, self.object.path(), reason, 0);
     }
-}
-
-/// Replaces the name in a copy of a section header by its place among ours, plus 1, so that it is looked up once.
-#[inline(always)]
-fn number_name<P: Platform>(platform: P, entry: Ram, names: Ram, names_size: u32) {
-    let name = Str::new(platform, names + platform.get(entry).min(names_size));
-    let has_address = platform.get(entry + 12) != 0;
-    let known = if has_address { rodata::number_of(name) } else { None };
-    platform.put(entry, known.map_or(0, |index| index + 1));
 }

@@ -2,7 +2,6 @@
 
 use super::image::Image;
 use super::request::{Purpose, Request, find_by_name};
-use super::search::is_plain_absence;
 use crate::diagnostics::{Result, STANDARD_OUTPUT};
 use crate::handles::{Linker, Object, Str};
 use crate::platform::Platform;
@@ -54,7 +53,7 @@ fn miss_library<P: Platform>(linker: Linker<P>, name: Str<P>) -> Result<()> {
     log.print(STANDARD_OUTPUT, Text::ListMissing, name, 0, 0);
     log.begin_failing();
     // A file that was there but would not do deserves its explanation.
-    if is_plain_absence(log, name) {
+    if log.is_absence_of(name) {
         log.forget_error();
     } else {
         log.report_fatal();

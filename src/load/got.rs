@@ -3,14 +3,14 @@
 //! Linkers of one period reserved a fourth, the spare word, where their compilers look for the text's displacement. To
 //! all others it is an ordinary word, and no header tells which. docs/abi.md has the evidence that counts.
 
+use xtensa_fdpic_abi::fdpic::Got;
+
 use super::image::{Image, Owns};
 use crate::addr::{Addr, LinkAddr};
 use crate::arch::xtensa::buses::Buses;
-use crate::arch::xtensa::descriptor::GOT_LINK_MAP;
 use crate::arch::xtensa::relocation::Numbering;
-use crate::arch::xtensa::relocation::numbers::R_XTENSA_NONE;
 use crate::diagnostics::Result;
-use crate::elf::constants::{DT_PLTGOT, DT_RELACOUNT, GOT_RESERVED};
+use crate::elf::constants::{DT_PLTGOT, DT_RELACOUNT, R_XTENSA_NONE};
 use crate::elf::dynamic::Tags;
 use crate::elf::relocation::Relocations;
 use crate::libc::uclibc::Libc;
@@ -22,15 +22,15 @@ impl<P: Platform> Image<P> {
     /// Fills the ABI's words, and notes what the file says of the next one. Must come before relocation.
     pub(super) fn claim_got(self, tags: &Tags, dynamic_size: u32) -> Result<()> {
         let (elf, linked) = (self.elf(), tags.address(DT_PLTGOT));
-        let got = elf.writable(linked, GOT_RESERVED).map(|got| got.get()).unwrap_or_default();
+        let got = elf.writable(linked, Got::BYTES).map(|got| got.get()).unwrap_or_default();
         let over_dynamic =
-            Addr::from(got) + GOT_RESERVED > elf.dynamic() && elf.dynamic() + dynamic_size > got.into();
+            Addr::from(got) + Got::BYTES > elf.dynamic() && elf.dynamic() + dynamic_size > got.into();
         if linked.is_null() || got.is_null() || !got.is_aligned(4) || over_dynamic {
             return Err(self.object.damaged(Text::Got));
         }
         self.set_got(got);
         Buses::of(self.object.linker()).note_ram(got);
-        self.platform.put(got + GOT_LINK_MAP, self.object);
+        self.platform.put(got + Got::LINK_MAP, self.object);
         if self.object != self.object.linker().loader() && !elf.has_section_symbols() {
             self.own(self.judge_fourth_word(linked, tags.get(DT_RELACOUNT)));
         }
@@ -41,9 +41,8 @@ impl<P: Platform> Image<P> {
     /// [`Image::fill_spare_word`] will see their work.
     #[inline(never)]
     fn judge_fourth_word(self, got: LinkAddr, relative_count: u32) -> Owns {
-        let (elf, fourth) = (self.elf(), got + GOT_RESERVED);
-        if elf.writable(got, GOT_RESERVED + 4).is_none() || self.platform.get(self.got() + GOT_RESERVED) != 0
-        {
+        let (elf, fourth) = (self.elf(), got + Got::BYTES);
+        if elf.writable(got, Got::BYTES + 4).is_none() || self.platform.get(self.got() + Got::BYTES) != 0 {
             return Owns::SHORT_GOT;
         }
         let all = elf.relocations();
@@ -62,7 +61,7 @@ impl<P: Platform> Image<P> {
     /// for an ET_EXEC whose own start-up code has yet to apply `.rofixup`.
     #[inline(never)]
     pub fn fill_spare_word(self, awaits_fixups: bool) {
-        let (elf, word) = (self.elf(), self.got() + GOT_RESERVED);
+        let (elf, word) = (self.elf(), self.got() + Got::BYTES);
         // A slot for a hidden weak symbol that nothing defines looks spare. But where libc has a short GOT, its own
         // loader never fills the word, so no file that runs there needs it.
         let libc = Libc::of(self.object.linker()).object();

@@ -1,13 +1,13 @@
 //! What loading keeps for an object: its file, its memory, and the objects that it needs.
 
 use bitflags::bitflags;
+use xtensa_fdpic_abi::elf::ProgramHeader;
 
 use crate::addr::{Addr, PAGE, Ram};
 use crate::arch::xtensa::buses;
 use crate::arch::xtensa::load_map::LoadMap;
 use crate::diagnostics::Trace;
 use crate::elf::Elf;
-use crate::elf::header::PROGRAM_HEADER_SIZE;
 use crate::elf::segment::Segment;
 use crate::handles::Object;
 use crate::platform::{FileInfo, Platform};
@@ -97,7 +97,7 @@ impl<P: Platform> Backing<P> {
     /// Only for the ESP32-S3: how far below it the data bus shows it.
     #[inline(never)]
     pub fn data_bus_shift(self) -> u32 {
-        buses::data_bus_shift(self.segment.run_at(), self.bus_distance())
+        xtensa_fdpic_abi::buses::data_bus_shift(self.segment.run_at(), self.bus_distance())
     }
 }
 
@@ -190,7 +190,7 @@ impl<P: Platform> Image<P> {
             free_copy(elf.strings(), elf.strings_size());
         }
         if self.owns().contains(Owns::HEADERS) {
-            free_copy(self.headers(), self.header_count() * PROGRAM_HEADER_SIZE);
+            free_copy(self.headers(), self.header_count() * ProgramHeader::BYTES);
         }
         for backing in elf.segments().map(Backing::of) {
             if backing.is_on_heap() {

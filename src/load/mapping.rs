@@ -7,20 +7,17 @@
 //! panics if one starts where a shorter one does, in any process.
 
 use super::image::{Backing, Image};
-use crate::addr::{Addr, LinkAddr, PAGE};
+use crate::addr::{Addr, PAGE};
 use crate::arch::xtensa::buses::Buses;
 use crate::diagnostics::Result;
-use crate::elf::constants::SHF_ALLOC;
-use crate::elf::header::{Header, SECTION_HEADER_SIZE};
+use crate::elf::header::Header;
 use crate::elf::segment::Segment;
-use crate::limits;
 use crate::memory::Memory;
 use crate::platform::{Errno, Mapping, Platform};
 use crate::process::Held;
 use crate::support::{File, give_back, round_up};
 use crate::texts::Text;
 
-const SECTIONS_PER_READ: u32 = limits::PATH_LENGTH / SECTION_HEADER_SIZE;
 /// A `p_align` this small is taken to be what the contents need.
 const MODEST_ALIGNMENT: u32 = 64;
 
@@ -45,7 +42,7 @@ impl<P: Platform> Mapper<'_, P> {
             if segment.run_at().is_null() && segment.size() != 0 && !self.map_from_file(segment)? {
                 self.read_into_heap(segment)?;
             }
-            map.entry(index).fill(segment.run_at(), segment.linked_at(), segment.size());
+            map.fill(index, segment.run_at(), segment.linked_at(), segment.size());
         }
         Ok(())
     }
@@ -165,7 +162,7 @@ impl<P: Platform> Mapper<'_, P> {
         // Without section headers, a `p_align` of one page is only the linker's habit, and no reason to copy text.
         // `pack` writes true alignments, which shows in some segment asking for less.
         let is_habit = || {
-            self.header.sections_size == 0
+            self.header.sections.count == 0
                 && segment.alignment() == PAGE
                 && self.image.elf().segments().all(|other| other.alignment() >= PAGE)
         };
@@ -182,26 +179,10 @@ impl<P: Platform> Mapper<'_, P> {
         if stated <= MODEST_ALIGNMENT {
             return stated;
         }
-        let (platform, buffer) = (self.image.platform, self.image.object.linker().scratch(self.held).bytes());
-        let (start, size) = (segment.linked_at(), segment.size());
-        let (mut done, mut all) = (0, 0);
-        while done != self.header.sections_size {
-            let chunk = (self.header.sections_size - done).min(SECTIONS_PER_READ * SECTION_HEADER_SIZE);
-            if self.file.read(buffer, chunk, self.header.sections + done).is_err() {
-                return stated;
-            }
-            let mut section = buffer;
-            while section != buffer + chunk {
-                if LinkAddr::new(platform.get(section + 12)).is_within(start, size)
-                    && platform.get(section + 8) & SHF_ALLOC != 0
-                {
-                    all |= platform.get(section + 32) | 8;
-                }
-                section += SECTION_HEADER_SIZE;
-            }
-            done += chunk;
-        }
-        all.checked_ilog2().map_or(stated, |bits| stated.min(1 << bits))
+        let buffer = self.image.object.linker().scratch(self.held).bytes();
+        let largest =
+            self.header.sections.largest_alignment(self.file, buffer, segment.linked_at(), segment.size());
+        largest.map_or(stated, |largest| largest.min(stated))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::cache::Cache;
 use super::image::Image;
 use super::request::{Purpose, Request, find_by_name, find_by_path};
-use crate::diagnostics::{Failed, Log, Result, Trace};
+use crate::diagnostics::{Failed, Result, Trace};
 use crate::elf::constants::AT_PLATFORM;
 use crate::elf::{Flags, gnu_hash};
 use crate::handles::{Linker, Object, Str};
@@ -63,7 +63,7 @@ impl<P: Platform> Request<P> {
         // Only the absence of a file leads to libc, not a fault in one.
         if self.purpose == Purpose::Private
             || !names::is_absorbed(file_name)
-            || !is_plain_absence(linker.log(), self.name)
+            || !linker.log().is_absence_of(self.name)
         {
             return Ok(None);
         }
@@ -107,13 +107,6 @@ impl<P: Platform> Request<P> {
         }
         Ok(found)
     }
-}
-
-/// Whether the waiting failure says only that no file of this name exists.
-#[cold]
-#[inline(never)]
-pub(super) fn is_plain_absence<P: Platform>(log: Log<P>, name: Str<P>) -> bool {
-    log.error().finish().after_str(name).and_then(|rest| rest.after(Text::NotFoundStart)).is_some()
 }
 
 impl<P: Platform> Search<'_, P> {

@@ -1,5 +1,7 @@
 //! Having `elf` read a file's tables, with the memory that it needs for that.
 
+use xtensa_fdpic_abi::elf::FileHeader;
+
 use super::image::{Image, Owns};
 use crate::addr::{Addr, LinkAddr, NonNull};
 use crate::arch::xtensa::load_map::LoadMap;
@@ -7,7 +9,7 @@ use crate::diagnostics::Result;
 use crate::elf::Flags;
 use crate::elf::constants::{DT_STRSZ, DT_STRTAB};
 use crate::elf::dynamic::Tags;
-use crate::elf::header::{HEADER_SIZE, Header, Places};
+use crate::elf::header::{Header, Places};
 use crate::elf::segment::Segment;
 use crate::handles::Str;
 use crate::libc::uclibc::names;
@@ -43,7 +45,7 @@ impl<P: Platform> Image<P> {
     pub fn read_mapped_headers(self, held: Held, map: LoadMap<P>) -> Result<Places> {
         let damaged = || self.object.damaged(Text::ProgramHeaders);
         let (start, size) = (map.entry(0).run_at(), map.entry(0).size());
-        if size < HEADER_SIZE || !start.is_aligned(4) {
+        if size < FileHeader::BYTES || !start.is_aligned(4) {
             return Err(damaged());
         }
         let header = Header::read(self.object, start, size)?;

@@ -62,7 +62,7 @@ impl<P: Platform> Start<P> {
             }
             if segment.is_writable() && segment.size() != 0 {
                 self.settle(program, segment)?;
-                map.entry(index).fill(segment.run_at(), segment.linked_at(), segment.size());
+                map.fill(index, segment.run_at(), segment.linked_at(), segment.size());
             }
         }
         image.read_dynamic(held, &places)?;

@@ -1,10 +1,11 @@
 //! `--self-test`: tries on the owner's board what could only be inferred about the chip.
 
+use xtensa_fdpic_abi::instruction::function_returning;
+
 use super::state::Start;
 use crate::addr::{Addr, Ram};
 use crate::arch::xtensa::buses::Buses;
 use crate::arch::xtensa::descriptor::Callee;
-use crate::arch::xtensa::instruction::function_returning;
 use crate::diagnostics::{Result, STANDARD_OUTPUT};
 use crate::load::Backing;
 use crate::memory::Memory;
@@ -44,16 +45,19 @@ impl<P: Platform> Start<P> {
             |index: &u32| self.platform.read(as_code + index * 4) != self.platform.read(as_data + index * 4);
         let differences = (0..text.size() / 4).filter(differs).count() as u32;
         self.say(Text::TestViews, as_code.get(), as_data.get(), differences);
-        self.say(Text::TestTimes, self.time_byte_loads(as_code), self.time_byte_loads(as_data), 0);
+        match self.time_byte_loads(as_code).zip(self.time_byte_loads(as_data)) {
+            Some((slow, fast)) => self.say(Text::TestTimes, slow, fast, 0),
+            None => self.say(Text::TestNoClock, 0, 0, 0),
+        }
         differences
     }
 
     /// Nanoseconds for each.
     #[inline(never)]
-    fn time_byte_loads(self, start: Addr) -> u32 {
-        let before = self.platform.nanoseconds();
+    fn time_byte_loads(self, start: Addr) -> Option<u32> {
+        let before = self.platform.clock()?;
         (0..TIMED_LOADS).for_each(|offset| self.platform.touch_byte((start + offset).get()));
-        self.platform.nanoseconds().wrapping_sub(before) / TIMED_LOADS
+        Some(self.platform.clock()?.wrapping_sub(before) / TIMED_LOADS)
     }
 
     /// Returns how often code was stale after a flush.

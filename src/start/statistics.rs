@@ -35,7 +35,7 @@ impl<P: Platform> PaintedStack<P> {
         // The kernel puts the program's path highest of all, just under a page boundary.
         let path = Str::at(self.platform, self.linker.auxiliary(AT_EXECFN).max(self.linker.stack().get()));
         let size = (path.start() + path.len()).align_up(PAGE).get().wrapping_sub(bottom);
-        if bottom >= end || !self.platform.has_mapping(bottom, size) {
+        if bottom >= end || self.platform.knows_mapping(bottom, size) == Some(false) {
             return;
         }
         let mut place = self.linker.stack() - (self.linker.stack().get() - bottom);

@@ -7,7 +7,7 @@ use crate::platform::{Errno, FileInfo, Platform, SysResult};
 /// An open file. Whoever opened it closes it.
 #[derive(Clone, Copy)]
 pub struct File<P> {
-    platform: P,
+    pub platform: P,
     pub descriptor: u32,
     pub info: FileInfo,
 }

@@ -25,7 +25,7 @@ impl Owner {
 
     /// At `exit`, LinuxThreads kills the other threads, and one may be in a constructor.
     fn is_dead(self, platform: impl Platform) -> bool {
-        self.0 & Self::IS_PROCESS != 0 && !platform.send_signal(self.0 >> 2, 0)
+        self.0 & Self::IS_PROCESS != 0 && platform.signal(self.0 >> 2, 0) == Some(false)
     }
 }
 

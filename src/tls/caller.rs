@@ -74,8 +74,9 @@ impl<P: Platform> Caller<P> {
     #[cold]
     #[inline(never)]
     fn add(self, linker: Linker<P>, held: Held) -> Option<Self> {
-        let has_ended =
-            |other: &Self| !linker.is_interrupted() && !self.platform.send_signal(other.process(), 0);
+        let has_ended = |other: &Self| {
+            !linker.is_interrupted() && self.platform.signal(other.process(), 0) == Some(false)
+        };
         let own = self.others().find(has_ended).or_else(|| {
             let added = Self::new(self.platform, linker.take_zeroed(held, Self::SIZE)?.get());
             added.set_next(self.next());

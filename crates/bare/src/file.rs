@@ -1,7 +1,11 @@
 //! File descriptors.
 
-use crate::machine::{Errno, Result, address_of, long_syscall, place_of, syscall};
-use crate::numbers::*;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::errno::{Errno, SysResult};
+use xtensa_fdpic_abi::numbers::*;
+
+use crate::system;
+use crate::text::Buffer;
 
 /// It is not closed when dropped.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -12,15 +16,17 @@ impl File {
     pub const OUTPUT: Self = Self(1);
     pub const ERRORS: Self = Self(2);
 
-    /// `path` is the address of a C string.
-    #[inline(never)]
-    pub fn open(path: u32, flags: u32) -> Result<Self> {
-        syscall(__NR_open, path, flags | O_CLOEXEC | O_NOCTTY | O_LARGEFILE, 0, 0).map(Self)
+    pub fn open(path: &[u8], flags: u32) -> SysResult<Self> {
+        let mut terminated = Buffer::<512>::default();
+        if terminated.bytes(path).room() == 0 {
+            return Err(Errno::NAME_TOO_LONG);
+        }
+        system::open(&terminated, flags | O_CLOEXEC | O_NOCTTY | O_LARGEFILE).map(Self)
     }
 
     #[inline(never)]
     pub fn close(self) {
-        let _ = syscall(__NR_close, self.0, 0, 0, 0);
+        let _ = system::close(self.0);
     }
 
     /// Returns what was read, which is nothing at the end and after an error.
@@ -30,36 +36,31 @@ impl File {
         buffer.get(..size as usize).unwrap_or_default()
     }
 
-    pub fn try_read(self, buffer: &mut [u8]) -> Result {
-        syscall(__NR_read, self.0, place_of(buffer), buffer.len() as u32, 0)
+    pub fn try_read(self, buffer: &mut [u8]) -> SysResult {
+        system::read(self.0, buffer)
     }
 
     #[inline(never)]
-    pub fn read_at(self, buffer: &mut [u8], offset: u32) -> Result {
-        long_syscall(__NR_pread64, self.0, place_of(buffer), buffer.len() as u32, 0, &[offset, 0])
+    pub fn read_at(self, buffer: &mut [u8], offset: u32) -> SysResult {
+        system::read_at(self.0, buffer, offset)
     }
 
     /// Writes the `size` bytes at `source`, and returns whether all went.
     #[inline(never)]
-    pub fn write_at(self, source: u32, size: u32, offset: u32) -> bool {
-        long_syscall(__NR_pwrite64, self.0, source, size, 0, &[offset, 0]) == Ok(size)
+    pub fn write_at(self, source: Addr, size: u32, offset: u32) -> bool {
+        system::write_at(self.0, source, size, offset) == Ok(size)
     }
 
     /// Returns whether all went.
     #[inline(never)]
     pub fn write(self, mut bytes: &[u8]) -> bool {
         while !bytes.is_empty() {
-            match syscall(__NR_write, self.0, address_of(bytes), bytes.len() as u32, 0) {
+            match system::write(self.0, bytes) {
                 Ok(size @ 1..) => bytes = bytes.get(size as usize..).unwrap_or_default(),
                 Err(Errno(EINTR)) => {}
                 _ => return false,
             }
         }
         true
-    }
-
-    #[inline(never)]
-    pub fn control(self, request: u32, argument: u32) -> Result {
-        syscall(__NR_ioctl, self.0, request, argument, 0)
     }
 }

@@ -1,13 +1,15 @@
 //! A process's mappings, from /proc.
 
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::O_RDONLY;
+
 use crate::file::File;
-use crate::numbers::O_RDONLY;
 use crate::text::{Buffer, parse, split};
 
 #[derive(Clone, Copy)]
 pub struct Mapping {
-    pub start: u32,
-    pub end: u32,
+    pub start: Addr,
+    pub end: Addr,
     pub is_writable: bool,
 }
 
@@ -20,10 +22,10 @@ pub enum Found {
 
 /// The mapping of a process or thread that holds `address`.
 #[inline(never)]
-pub fn find(process: u32, address: u32) -> Found {
+pub fn find(process: u32, address: Addr) -> Found {
     // Only the start of each line is needed.
     let mut line = Buffer::<32>::default();
-    let Ok(file) = File::open(line.str("/proc/").decimal(process).str("/maps").c_string(), O_RDONLY) else {
+    let Ok(file) = File::open(line.str("/proc/").decimal(process).str("/maps").get(), O_RDONLY) else {
         return Found::Unknown;
     };
     let (mut found, mut buffer) = (Found::Unknown, [0; 128]);
@@ -51,5 +53,5 @@ fn read_line(line: &[u8]) -> Option<Mapping> {
     let (start, rest) = split(line, b'-');
     let (end, mode) = split(rest, b' ');
     let is_writable = matches!(mode, [_, b'w', _, b'p', ..]);
-    Some(Mapping { start: parse(start, 16)?, end: parse(end, 16)?, is_writable })
+    Some(Mapping { start: Addr::new(parse(start, 16)?), end: Addr::new(parse(end, 16)?), is_writable })
 }

@@ -2,7 +2,10 @@
 
 use core::ops::{Deref, DerefMut};
 
-use crate::machine::{Errno, address_of};
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::errno::Errno;
+
+use crate::raw::address_of;
 
 /// Text of a bounded length. What does not fit is dropped.
 pub struct Text<Bytes: ?Sized = [u8]> {
@@ -87,8 +90,8 @@ impl Text {
     }
 
     #[inline(never)]
-    pub fn address(&mut self, address: u32) -> &mut Self {
-        self.str("0x").padded_hex(address, 8)
+    pub fn address(&mut self, address: Addr) -> &mut Self {
+        self.str("0x").padded_hex(address.get(), 8)
     }
 
     /// Adds two digits for each byte.
@@ -122,7 +125,7 @@ impl Text {
         }
     }
 
-    /// The address of the text as a C string.
+    /// The address of the text as a C string. The last byte of the buffer is always 0.
     pub fn c_string(&self) -> u32 {
         address_of(&self.bytes)
     }

@@ -1,8 +1,10 @@
 //! Finding a function's caller, by three methods that are each less sure than the last.
 
-use xtensa_fdpic_bare::instruction::sign_extended;
-use xtensa_fdpic_bare::machine::load;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::instruction::WIDE;
+use xtensa_fdpic_abi::structure::Words;
 
+use crate::memory::Own;
 use crate::modules::{Modules, Segment};
 use crate::path::{Frames, KEPT, Path, Registers, SP};
 
@@ -12,8 +14,6 @@ const LONGEST_PROLOGUE: u32 = 48;
 /// How far from the kernel's value a lost stack pointer is sought, and how many callers prove one.
 const SEARCH_REACH: u32 = 4096;
 const CALLERS_ENOUGH: usize = 32;
-/// `movi a2, __NR_rt_sigreturn`, before a `syscall`.
-const SIGNAL_RETURN: u32 = 0xe1_a022;
 /// In the kernel's `struct rt_sigframe`, and in the `ucontext` there.
 const FRAME_CONTEXT: u32 = 128;
 const CONTEXT_PC: u32 = 20;
@@ -21,7 +21,7 @@ const CONTEXT_A0: u32 = 52;
 
 #[derive(Clone)]
 pub struct Frame {
-    pub pc: u32,
+    pub pc: Addr,
     pub registers: Registers,
     /// It was stopped by a signal, and `pc` is no return address.
     pub is_interrupted: bool,
@@ -31,14 +31,23 @@ pub struct Frame {
 
 impl Frame {
     #[inline(never)]
-    pub fn interrupted(context: u32) -> Self {
+    pub fn interrupted(context: Addr) -> Self {
         let mut registers = Registers { values: [0; 16], known: 0 };
-        (0..16).for_each(|number| registers.set(number, Some(load(context + CONTEXT_A0 + 4 * number))));
-        Self { pc: load(context + CONTEXT_PC), registers, is_interrupted: true, is_guess: false }
+        (0..16).for_each(|number| registers.set(number, Some(Own.word(context + CONTEXT_A0 + 4 * number))));
+        Self {
+            pc: Addr::new(Own.word(context + CONTEXT_PC)),
+            registers,
+            is_interrupted: true,
+            is_guess: false,
+        }
     }
 
-    pub fn stack_pointer(&self) -> u32 {
-        self.registers.values[SP as usize]
+    pub fn stack_pointer(&self) -> Addr {
+        Addr::new(self.registers.values[SP as usize])
+    }
+
+    fn set_stack_pointer(&mut self, pointer: Addr) {
+        self.registers.set(SP, Some(pointer.get()));
     }
 
     pub fn is_signal_return(&self, modules: Modules) -> bool {
@@ -48,22 +57,22 @@ impl Frame {
     /// Takes the stack pointer from which the longest sound chain of callers leads.
     #[inline(never)]
     pub fn recover_stack_pointer(&mut self, modules: Modules, stack: Frames) {
-        let given = self.stack_pointer() & !15;
+        let given = self.stack_pointer().align_down(16);
         let (mut candidate, mut best) =
-            (given.saturating_sub(SEARCH_REACH).max(stack.start) & !15, (0, given));
-        while candidate < stack.end.min(given.saturating_add(SEARCH_REACH)) {
+            ((given - SEARCH_REACH.min(given.get())).max(stack.start).align_down(16), (0, given));
+        while candidate < stack.end.min(given + SEARCH_REACH.min(!given.get())) {
             let mut frame = self.clone();
-            frame.registers.set(SP, Some(candidate));
+            frame.set_stack_pointer(candidate);
             best = best.max((frame.chain_length(modules, stack.end), candidate));
             candidate += 16;
         }
-        self.registers.set(SP, Some(if best.0 == 0 { given } else { best.1 }));
+        self.set_stack_pointer(if best.0 == 0 { given } else { best.1 });
     }
 
     /// How many callers there are; 0 unless they lead to the outermost, and each direct call is to its callee. Frames
     /// that are left over from earlier calls seldom do both.
     #[inline(never)]
-    fn chain_length(&mut self, modules: Modules, stack_top: u32) -> usize {
+    fn chain_length(&mut self, modules: Modules, stack_top: Addr) -> usize {
         for length in 0..CALLERS_ENOUGH {
             let callee = self.pc;
             if !self.unwind_surely(modules, stack_top) {
@@ -71,11 +80,9 @@ impl Frame {
                     self.search_stack(Frames { start: self.stack_pointer(), end: stack_top }, modules);
                 return if has_more { 0 } else { length };
             }
-            let call = modules.text_at(self.pc).map_or(0, |text| text.instruction(self.pc.wrapping_sub(3)).0);
-            let target = (self.pc.wrapping_sub(3) & !3)
-                .wrapping_add(4)
-                .wrapping_add(sign_extended(call >> 6, 18) << 2);
-            if call & 0x3f == 5 && callee.wrapping_sub(target) > LONGEST_FUNCTION {
+            let call = self.pc - WIDE;
+            let offset = modules.text_at(self.pc).and_then(|text| text.instruction(call).call_offset());
+            if offset.is_some_and(|offset| callee - (call.align_down(4) + offset) > LONGEST_FUNCTION) {
                 return 0;
             }
         }
@@ -84,13 +91,13 @@ impl Frame {
 
     /// Becomes its caller, if one is found below `stack_top`.
     #[inline(never)]
-    pub fn unwind(&mut self, modules: Modules, stack_top: u32) -> bool {
+    pub fn unwind(&mut self, modules: Modules, stack_top: Addr) -> bool {
         self.is_guess = !self.unwind_surely(modules, stack_top);
         !self.is_guess || self.search_stack(Frames { start: self.stack_pointer(), end: stack_top }, modules)
     }
 
     #[inline(never)]
-    fn unwind_surely(&mut self, modules: Modules, stack_top: u32) -> bool {
+    fn unwind_surely(&mut self, modules: Modules, stack_top: Addr) -> bool {
         let frames = Frames { start: self.stack_pointer(), end: stack_top };
         if self.is_signal_return(modules) {
             let is_whole = frames.word(frames.start + FRAME_CONTEXT + CONTEXT_A0 + 4 * 15).is_some();
@@ -103,7 +110,10 @@ impl Frame {
             Some(text) => {
                 self.follow_to_return(&text, frames, modules) || self.read_prologue(&text, frames, modules)
             }
-            None => self.is_interrupted && self.return_to(self.registers.values[0], frames.start, modules),
+            None => {
+                self.is_interrupted
+                    && self.return_to(Addr::new(self.registers.values[0]), frames.start, modules)
+            }
         };
         self.is_interrupted = false;
         self.registers.known &= KEPT;
@@ -112,19 +122,17 @@ impl Frame {
 
     /// Fails unless `address` follows a call.
     #[inline(never)]
-    fn return_to(&mut self, address: u32, stack_pointer: u32, modules: Modules) -> bool {
-        let follows_call = |text: Segment| {
-            text.instruction(address.wrapping_sub(3)).is_call() || is_signal_return(&text, address)
-        };
+    fn return_to(&mut self, address: Addr, stack_pointer: Addr, modules: Modules) -> bool {
+        let follows_call =
+            |text: Segment| text.instruction(address - WIDE).is_call() || is_signal_return(&text, address);
         // Only the function that was interrupted can be without a frame.
         let has_moved = stack_pointer > self.stack_pointer()
             || self.is_interrupted && stack_pointer == self.stack_pointer();
-        let is_likely = has_moved
-            && stack_pointer.is_multiple_of(16)
-            && modules.text_at(address).is_some_and(follows_call);
+        let is_likely =
+            has_moved && stack_pointer.is_aligned(16) && modules.text_at(address).is_some_and(follows_call);
         if is_likely {
             self.pc = address;
-            self.registers.set(SP, Some(stack_pointer));
+            self.set_stack_pointer(stack_pointer);
         }
         is_likely
     }
@@ -140,7 +148,8 @@ impl Frame {
                 None
             };
             let is_found = end.is_some_and(|(address, stack)| {
-                stack <= frames.end && self.return_to(address, stack, modules)
+                Addr::new(stack) <= frames.end
+                    && self.return_to(Addr::new(address), Addr::new(stack), modules)
             });
             if is_found {
                 self.registers = path.registers;
@@ -152,34 +161,34 @@ impl Frame {
     /// For a function that never returns: takes the last `addi sp, sp, -N` before `pc` for its start.
     #[inline(never)]
     fn read_prologue(&mut self, text: &Segment, frames: Frames, modules: Modules) -> bool {
-        let mut earlier = (1..LONGEST_FUNCTION).map(|distance| self.pc.wrapping_sub(distance));
-        let start = earlier.find(|address| text.instruction(*address).0 & 0x8f_ffff == 0x80_c112);
+        let mut earlier = (1..LONGEST_FUNCTION).map(|distance| self.pc - distance);
+        let start = earlier.find(|address| text.instruction(*address).frame_size().is_some());
         let saved = start.and_then(|start| {
             let mut all =
-                (start..self.pc.min(start + LONGEST_PROLOGUE)).map(|address| text.instruction(address));
+                (0..LONGEST_PROLOGUE.min(self.pc - start)).map(|offset| text.instruction(start + offset));
             let store = all.find_map(|it| {
                 it.access().filter(|access| access.is_store && access.base == SP && it.t() == 0)
             })?;
-            frames.word(frames.start + store.offset)
+            frames.word(frames.start + store.offset).map(Addr::new)
         });
         // A function without a frame has taken its neighbour's start, and still has its return address.
-        let (link, start) = (self.registers.values[0], start.unwrap_or(self.pc));
+        let (link, start) = (Addr::new(self.registers.values[0]), start.unwrap_or(self.pc));
         if self.is_interrupted && saved != Some(link) && !(start..=self.pc).contains(&link) {
             return self.return_to(link, frames.start, modules);
         }
         self.registers.known = 1 << SP;
-        let size = sign_extended(text.instruction(start).last_byte(), 8).wrapping_neg();
-        saved.is_some_and(|address| self.return_to(address, frames.start.wrapping_add(size), modules))
+        let size = text.instruction(start).frame_size().unwrap_or(0);
+        saved.is_some_and(|address| self.return_to(address, frames.start + size, modules))
     }
 
     /// A return address is kept at the top of its frame.
     #[inline(never)]
     fn search_stack(&mut self, frames: Frames, modules: Modules) -> bool {
         self.registers.known = 1 << SP;
-        let mut top = frames.start & !15;
-        while let Some(word) = frames.word(top.wrapping_add(12)) {
+        let mut top = frames.start.align_down(16);
+        while let Some(word) = frames.word(top + 12) {
             top += 16;
-            if self.return_to(word, top, modules) {
+            if self.return_to(Addr::new(word), top, modules) {
                 return true;
             }
         }
@@ -188,6 +197,6 @@ impl Frame {
 }
 
 #[inline(never)]
-fn is_signal_return(text: &Segment, address: u32) -> bool {
-    text.instruction(address).0 == SIGNAL_RETURN && text.instruction(address + 3).is_syscall()
+fn is_signal_return(text: &Segment, address: Addr) -> bool {
+    text.instruction(address).starts_signal_return() && text.instruction(address + WIDE).is_syscall()
 }

@@ -1,120 +1,112 @@
 //! The loader's list of modules, and their exported functions.
 
-use xtensa_fdpic_bare::instruction::Instruction;
-use xtensa_fdpic_bare::machine::{c_string, load};
-use xtensa_fdpic_bare::numbers::*;
+use core::iter::successors;
+
+use xtensa_fdpic_abi::addr::{Addr, LinkAddr};
+use xtensa_fdpic_abi::elf::constants::*;
+use xtensa_fdpic_abi::elf::{SymbolEntry, Tagged};
+use xtensa_fdpic_abi::fdpic::{Got, LinkMap, LoadMap, Placement};
+use xtensa_fdpic_abi::instruction::Instruction;
+use xtensa_fdpic_abi::structure::Words;
+
+use crate::memory::Own;
 
 /// The process's memory may be damaged.
-const MOST_ENTRIES: usize = 1024;
+const MOST_MODULES: usize = 1024;
 const MOST_SYMBOLS: u32 = 1 << 16;
-const SYMBOL_SIZE: u32 = 16;
 
-/// The first `link_map`, which is the program's.
+/// The first module, which is the program.
 #[derive(Clone, Copy)]
 pub struct Modules(pub Module);
 
-/// The address of a `link_map`.
 #[derive(Clone, Copy)]
-pub struct Module(u32);
+pub struct Module(LinkMap<Own>);
 
 #[derive(Clone, Copy)]
 pub struct Segment {
     pub module: Module,
-    pub start: u32,
-    pub link_address: u32,
-    pub size: u32,
+    pub placement: Placement<Own>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Function {
     pub name: &'static [u8],
-    pub link_address: u32,
+    pub linked_at: LinkAddr,
     pub size: u32,
 }
 
 impl Modules {
-    pub fn around(mut link_map: u32) -> Self {
-        while let previous @ 1.. = load(link_map + 20) {
-            link_map = previous;
+    /// From the GOT of any of them.
+    pub fn around(got: Addr) -> Self {
+        let mut module = Module(LinkMap { memory: Own, at: Got { memory: Own, at: got }.link_map() });
+        while let Some(previous) = Module::at(module.0.previous()) {
+            module = previous;
         }
-        Self(Module(link_map))
+        Self(module)
     }
 
     /// The segment that holds `address`, unless it is the one with the GOT.
-    #[inline(never)]
-    pub fn text_at(self, address: u32) -> Option<Segment> {
-        let all = core::iter::successors(Some(self.0), |module| {
-            Some(Module(load(module.0 + 16))).filter(|it| it.0 != 0)
-        });
-        let found =
-            all.take(MOST_ENTRIES).find_map(|module| module.segments().find(|it| it.contains(address)))?;
-        (!found.contains(load(found.module.0 + 4))).then_some(found)
+    pub fn text_at(self, address: Addr) -> Option<Segment> {
+        let holder = |module: Module| {
+            Some(Segment { module, placement: module.load_map().entries().find(|it| it.holds(address))? })
+        };
+        let found = successors(Some(self.0), |module| Module::at(module.0.next()))
+            .take(MOST_MODULES)
+            .find_map(holder)?;
+        (!found.placement.holds(found.module.0.got())).then_some(found)
     }
 }
 
 impl Module {
-    pub fn path(self) -> &'static [u8] {
-        c_string(load(self.0 + 8))
+    fn at(at: Addr) -> Option<Self> {
+        (!at.is_null()).then_some(Self(LinkMap { memory: Own, at }))
     }
 
-    fn segments(self) -> impl Iterator<Item = Segment> {
-        let map = load(self.0);
-        (0..load(map) >> 16).map(move |index| {
-            let entry = map + 4 + 12 * index;
-            Segment { module: self, start: load(entry), link_address: load(entry + 4), size: load(entry + 8) }
-        })
+    pub fn path(self) -> &'static [u8] {
+        Own.string(self.0.path())
+    }
+
+    fn load_map(self) -> LoadMap<Own> {
+        LoadMap { memory: Own, at: self.0.load_map() }
     }
 
     /// Where the table that a dynamic entry names is.
-    #[inline(never)]
-    fn table(self, tag: u32) -> Option<u32> {
-        let dynamic = Some(load(self.0 + 12)).filter(|dynamic| *dynamic != 0)?;
-        let entries = (0..MOST_ENTRIES as u32).map(|index| dynamic + 8 * index);
-        let value =
-            load(entries.take_while(|entry| load(*entry) != 0).find(|entry| load(*entry) == tag)? + 4);
-        let placed = |segment: Segment| {
-            let address = value.wrapping_sub(segment.link_address).wrapping_add(segment.start);
-            segment.contains(address).then_some(address)
-        };
-        self.segments().find_map(placed)
+    fn table(self, tag: u32) -> Option<Addr> {
+        let entry = Tagged { memory: Own, at: self.0.dynamic().non_null()?.get() }.find(tag)?;
+        self.load_map().translate(LinkAddr::new(entry.value()))
     }
 
-    /// The exported function that starts last at or before a link-time address.
-    #[inline(never)]
-    pub fn function_before(self, link_address: u32) -> Option<Function> {
+    /// The exported function that starts last at or before an address.
+    pub fn function_before(self, address: LinkAddr) -> Option<Function> {
         let (symbols, strings) = (self.table(DT_SYMTAB)?, self.table(DT_STRTAB)?);
-        let count =
-            self.table(DT_HASH).map_or(strings.saturating_sub(symbols) / SYMBOL_SIZE, |hash| load(hash + 4));
-        let is_before = |symbol: &u32| {
-            let attributes = load(symbol + 12);
-            attributes & 15 == STT_FUNC && attributes >> 16 != 0 && load(symbol + 4) <= link_address
+        // A SysV hash table has the count in its second word. Without one, the strings follow the symbols.
+        let count = self
+            .table(DT_HASH)
+            .map_or((strings.max(symbols) - symbols) / SymbolEntry::BYTES, |hash| Own.word(hash + 4));
+        let is_before = |symbol: &SymbolEntry<Own>| {
+            symbol.attributes() & 15 == STT_FUNC
+                && symbol.attributes() >> 16 != SHN_UNDEF
+                && symbol.value() <= address.get()
         };
-        let all = (0..count.min(MOST_SYMBOLS)).map(|index| symbols + SYMBOL_SIZE * index);
-        let symbol = all.filter(is_before).max_by_key(|symbol| load(symbol + 4))?;
-        Some(Function {
-            name: c_string(strings + load(symbol)),
-            link_address: load(symbol + 4),
-            size: load(symbol + 8),
-        })
+        let all = SymbolEntry { memory: Own, at: symbols }.take(count.min(MOST_SYMBOLS));
+        let symbol = all.filter(is_before).max_by_key(|symbol| symbol.value())?;
+        let name = Own.string(strings + symbol.name_offset());
+        Some(Function { name, linked_at: LinkAddr::new(symbol.value()), size: symbol.size() })
     }
 }
 
 impl Segment {
-    pub fn contains(&self, address: u32) -> bool {
-        address.wrapping_sub(self.start) < self.size
-    }
-
     /// Four bytes at any alignment. Outside the segment they are 0.
-    #[inline(never)]
-    pub fn word(&self, address: u32) -> u32 {
-        let aligned = |address: u32| if self.contains(address) { load(address & !3) } else { 0 };
-        match address % 4 * 8 {
+    pub fn word(&self, address: Addr) -> u32 {
+        let aligned =
+            |address: Addr| if self.placement.holds(address) { Own.word(address.align_down(4)) } else { 0 };
+        match address.get() % 4 * 8 {
             0 => aligned(address),
-            shift => aligned(address) >> shift | aligned((address | 3).wrapping_add(1)) << (32 - shift),
+            shift => aligned(address) >> shift | aligned(address.align_up(4)) << (32 - shift),
         }
     }
 
-    pub fn instruction(&self, address: u32) -> Instruction {
-        Instruction(self.word(address) & 0xff_ffff)
+    pub fn instruction(&self, address: Addr) -> Instruction {
+        Instruction(self.word(address))
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! This needs neither the function's start nor any table, which a stripped file does not have.
 
-use xtensa_fdpic_bare::instruction::{Instruction, sign_extended};
-use xtensa_fdpic_bare::machine::load;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::instruction::{Instruction, sign_extended};
+use xtensa_fdpic_abi::structure::Words;
 
+use crate::memory::Own;
 use crate::modules::Segment;
 
 pub const SP: u32 = 1;
@@ -41,14 +43,14 @@ impl Registers {
 /// The part of the stack that holds something.
 #[derive(Clone, Copy)]
 pub struct Frames {
-    pub start: u32,
-    pub end: u32,
+    pub start: Addr,
+    pub end: Addr,
 }
 
 impl Frames {
     #[inline(never)]
-    pub fn word(self, address: u32) -> Option<u32> {
-        ((self.start..self.end).contains(&address) && address.is_multiple_of(4)).then(|| load(address))
+    pub fn word(self, address: Addr) -> Option<u32> {
+        ((self.start..self.end).contains(&address) && address.is_aligned(4)).then(|| Own.word(address))
     }
 }
 
@@ -58,7 +60,7 @@ pub struct Path<'a> {
     text: &'a Segment,
     frames: Frames,
     /// Where on this path each register was first stored, and what it then held.
-    places: [u32; 16],
+    places: [Addr; 16],
     stored: Registers,
     has_loaded_return: bool,
 }
@@ -77,7 +79,7 @@ impl<'a> Path<'a> {
             registers: *registers,
             text,
             frames,
-            places: [0; 16],
+            places: [Addr::NULL; 16],
             stored: *registers,
             has_loaded_return: false,
         }
@@ -85,13 +87,13 @@ impl<'a> Path<'a> {
 
     /// Returns whether a return was reached. `dice` decides each branch.
     #[inline(never)]
-    pub fn follow(&mut self, mut pc: u32, dice: &mut u32) -> bool {
+    pub fn follow(&mut self, mut pc: Addr, dice: &mut u32) -> bool {
         for _ in 0..LONGEST_PATH {
             let instruction = self.text.instruction(pc);
             *dice = dice.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
             pc = match self.execute(instruction, pc) {
-                Next::Jump(offset) => pc.wrapping_add(4).wrapping_add(offset),
-                Next::Branch(offset) if *dice >> 31 != 0 => pc.wrapping_add(4).wrapping_add(offset),
+                Next::Jump(offset) => pc + 4 + offset,
+                Next::Branch(offset) if *dice >> 31 != 0 => pc + 4 + offset,
                 Next::Following | Next::Branch(_) => pc + instruction.size(),
                 Next::Return => return true,
                 Next::Nowhere => break,
@@ -101,7 +103,7 @@ impl<'a> Path<'a> {
     }
 
     #[inline(never)]
-    fn execute(&mut self, it: Instruction, pc: u32) -> Next {
+    fn execute(&mut self, it: Instruction, pc: Addr) -> Next {
         let (registers, t, s, r, byte) = (&mut self.registers, it.t(), it.s(), it.r(), it.last_byte());
         match it.op0() {
             _ if it.is_call() => registers.known &= KEPT,
@@ -115,10 +117,7 @@ impl<'a> Path<'a> {
                 };
             }
             0 => self.execute_register_form(t, s, r, byte),
-            1 => {
-                let literal = ((pc + 3) & !3).wrapping_sub(4 * (0x1_0000 - (it.0 >> 8)));
-                registers.set(t, Some(self.text.word(literal)));
-            }
+            1 => registers.set(t, it.literal_offset().map(|offset| self.text.word(pc.align_up(4) + offset))),
             2 if r == 10 => registers.set(t, Some(sign_extended(s << 8 | byte, 12))),
             2 if r == 12 || r == 13 => registers.add(t, s, Some(sign_extended(byte, 8) << (8 * (r - 12)))),
             2 | 8 | 9 => self.move_word(it),
@@ -160,7 +159,7 @@ impl<'a> Path<'a> {
     fn move_word(&mut self, instruction: Instruction) {
         let (Some(access), register) = (instruction.access(), instruction.t()) else { return };
         let base = self.registers.get(access.base).filter(|_| access.size == 4);
-        let address = base.map(|base| base.wrapping_add(access.offset));
+        let address = base.map(|base| Addr::new(base) + access.offset);
         let Some(place) = self.places.get_mut(register as usize) else { return };
         if !access.is_store {
             let is_own = address == Some(*place);
@@ -168,8 +167,8 @@ impl<'a> Path<'a> {
                 if is_own { self.stored.get(register) } else { address.and_then(|it| self.frames.word(it)) };
             self.registers.set(register, value);
             self.has_loaded_return |= register == 0;
-        } else if *place == 0 {
-            *place = address.unwrap_or(0);
+        } else if place.is_null() {
+            *place = address.unwrap_or_default();
             self.stored.set(register, self.registers.get(register));
         }
     }

@@ -1,15 +1,16 @@
 //! The report's words. `xtensa-fdpic symbolize` reads them.
 
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::*;
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{load, syscall};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_bare::system::{SignalInfo, process_id, thread_id};
 use xtensa_fdpic_bare::text::{Buffer, Text, meaning};
 
 use crate::callers::Frame;
 use crate::modules::Modules;
 use crate::path::Frames;
 use crate::stack::{Stack, Verdict};
-use crate::{State, thread_id};
+use crate::state::State;
 
 /// Raised when a line that `symbolize` reads changes its form.
 const FORMAT: u32 = 1;
@@ -37,10 +38,10 @@ pub fn say_cut_short() {
     File::ERRORS.write(b"crash: end, cut short by damage to the process's memory\n");
 }
 
-pub fn print(state: &State, info: u32, context: u32) {
+pub fn print(state: &State, info: &SignalInfo, context: Addr) {
     let (line, frame, modules) =
         (&mut Line(Buffer::default()), &mut Frame::interrupted(context), state.modules);
-    let (signal, process) = (load(info), syscall(__NR_getpid, 0, 0, 0, 0).unwrap_or(0));
+    let (signal, process) = (info.signal, process_id());
     let title = line
         .start()
         .str("format ")
@@ -60,7 +61,7 @@ pub fn print(state: &State, info: u32, context: u32) {
     line.print();
     let mut stack = state.first_stack.judge(frame.stack_pointer());
     // When Linux refuses a store on the instruction bus, it reports the stack pointer of the thread's last trap.
-    let is_estimate = signal == SIGBUS && load(info + 8) == BUS_ADRERR && load(info + 12) >> 28 == 4;
+    let is_estimate = signal == SIGBUS && info.code == BUS_ADRERR as i32 && info.sender >> 28 == 4;
     if is_estimate && stack.verdict != Verdict::Unknown {
         frame.recover_stack_pointer(modules, Frames { start: stack.bottom, end: stack.top });
         stack = state.first_stack.judge(frame.stack_pointer());
@@ -74,8 +75,14 @@ pub fn print(state: &State, info: u32, context: u32) {
 
 /// For most faults this kernel gives only `SIGILL`, so the instruction has to tell.
 #[inline(never)]
-fn explain<'a>(text: &'a mut Text, info: u32, frame: &Frame, modules: Modules, process: u32) -> &'a mut Text {
-    let (signal, is_sent, sender) = (load(info), load(info + 8) as i32 <= 0, load(info + 12));
+fn explain<'a>(
+    text: &'a mut Text,
+    info: &SignalInfo,
+    frame: &Frame,
+    modules: Modules,
+    process: u32,
+) -> &'a mut Text {
+    let (signal, is_sent, sender) = (info.signal, info.code <= 0, info.sender);
     if is_sent && sender != process {
         return text.str("sent by process ").decimal(sender);
     } else if is_sent {
@@ -88,13 +95,13 @@ fn explain<'a>(text: &'a mut Text, info: u32, frame: &Frame, modules: Modules, p
         _ if signal == SIGFPE => text.str("a division by zero"),
         _ if signal == SIGSYS => text.str("a forbidden system call"),
         Some(access) => {
-            let address = frame.registers.get(access.base).unwrap_or(0).wrapping_add(access.offset);
+            let address = Addr::new(frame.registers.get(access.base).unwrap_or(0)) + access.offset;
             text.str("a ").decimal(access.size).str(if access.is_store {
                 "-byte store to "
             } else {
                 "-byte load from "
             });
-            text.address(address).str(if address & (access.size - 1) != 0 {
+            text.address(address).str(if !address.is_aligned(access.size) {
                 ", which is not aligned"
             } else {
                 ""
@@ -110,7 +117,7 @@ fn explain<'a>(text: &'a mut Text, info: u32, frame: &Frame, modules: Modules, p
 }
 
 #[inline(never)]
-fn describe_stack<'a>(text: &'a mut Text, stack: &Stack, pointer: u32) -> &'a mut Text {
+fn describe_stack<'a>(text: &'a mut Text, stack: &Stack, pointer: Addr) -> &'a mut Text {
     match stack.verdict {
         Verdict::Unknown => {
             return text.str("its bounds are not known; the stack pointer is ").address(pointer);
@@ -127,7 +134,7 @@ fn describe_stack<'a>(text: &'a mut Text, stack: &Stack, pointer: u32) -> &'a mu
 }
 
 #[inline(never)]
-fn print_frames(line: &mut Line, frame: &mut Frame, modules: Modules, stack_top: u32, is_estimate: bool) {
+fn print_frames(line: &mut Line, frame: &mut Frame, modules: Modules, stack_top: Addr, is_estimate: bool) {
     let (mut lines, mut repeats) = (0, 0);
     for number in 0..MOST_FRAMES {
         if repeats == 0 {
@@ -158,11 +165,16 @@ fn describe_frame<'a>(text: &'a mut Text, frame: &Frame, modules: Modules) -> &'
         None => return text,
         Some(segment) => segment,
     };
-    let offset = frame.pc - segment.start + segment.link_address;
-    text.byte(b' ').name(segment.module.path()).str("+0x").hex(offset).str("/0x").hex(segment.size);
+    let offset = segment.placement.to_link(frame.pc);
+    text.byte(b' ')
+        .name(segment.module.path())
+        .str("+0x")
+        .hex(offset.get())
+        .str("/0x")
+        .hex(segment.placement.size());
     // A call that never returns can be a function's last instruction.
     let inside = offset - u32::from(!frame.is_interrupted);
     let Some(function) = segment.module.function_before(inside) else { return text };
-    text.str(if inside - function.link_address < function.size { " in " } else { " after " });
-    text.name(function.name).str("+0x").hex(offset - function.link_address)
+    text.str(if inside - function.linked_at < function.size { " in " } else { " after " });
+    text.name(function.name).str("+0x").hex(offset - function.linked_at)
 }

@@ -1,10 +1,12 @@
 //! Where a thread's stack is, and whether it has overflowed. Nothing guards its end.
 
-use xtensa_fdpic_bare::machine::{PAGE, has_mapping, load, store, syscall};
+use xtensa_fdpic_abi::addr::{Addr, PAGE, Ram};
+use xtensa_fdpic_abi::structure::Words;
 use xtensa_fdpic_bare::maps::{self, Found};
-use xtensa_fdpic_bare::numbers::{__NR_brk, __NR_getpid};
+use xtensa_fdpic_bare::raw::thread_pointer;
+use xtensa_fdpic_bare::system::{self, thread_id};
 
-use crate::{machine, thread_id};
+use crate::memory::Own;
 
 /// So many of the lowest bytes are painted, with the word that `LD_DEBUG=statistics` uses.
 const WATCHED: u32 = 256;
@@ -19,9 +21,9 @@ const UNKNOWN_REACH: u32 = 8 << 10;
 #[derive(Clone, Copy)]
 pub struct FirstStack {
     pub thread: u32,
-    bottom: u32,
-    /// 0 if it was not found.
-    top: u32,
+    bottom: Addr,
+    /// Null if it was not found.
+    top: Addr,
     is_painted: bool,
 }
 
@@ -35,39 +37,39 @@ pub enum Verdict {
 }
 
 pub struct Stack {
-    pub bottom: u32,
-    pub top: u32,
+    pub bottom: Addr,
+    pub top: Addr,
     pub verdict: Verdict,
 }
 
-fn watched_words(bottom: u32) -> impl Iterator<Item = u32> {
+fn watched_words(bottom: Addr) -> impl Iterator<Item = Addr> {
     (0..WATCHED / 4).map(move |index| bottom + 4 * index)
 }
 
 impl FirstStack {
-    /// Without an MMU, the break is the start of the stack's mapping.
-    pub fn find(stack_pointer: u32) -> Self {
-        let bottom = syscall(__NR_brk, 0, 0, 0, 0).unwrap_or(0);
-        let mut tops = (1..=ARGUMENT_PAGES).map(|pages| (stack_pointer & !(PAGE - 1)) + pages * PAGE);
-        let top = tops.find(|top| has_mapping(bottom, top.wrapping_sub(bottom))).unwrap_or(0);
-        let is_painted = top != 0 && stack_pointer.saturating_sub(bottom) > PAGE;
+    pub fn find(stack_pointer: Addr) -> Self {
+        let bottom = system::stack_bottom();
+        let mut tops = (1..=ARGUMENT_PAGES).map(|pages| stack_pointer.align_down(PAGE) + pages * PAGE);
+        let top =
+            tops.find(|top| system::knows_mapping(bottom, *top - bottom) == Some(true)).unwrap_or_default();
+        let is_painted = !top.is_null() && stack_pointer > bottom + PAGE;
         if is_painted {
-            watched_words(bottom).for_each(|address| store(address, PAINT));
+            watched_words(bottom).for_each(|address| Own.put(Ram::vouch(address.get()), PAINT));
         }
         Self { thread: thread_id(), bottom, top, is_painted }
     }
 
     /// The stack of the calling thread, which had this stack pointer.
     #[inline(never)]
-    pub fn judge(&self, stack_pointer: u32) -> Stack {
+    pub fn judge(&self, stack_pointer: Addr) -> Stack {
         let thread = thread_id();
         let is_first =
             thread == self.thread || (self.bottom..self.top).contains(&stack_pointer) && self.is_shared();
         let (bottom, top) = if is_first { (self.bottom, self.top) } else { later_stack(thread) };
-        let verdict = if stack_pointer > top || bottom.saturating_sub(stack_pointer) > DEEPEST_OVERFLOW {
+        let verdict = if stack_pointer > top || bottom.max(stack_pointer) - stack_pointer > DEEPEST_OVERFLOW {
             return Stack {
                 bottom,
-                top: stack_pointer.saturating_add(UNKNOWN_REACH),
+                top: stack_pointer + UNKNOWN_REACH.min(!stack_pointer.get()),
                 verdict: Verdict::Unknown,
             };
         } else if stack_pointer < bottom {
@@ -81,20 +83,20 @@ impl FirstStack {
     }
 
     fn is_paint_spoilt(&self) -> bool {
-        self.is_painted && watched_words(self.bottom).any(|address| load(address) != PAINT)
+        self.is_painted && watched_words(self.bottom).any(|address| Own.word(address) != PAINT)
     }
 
     /// Whether the caller may be the child of a `vfork`, and not a thread that has run over into this stack.
     fn is_shared(&self) -> bool {
-        syscall(__NR_getpid, 0, 0, 0, 0) != Ok(self.thread)
+        system::process_id() != self.thread
     }
 }
 
 /// NPTL maps each stack by itself, with the thread's own data at its top.
-fn later_stack(thread: u32) -> (u32, u32) {
-    let thread_pointer = machine::thread_pointer();
+fn later_stack(thread: u32) -> (Addr, Addr) {
+    let thread_pointer = thread_pointer();
     match maps::find(thread, thread_pointer) {
         Found::Mapping(mapping) => (mapping.start, thread_pointer),
-        _ => (0, 0),
+        _ => (Addr::NULL, Addr::NULL),
     }
 }

@@ -5,11 +5,12 @@
 //! address, after the C function's own arguments.
 #![allow(unsafe_code)]
 
+use xtensa_fdpic_bare::system::exit;
 use xtensa_fdpic_core::dl::{Module, PHDR_INFO_SIZE, Source};
 use xtensa_fdpic_core::{Boot, FAILURE_STATUS, Linker, Outcome, Str};
 
 use crate::linux::Linux;
-use crate::machine::{self, address_of};
+use crate::machine::address_of;
 
 #[inline(always)]
 fn linker(state: u32) -> Linker<Linux> {
@@ -32,21 +33,21 @@ entries! {
     fn ldso_start(state: u32, stack: u32, program_map: u32, loader_map: u32, registers: &mut [u32; 4]) {
         match xtensa_fdpic_core::start(Linux, &Boot { state, stack, program_map, loader_map }) {
             Outcome::Run { entry, load_map, finaliser, got } => *registers = [entry, load_map, finaliser, got],
-            Outcome::Exit(status) => machine::exit(status),
+            Outcome::Exit(status) => exit(status),
         }
     }
 
     /// Returns the code in a2 and its GOT in a3.
     fn ldso_bind_deferred(cookie: u32) -> u64 {
         let Some((entry, got)) = Linker::of_this_thread(Linux).bind_deferred(cookie) else {
-            machine::exit(FAILURE_STATUS)
+            exit(FAILURE_STATUS)
         };
         u64::from(got) << 32 | u64::from(entry.get())
     }
 
     fn ldso_unexpected(name: u32, state: u32) {
         linker(state).report_unexpected_call(Str::at(Linux, name));
-        machine::exit(FAILURE_STATUS)
+        exit(FAILURE_STATUS)
     }
 
     fn ldso_finalise(state: u32) {

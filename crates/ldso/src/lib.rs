@@ -7,11 +7,3 @@
 mod entry;
 mod linux;
 mod machine;
-mod numbers;
-
-#[cfg(target_arch = "xtensa")]
-#[panic_handler]
-fn panic(_: &core::panic::PanicInfo) -> ! {
-    // Never reached: panics compile to `abort`, and the build refuses a loader that calls it.
-    machine::exit(xtensa_fdpic_core::FAILURE_STATUS)
-}

@@ -4,11 +4,13 @@ use core::ffi::CStr;
 use core::mem::MaybeUninit;
 use core::num::NonZeroU32;
 
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_bare::{raw, system};
 use xtensa_fdpic_core::platform::{Errno, FileInfo, Mapping, PAGE, Routine, SysResult};
 use xtensa_fdpic_core::{Platform, TEXTS};
 
-use crate::machine::{self, address_of, long_syscall, syscall};
-use crate::numbers::*;
+use crate::machine::{self, address_of, syscall};
 
 /// `ST_RDONLY`, which the kernel's headers leave to libc.
 const READ_ONLY_MOUNT: u32 = 1;
@@ -19,36 +21,28 @@ const LONGEST_OVERLAPPING_RUN: u32 = 4 << 20;
 #[derive(Clone, Copy)]
 pub struct Linux;
 
-#[inline(always)]
-fn checked(result: u32) -> SysResult<u32> {
-    if result > 4096u32.wrapping_neg() { Err(Errno(result.wrapping_neg())) } else { Ok(result) }
-}
-
 #[inline(never)]
 fn open(path: u32, flags: u32) -> SysResult<u32> {
-    checked(syscall(__NR_open, path, flags | O_CLOEXEC | O_LARGEFILE | O_NOCTTY, 0o600))
+    syscall(__NR_open, [path, flags | O_CLOEXEC | O_LARGEFILE | O_NOCTTY, 0o600])
 }
 
 #[inline(never)]
 fn map(size: u32, protection: u32, flags: u32, file: u32, page: u32) -> SysResult<u32> {
-    checked(long_syscall(__NR_mmap2, [0, size, protection, flags, file, page]))
+    syscall(__NR_mmap2, [0, size, protection, flags, file, page])
 }
 
 /// A kernel without 32-bit time has only the second system call, and one before 5.1 only the first.
 #[inline(never)]
 fn futex(address: u32, operation: u32, value: u32) {
-    if checked(long_syscall(__NR_futex, [address, operation, value, 0, 0, 0])) == Err(Errno(ENOSYS)) {
-        long_syscall(__NR_futex_time64, [address, operation, value, 0, 0, 0]);
+    if syscall(__NR_futex, [address, operation, value, 0]) == Err(Errno(ENOSYS)) {
+        let _ = syscall(__NR_futex_time64, [address, operation, value, 0]);
     }
 }
 
 #[inline(never)]
 fn swap_signal_mask(mask: [u32; 2]) -> [u32; 2] {
     let mut old = [0; 2];
-    long_syscall(
-        __NR_rt_sigprocmask,
-        [SIG_SETMASK, address_of(&raw const mask), address_of(&raw mut old), 8, 0, 0],
-    );
+    let _ = system::change_blocked(SIG_SETMASK, &mask, &mut old);
     old
 }
 
@@ -123,17 +117,17 @@ impl Platform for Linux {
     }
 
     fn discard_contents(self, file: u32) {
-        syscall(__NR_ftruncate, file, 0, 0);
+        let _ = syscall(__NR_ftruncate, [file, 0]);
     }
 
     fn close(self, file: u32) {
-        syscall(__NR_close, file, 0, 0);
+        let _ = syscall(__NR_close, [file]);
     }
 
     fn file_info(self, file: u32) -> SysResult<FileInfo> {
         let mut status = MaybeUninit::<[u32; STAT64_SIZE as usize / 4]>::uninit();
         let status = address_of(status.as_mut_ptr());
-        checked(syscall(__NR_fstat64, file, status, 0))?;
+        syscall(__NR_fstat64, [file, status])?;
         let word = |offset: u32| machine::load(status + offset);
         Ok(FileInfo {
             device: word(STAT64_DEV),
@@ -147,25 +141,25 @@ impl Platform for Linux {
     fn is_on_read_only_mount(self, file: u32) -> bool {
         let mut status = MaybeUninit::<[u32; STATFS_SIZE as usize / 4]>::uninit();
         let status = address_of(status.as_mut_ptr());
-        syscall(__NR_fstatfs, file, status, 0) == 0
+        syscall(__NR_fstatfs, [file, status]).is_ok()
             && machine::load(status + STATFS_FLAGS) & READ_ONLY_MOUNT != 0
     }
 
     fn read_at(self, file: u32, buffer: u32, size: u32, offset: u32) -> SysResult<u32> {
         // The 64-bit offset starts in an even register.
-        checked(long_syscall(__NR_pread64, [file, buffer, size, 0, offset, 0]))
+        syscall(__NR_pread64, [file, buffer, size, 0, offset, 0])
     }
 
     fn write(self, file: u32, buffer: u32, size: u32) -> SysResult<u32> {
-        checked(syscall(__NR_write, file, buffer, size))
+        syscall(__NR_write, [file, buffer, size])
     }
 
     fn read_link(self, path: u32, buffer: u32, size: u32) -> SysResult<u32> {
-        checked(syscall(__NR_readlink, path, buffer, size))
+        syscall(__NR_readlink, [path, buffer, size])
     }
 
     fn current_folder(self, buffer: u32, size: u32) -> SysResult<u32> {
-        checked(syscall(__NR_getcwd, buffer, size, 0))
+        syscall(__NR_getcwd, [buffer, size])
     }
 
     fn map_file(self, file: u32, offset: u32, size: u32, how: Mapping) -> SysResult<u32> {
@@ -195,17 +189,15 @@ impl Platform for Linux {
     fn try_unmap(self, address: u32, size: u32) -> bool {
         let mut lead = 0;
         loop {
-            match checked(syscall(__NR_munmap, address - lead, size + lead, 0)) {
+            match syscall(__NR_munmap, [address - lead, size + lead]) {
                 Err(Errno::INVALID) if lead < LONGEST_OVERLAPPING_RUN => lead += PAGE,
                 result => return result.is_ok(),
             }
         }
     }
 
-    /// Without an MMU, a remapping to the same size only looks the mapping up.
-    #[inline(never)]
-    fn has_mapping(self, address: u32, size: u32) -> bool {
-        checked(long_syscall(__NR_mremap, [address, size, size, 0, 0, 0])) != Err(Errno::INVALID)
+    fn knows_mapping(self, address: u32, size: u32) -> Option<bool> {
+        system::knows_mapping(Addr::new(address), size)
     }
 
     #[inline(always)]
@@ -213,16 +205,15 @@ impl Platform for Linux {
         machine::sweep(address, size);
     }
 
-    /// Without an MMU, the kernel puts an empty brk area at the bottom of the stack.
     #[inline(never)]
     fn unused_stack(self) -> (u32, u32) {
         let here = 0u32;
-        (syscall(__NR_brk, 0, 0, 0), address_of(&raw const here) - STACK_MARGIN)
+        (system::stack_bottom().get(), address_of(&raw const here) - STACK_MARGIN)
     }
 
     #[inline(always)]
     fn thread_pointer(self) -> u32 {
-        machine::thread_pointer()
+        raw::thread_pointer().get()
     }
 
     fn set_thread_pointer(self, pointer: u32) {
@@ -247,19 +238,18 @@ impl Platform for Linux {
 
     #[inline(never)]
     fn process_id(self) -> u32 {
-        syscall(__NR_getpid, 0, 0, 0)
+        system::process_id()
     }
 
     #[inline(never)]
-    fn send_signal(self, process: u32, signal: u32) -> bool {
-        checked(syscall(__NR_kill, process, signal, 0)) != Err(Errno(ESRCH))
+    fn signal(self, process: u32, signal: u32) -> Option<bool> {
+        Some(system::kill(process, signal) != Err(Errno(ESRCH)))
     }
 
-    #[inline(never)]
-    fn nanoseconds(self) -> u32 {
+    fn clock(self) -> Option<u32> {
         let mut time = [0u32; 4];
-        syscall(__NR_clock_gettime64, CLOCK_MONOTONIC, address_of(&raw mut time), 0);
-        time[0].wrapping_mul(1_000_000_000).wrapping_add(time[2])
+        syscall(__NR_clock_gettime64, [CLOCK_MONOTONIC, address_of(&raw mut time)]).ok()?;
+        Some(time[0].wrapping_mul(1_000_000_000).wrapping_add(time[2]))
     }
 
     #[inline(always)]
@@ -270,7 +260,7 @@ impl Platform for Linux {
     /// GRND_INSECURE answers even before the pool is ready; kernels before 5.6 refuse it.
     fn random_word(self) -> Option<u32> {
         let mut word = 0;
-        let mut fill = |flags: u32| syscall(__NR_getrandom, address_of(&raw mut word), 4, flags) == 4;
+        let mut fill = |flags: u32| syscall(__NR_getrandom, [address_of(&raw mut word), 4, flags]) == Ok(4);
         (fill(GRND_INSECURE) || fill(GRND_NONBLOCK)).then_some(word)
     }
 

@@ -11,25 +11,15 @@ use core::num::NonZeroU32;
 use core::ptr;
 use core::sync::atomic::{AtomicU32, Ordering};
 
-use xtensa_fdpic_core::platform::Routine;
-
-use crate::numbers::__NR_exit_group;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_bare::raw;
+use xtensa_fdpic_core::platform::{Routine, SysResult};
 
 // In asm/.
 unsafe extern "C" {
-    fn ldso_syscall3(number: u32, second: u32, third: u32, first: u32) -> u32;
-    fn ldso_syscall6(
-        number: u32,
-        second: u32,
-        third: u32,
-        fourth: u32,
-        first: u32,
-        last_two: &[u32; 2],
-    ) -> u32;
     fn ldso_call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32;
     fn ldso_hash_name(name: u32) -> u64;
     fn ldso_difference(first: u32, second: u32, size: u32) -> u32;
-    safe fn ldso_thread_pointer() -> u32;
     fn ldso_set_thread_pointer(pointer: u32);
     safe fn ldso_debug_state();
     fn ldso_finaliser();
@@ -60,10 +50,9 @@ pub fn load(address: u32) -> u32 {
     unsafe { pointer::<u32>(address).read() }
 }
 
-/// Volatile, so that LLVM does not narrow it to the byte that is wanted.
 #[inline(always)]
 pub fn load_whole(address: u32) -> u32 {
-    unsafe { pointer::<u32>(address).read_volatile() }
+    unsafe { raw::load(Addr::new(address)) }
 }
 
 #[inline(always)]
@@ -107,17 +96,8 @@ pub fn clear(mut address: u32, size: u32) {
     }
 }
 
-/// `size` is a multiple of 128. The shortest cache line of the ESP32-S3 has 16 bytes.
-#[inline(never)]
-pub fn sweep(mut address: u32, size: u32) {
-    let end = address + size;
-    macro_rules! read {
-        ($($offset:literal)*) => { $(load_whole(address + $offset);)* };
-    }
-    while address != end {
-        read!(0 16 32 48 64 80 96 112);
-        address += 128;
-    }
+pub fn sweep(address: u32, size: u32) {
+    unsafe { raw::sweep(Addr::new(address), size) }
 }
 
 #[inline(always)]
@@ -139,29 +119,13 @@ pub fn compare_exchange(address: u32, old: u32, new: u32) -> u32 {
 }
 
 #[inline(always)]
-pub fn syscall(number: u32, first: u32, second: u32, third: u32) -> u32 {
-    unsafe { ldso_syscall3(number, second, third, first) }
-}
-
-#[inline(always)]
-pub fn long_syscall(number: u32, [first, second, third, fourth, fifth, sixth]: [u32; 6]) -> u32 {
-    unsafe { ldso_syscall6(number, second, third, fourth, first, &[fifth, sixth]) }
-}
-
-pub fn exit(status: u32) -> ! {
-    loop {
-        syscall(__NR_exit_group, status, 0, 0);
-    }
+pub fn syscall<const COUNT: usize>(number: u32, arguments: [u32; COUNT]) -> SysResult {
+    unsafe { raw::syscall(number, arguments) }
 }
 
 #[inline(always)]
 pub fn call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
     unsafe { ldso_call(first, second, third, entry, got) }
-}
-
-#[inline(always)]
-pub fn thread_pointer() -> u32 {
-    ldso_thread_pointer()
 }
 
 #[inline(always)]

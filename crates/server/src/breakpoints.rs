@@ -3,8 +3,9 @@
 //! A breakpoint is patched into text that is the process's own. Any other point takes one of the core's registers.
 //! When those run out, threads are single-stepped and each instruction is compared with the list.
 
-use xtensa_fdpic_bare::instruction::Instruction;
-use xtensa_fdpic_bare::machine::address_of;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::instruction::{BREAK, Instruction};
+use xtensa_fdpic_abi::structure::Words;
 use xtensa_fdpic_remote::{Point, PointKind};
 
 use crate::hardware::Slots;
@@ -12,14 +13,12 @@ use crate::memory::{Memory, Range};
 use crate::tracee::Tracee;
 
 const MOST_POINTS: usize = 128;
-/// `break.n`, which is no longer than any instruction.
-const BREAK: [u8; 2] = [0x2d, 0xf0];
 
 struct Entry {
     /// Its size is 0 in a free entry.
     point: Point,
-    /// Where the kernel knows the patch to be; 0 without one.
-    place: u32,
+    /// Where the kernel knows the patch to be; null without one.
+    place: Addr,
     original: [u8; 2],
 }
 
@@ -28,25 +27,38 @@ impl Entry {
         matches!(self.point.kind, PointKind::Code | PointKind::HardwareCode)
     }
 
-    #[inline(never)]
+    fn address(&self) -> Addr {
+        Addr::new(self.point.address)
+    }
+
+    fn is_patch(&self) -> bool {
+        !self.place.is_null()
+    }
+
     fn lay(&mut self, memory: &mut Memory) {
-        let is_read = self.place != 0 && memory.read(self.place, &mut self.original) == BREAK.len();
-        if !is_read || !memory.write_code(self.place, address_of(&BREAK), BREAK.len() as u32) {
-            self.place = 0;
+        let is_read = self.is_patch() && memory.read(self.place, &mut self.original) == BREAK.len();
+        if !is_read || !memory.write_code(self.place, &BREAK) {
+            self.place = Addr::NULL;
         }
     }
 
     /// gdb does not remove the breakpoints of a module that has gone, so its memory may have another use by now.
-    #[inline(never)]
-    fn lift(&self, memory: &mut Memory) {
-        if self.place != 0 && (memory.word(self.place) as u16).to_le_bytes() == BREAK {
-            memory.write_code(self.place, address_of(&self.original), BREAK.len() as u32);
+    /// Such an entry is forgotten, or it would be laid there again.
+    fn lift(&mut self, memory: &mut Memory) {
+        if self.is_patch() && ((&*memory).word(self.place) as u16).to_le_bytes() == BREAK {
+            memory.write_code(self.place, &self.original);
+        } else if self.is_patch() {
+            self.forget();
         }
+    }
+
+    fn forget(&mut self) {
+        (self.point.size, self.place) = (0, Addr::NULL);
     }
 
     fn free(&mut self, memory: &mut Memory) {
         self.lift(memory);
-        (self.point.size, self.place) = (0, 0);
+        self.forget();
     }
 }
 
@@ -54,7 +66,7 @@ pub struct Breakpoints {
     /// The registers that can be used: see [`crate::hardware::available`].
     pub hardware: u32,
     /// Where gdb learns of new libraries, after an attach. A breakpoint there is needed only while one is loaded.
-    pub loader_hook: u32,
+    pub loader_hook: Addr,
     /// No entry from this one on is in use.
     count: usize,
     entries: [Entry; MOST_POINTS],
@@ -73,12 +85,13 @@ impl Breakpoints {
     #[inline(never)]
     pub fn insert(&mut self, point: Point, memory: &mut Memory) -> bool {
         self.remove(point, memory);
-        let mut new = Entry { point, place: 0, original: [0; 2] };
+        let mut new = Entry { point, place: Addr::NULL, original: [0; 2] };
         if new.is_code() {
-            let Some(place) = memory.locate(point.address) else { return false };
-            let is_clear = self.used().all(|other| other.place.abs_diff(place) >= BREAK.len() as u32);
+            let Some(place) = memory.locate(new.address()) else { return false };
+            let is_clear =
+                self.used().all(|other| other.place.get().abs_diff(place.get()) >= BREAK.len() as u32);
             // With two buses, what the kernel knows by its own address is flash, or no code.
-            let can_run = memory.buses.distance == 0 || place < point.address;
+            let can_run = memory.buses.distance == 0 || place < new.address();
             let may_patch = point.kind == PointKind::Code && is_clear && can_run;
             if may_patch && memory.is_private(place, BREAK.len() as u32) == Some(true) {
                 new.place = place;
@@ -103,7 +116,7 @@ impl Breakpoints {
     #[inline(never)]
     pub fn forget_within(&mut self, unmapped: Range, memory: &mut Memory) {
         let is_inside = |entry: &&mut Entry| {
-            entry.is_code() && (unmapped.contains(entry.point.address) || unmapped.contains(entry.place))
+            entry.is_code() && (unmapped.contains(entry.address()) || unmapped.contains(entry.place))
         };
         self.used_mut().filter(is_inside).for_each(|entry| entry.free(memory));
     }
@@ -115,8 +128,8 @@ impl Breakpoints {
 
     /// Takes the patches out, until [`Breakpoints::lay`].
     #[inline(never)]
-    pub fn lift(&self, memory: &mut Memory) {
-        self.used().for_each(|entry| entry.lift(memory));
+    pub fn lift(&mut self, memory: &mut Memory) {
+        self.used_mut().for_each(|entry| entry.lift(memory));
     }
 
     #[inline(never)]
@@ -126,10 +139,10 @@ impl Breakpoints {
 
     /// Puts the original bytes in what was read from `address`.
     #[inline(never)]
-    pub fn hide(&self, address: u32, bytes: &mut [u8]) {
-        for entry in self.used().filter(|entry| entry.place != 0) {
+    pub fn hide(&self, address: Addr, bytes: &mut [u8]) {
+        for entry in self.used().filter(|entry| entry.is_patch()) {
             for (offset, original) in (0..).zip(entry.original) {
-                let index = entry.point.address.wrapping_add(offset).wrapping_sub(address);
+                let index = entry.address() + offset - address;
                 if let Some(byte) = bytes.get_mut(index as usize) {
                     *byte = original;
                 }
@@ -138,15 +151,15 @@ impl Breakpoints {
     }
 
     #[inline(never)]
-    pub fn is_at(&self, pc: u32) -> bool {
-        self.used().any(|entry| entry.is_code() && entry.point.address == pc)
+    pub fn is_at(&self, pc: Addr) -> bool {
+        self.used().any(|entry| entry.is_code() && entry.address() == pc)
     }
 
     /// Gives the points without a patch a register each. If one is left over, it is returned, and none gets any.
     #[inline(never)]
     pub fn plan(&self, is_loading: bool, slots: &mut Slots) -> Option<&Point> {
         let is_needed =
-            |entry: &&Entry| entry.place == 0 && (is_loading || entry.point.address != self.loader_hook);
+            |entry: &&Entry| !entry.is_patch() && (is_loading || entry.address() != self.loader_hook);
         let left_over =
             self.used().filter(is_needed).find(|entry| !slots.assign(&entry.point, self.hardware))?;
         *slots = Slots::default();
@@ -155,14 +168,14 @@ impl Breakpoints {
 
     /// The watched address that `thread` will touch when it runs `instruction`.
     #[inline(never)]
-    pub fn watched_by(&self, instruction: Instruction, thread: Tracee) -> Option<u32> {
+    pub fn watched_by(&self, instruction: Instruction, thread: Tracee) -> Option<Addr> {
         let access = instruction.access()?;
         let kind = if access.is_store { PointKind::Write } else { PointKind::Read };
         let is_touched = |point: &&Point| {
             (point.kind == kind || point.kind == PointKind::Access)
-                && Range { start: thread.get(access.base).wrapping_add(access.offset), size: access.size }
-                    .overlaps(Range { start: point.address, size: point.size })
+                && Range { start: thread.address(access.base) + access.offset, size: access.size }
+                    .overlaps(Range { start: Addr::new(point.address), size: point.size })
         };
-        self.used().map(|entry| &entry.point).find(is_touched).map(|point| point.address)
+        self.used().map(|entry| &entry.point).find(is_touched).map(|point| Addr::new(point.address))
     }
 }

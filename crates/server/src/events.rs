@@ -2,12 +2,15 @@
 
 use core::ops::RangeInclusive;
 
-use xtensa_fdpic_bare::instruction::Instruction;
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::instruction::Instruction;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_abi::structure::Words;
+use xtensa_fdpic_bare::ptrace::Command;
 use xtensa_fdpic_remote::{Motion, PointKind};
 
-use crate::NAME;
 use crate::hardware::Slots;
+use crate::message::NAME;
 use crate::process::Process;
 use crate::threads::Stop;
 use crate::tracee::{self, Status, Tracee};
@@ -23,7 +26,7 @@ impl Process {
     pub fn receive(&mut self, id: Tracee, status: Status) -> Stop {
         if status.has_ended() || status.event() == PTRACE_EVENT_EXIT {
             // A first thread that ends before the others would never stop again.
-            id.command(PTRACE_CONT, 0);
+            id.command(Command::Continue, 0);
             self.threads.remove(id);
             if status.has_ended() && id.0 == self.id {
                 (self.has_ended, self.end_status) = (true, status);
@@ -59,7 +62,7 @@ impl Process {
                 Stop::Exec
             }
             PTRACE_EVENT_EXEC => {
-                id.command(PTRACE_DETACH, 0);
+                id.command(Command::Detach, 0);
                 self.threads.remove(id);
                 Stop::Quiet
             }
@@ -98,7 +101,7 @@ impl Process {
             let info = id.signal_info();
             if info.code == TRAP_HWBKPT as i32 {
                 return thread.slots.watched(info.errno).map_or(Stop::Trap, Stop::Watch);
-            } else if info.is_from_kernel() {
+            } else if tracee::is_from_kernel(&info) {
                 return self.after_trap(id);
             }
         }
@@ -121,9 +124,9 @@ impl Process {
         let Some(thread) = self.threads.get(id).filter(|thread| thread.is_stepping) else {
             return Stop::Trap;
         };
-        let pc = id.get(REG_PC);
+        let pc = id.pc();
         let goes_on = match thread.motion {
-            Motion::Step { start, end } => (start..end).contains(&pc) && !self.breakpoints.is_at(pc),
+            Motion::Step { start, end } => (start..end).contains(&pc.get()) && !self.breakpoints.is_at(pc),
             _ => true,
         };
         let is_stuck = pc == thread.step_start && Instruction(self.memory.word(pc)).is_break();
@@ -134,7 +137,7 @@ impl Process {
     #[inline(never)]
     pub fn proceed(&mut self, id: Tracee) -> Stop {
         let Some(thread) = self.threads.get(id) else { return Stop::Quiet };
-        let mut request = PTRACE_SYSCALL;
+        let mut request = Command::RunToSyscall;
         if !thread.is_in_syscall {
             let mut slots = Slots::default();
             if self.breakpoints.plan(thread.is_loading, &mut slots).is_none()
@@ -146,13 +149,13 @@ impl Process {
             thread.is_stepping = left_over.is_some() || matches!(thread.motion, Motion::Step { .. });
             if thread.is_stepping && !thread.can_step {
                 thread.is_stepping = false;
-                id.command(PTRACE_INTERRUPT, 0);
+                id.command(Command::Interrupt, 0);
             } else if thread.is_stepping {
-                thread.step_start = id.get(REG_PC);
+                thread.step_start = id.pc();
                 let instruction = Instruction(self.memory.word(thread.step_start));
                 // We would not see a system call that is stepped over.
                 if !instruction.is_syscall() || thread.signal != 0 {
-                    request = PTRACE_SINGLESTEP;
+                    request = Command::Step;
                 }
                 if let Some(point) = left_over.filter(|_| thread.signal == 0) {
                     thread.slots.change_to(&Slots::default(), id);
@@ -161,7 +164,7 @@ impl Process {
                     } else if let Some(address) = self.breakpoints.watched_by(instruction, id) {
                         return Stop::Watch(address);
                     }
-                    self.count_slow_step(point.kind, point.address);
+                    self.count_slow_step(point.kind, Addr::new(point.address));
                 }
             }
         }
@@ -171,7 +174,7 @@ impl Process {
 
     /// Passes on the thread's signal, if it has one.
     #[inline(never)]
-    pub fn resume(&mut self, id: Tracee, request: u32) {
+    pub fn resume(&mut self, id: Tracee, request: Command) {
         let Some(thread) = self.threads.get(id) else { return };
         self.memory.buses.flush();
         let signal = core::mem::take(&mut thread.signal);
@@ -184,7 +187,7 @@ impl Process {
     }
 
     #[inline(never)]
-    fn count_slow_step(&mut self, kind: PointKind, address: u32) {
+    fn count_slow_step(&mut self, kind: PointKind, address: Addr) {
         self.slow_steps += 1;
         let is_news = address != self.explained_point && address != self.breakpoints.loader_hook;
         if self.slow_steps < STEPS_WORTH_A_NOTE || !is_news {

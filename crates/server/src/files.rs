@@ -1,16 +1,17 @@
 //! Reading the board's files, for a gdb that has no copy of the root.
 
+use xtensa_fdpic_abi::errno::{Errno, SysResult};
+use xtensa_fdpic_abi::numbers::*;
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{Errno, Result, place_of, syscall};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_bare::system::{self, FileStatus};
 use xtensa_fdpic_bare::text::{Buffer, Text};
 use xtensa_fdpic_remote::{Data, FileRequest};
 
-use crate::objects::add_binary;
+use crate::reply::add_binary;
 
 /// In words: of the kernel's `struct stat64`, and of the protocol's.
-const KERNEL_MODE: usize = 4;
-const KERNEL_SIZE: usize = 10;
+const KERNEL_MODE: usize = STAT64_MODE as usize / 4;
+const KERNEL_SIZE: usize = STAT64_FILE_SIZE as usize / 4;
 const GDB_MODE: u32 = 2;
 const GDB_SIZE: u32 = 8;
 const GDB_WORDS: u32 = 16;
@@ -42,7 +43,7 @@ impl Files {
         }
     }
 
-    fn get(&self, number: u32) -> Result<File> {
+    fn get(&self, number: u32) -> SysResult<File> {
         let is_open = self.0.get(number as usize / 32).is_some_and(|bits| bits >> (number % 32) & 1 != 0);
         if is_open { Ok(File(number)) } else { Err(Errno(EBADF)) }
     }
@@ -53,14 +54,11 @@ impl Files {
     }
 
     #[inline(never)]
-    fn open(&mut self, name: Data, reply: &mut Text) -> Result<()> {
+    fn open(&mut self, name: Data, reply: &mut Text) -> SysResult<()> {
         let mut path = Buffer::<512>::default();
         name.for_each(|byte| _ = path.byte(byte));
-        if path.room() == 0 {
-            return Err(Errno(ENAMETOOLONG));
-        }
         // Reading a device or a pipe could wait for ever.
-        let file = File::open(path.c_string(), O_RDONLY | O_NONBLOCK)?;
+        let file = File::open(path.get(), O_RDONLY | O_NONBLOCK)?;
         let is_regular = status(file)[KERNEL_MODE] & S_IFMT == S_IFREG;
         if !is_regular || !self.toggle(file) {
             file.close();
@@ -72,7 +70,7 @@ impl Files {
 }
 
 #[inline(never)]
-fn read(file: File, size: u32, offset: u32, reply: &mut Text) -> Result<()> {
+fn read(file: File, size: u32, offset: u32, reply: &mut Text) -> SysResult<()> {
     // Each byte may have to be escaped.
     let mut buffer = [0; 896];
     let wanted = buffer.len().min(size as usize);
@@ -82,15 +80,15 @@ fn read(file: File, size: u32, offset: u32, reply: &mut Text) -> Result<()> {
 }
 
 #[inline(never)]
-fn status(file: File) -> [u32; 24] {
-    let mut words = [0; 24];
-    let _ = syscall(__NR_fstat64, file.0, place_of(&mut words), 0, 0);
+fn status(file: File) -> FileStatus {
+    let mut words = [0; _];
+    let _ = system::file_status(file.0, &mut words);
     words
 }
 
 /// gdb needs only the mode and the size.
 #[inline(never)]
-fn describe(file: File, reply: &mut Text) -> Result<()> {
+fn describe(file: File, reply: &mut Text) -> SysResult<()> {
     let status = status(file);
     reply.byte(b'F').hex(4 * GDB_WORDS).byte(b';');
     for index in 0..GDB_WORDS {

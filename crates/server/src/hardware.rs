@@ -1,7 +1,7 @@
 //! The core's breakpoint registers, where the kernel offers them. Each thread has its own.
 
-use xtensa_fdpic_bare::machine::{address_of, place_of};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_bare::ptrace;
 use xtensa_fdpic_remote::{Point, PointKind};
 
 use crate::tracee::Tracee;
@@ -20,7 +20,7 @@ pub struct Slots([[u32; 2]; COUNT]);
 
 /// One bit for each register that can be used.
 pub fn available(thread: Tracee) -> u32 {
-    let exists = |index: &u32| thread.request(PTRACE_GETHBPREGS, *index, place_of(&mut [0u32; 2])).is_ok();
+    let exists = |index: &u32| ptrace::hardware_slot(thread.0, *index, &mut [0; 2]).is_ok();
     (0..COUNT as u32).filter(exists).map(|index| 1 << index).sum()
 }
 
@@ -45,7 +45,7 @@ impl Slots {
     #[inline(never)]
     pub fn change_to(&mut self, wanted: &Self, thread: Tracee) -> bool {
         (0..).zip(self.0.iter_mut().zip(&wanted.0)).all(|(index, (slot, wanted))| {
-            let set = |words: &[u32; 2]| thread.request(PTRACE_SETHBPREGS, index, address_of(words)).is_ok();
+            let set = |words: &[u32; 2]| ptrace::set_hardware_slot(thread.0, index, words).is_ok();
             let is_set = slot[0] == wanted[0] && slot[1] == wanted[1]
                 || set(wanted)
                 || wanted[1] == 0 && set(&[NOWHERE, (index & 1) * ON_STORE + 1]);
@@ -57,7 +57,7 @@ impl Slots {
     }
 
     /// The address that the register with this number watches, if it is one for data.
-    pub fn watched(&self, index: u32) -> Option<u32> {
-        self.0.get(index as usize).filter(|_| index & 1 != 0).map(|slot| slot[0])
+    pub fn watched(&self, index: u32) -> Option<Addr> {
+        self.0.get(index as usize).filter(|_| index & 1 != 0).map(|slot| Addr::new(slot[0]))
     }
 }

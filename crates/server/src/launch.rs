@@ -1,16 +1,19 @@
 //! Starting a program, and attaching to one.
 
+use xtensa_fdpic_abi::errno::{Errno, SysResult};
+use xtensa_fdpic_abi::numbers::*;
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{Errno, Result, address_of, syscall};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_bare::ptrace::{self, Command};
+use xtensa_fdpic_bare::raw::address_of;
+use xtensa_fdpic_bare::system::{self, SignalSet};
 use xtensa_fdpic_bare::text::{Buffer, Text, items};
 
-use crate::load_map::LoadMap;
-use crate::options::Strings;
+use crate::hardware;
+use crate::machine::{self, Strings};
+use crate::message::Failed;
 use crate::process::Process;
 use crate::procfs::{self, Ids};
 use crate::tracee::{self, Tracee};
-use crate::{Failed, hardware, machine};
 
 const DEFAULT_PATH: &[u8] = b"/bin:/sbin:/usr/bin:/usr/sbin";
 
@@ -21,9 +24,9 @@ impl Process {
         &mut self,
         command: Strings,
         output: Option<File>,
-        signal_mask: &[u32; 2],
+        signal_mask: &SignalSet,
         message: &mut Text,
-    ) -> core::result::Result<(), Failed> {
+    ) -> Result<(), Failed> {
         let name = { command }.next().unwrap_or_default();
         let started = machine::spinning_child().map(Tracee).and_then(|child| {
             let started =
@@ -41,7 +44,7 @@ impl Process {
         Ok(())
     }
 
-    fn open_memory(&mut self, message: &mut Text) -> core::result::Result<(), Failed> {
+    fn open_memory(&mut self, message: &mut Text) -> Result<(), Failed> {
         self.memory.open(self.id).map_err(|errno| {
             message.str("cannot open /proc/").decimal(self.id).str("/mem: ").errno(errno);
             message.str(if errno == Errno(ENOENT) { "; is /proc mounted?" } else { "" }).into()
@@ -50,7 +53,7 @@ impl Process {
 
     /// Stops every thread. On failure, the server's end lets them go.
     #[inline(never)]
-    pub fn attach(&mut self, id: u32, message: &mut Text) -> core::result::Result<(), Failed> {
+    pub fn attach(&mut self, id: u32, message: &mut Text) -> Result<(), Failed> {
         (self.id, self.was_attached) = (id, true);
         self.adopt(id)
             .map_err(|errno| message.str("cannot attach to ").decimal(id).str(": ").errno(errno))?;
@@ -63,8 +66,8 @@ impl Process {
 
         self.breakpoints.hardware = hardware::available(thread);
         self.breakpoints.loader_hook =
-            LoadMap::of(thread, PTRACE_GETFDPIC_EXEC).loader_hook(&self.memory).unwrap_or(0);
-        self.loader_text = LoadMap::of(thread, PTRACE_GETFDPIC_INTERP).segment(&self.memory, 0);
+            self.memory.loader_hook(thread.load_map(PTRACE_GETFDPIC_EXEC)).unwrap_or_default();
+        self.loader_text = self.memory.segment(thread.load_map(PTRACE_GETFDPIC_INTERP), 0);
         Ok(())
     }
 
@@ -87,7 +90,7 @@ impl Process {
 
     /// Fails for a thread that is ours already.
     #[inline(never)]
-    fn adopt(&mut self, id: u32) -> Result<()> {
+    fn adopt(&mut self, id: u32) -> SysResult<()> {
         Tracee(id).seize()?;
         match self.threads.add(Tracee(id)) {
             Some(thread) => thread.is_running = true,
@@ -99,9 +102,9 @@ impl Process {
 
 /// The child runs nothing of its own: we make its system calls for it, and so see each one's error.
 #[inline(never)]
-fn prepare_child(child: Tracee, output: Option<File>, signal_mask: &[u32; 2]) -> Result<()> {
+fn prepare_child(child: Tracee, output: Option<File>, signal_mask: &SignalSet) -> SysResult<()> {
     child.seize()?;
-    child.request(PTRACE_INTERRUPT, 0, 0)?;
+    ptrace::command(child.0, Command::Interrupt, 0)?;
     tracee::wait(child, 0);
     if let Some(output) = output {
         let nothing = child.call(__NR_open, &[address_of("/dev/null\0"), O_CLOEXEC])?;
@@ -109,19 +112,20 @@ fn prepare_child(child: Tracee, output: Option<File>, signal_mask: &[u32; 2]) ->
             child.call(__NR_dup2, &[from, to.0])?;
         }
     }
-    child.request(PTRACE_SETSIGMASK, size_of_val(signal_mask) as u32, address_of(signal_mask)).map(drop)
+    ptrace::set_blocked(child.0, signal_mask).map(drop)
 }
 
 /// Searches `PATH` as a shell does.
 #[inline(never)]
-fn execute(child: Tracee, name: &[u8], command: Strings) -> Result {
-    let mut environment = Strings(command.0 + 4 * (command.count() as u32 + 1));
-    let environment_address = environment.0;
-    let execute = |path: u32| child.call(__NR_execve, &[path, command.0, environment_address]);
+fn execute(child: Tracee, name: &[u8], command: Strings) -> SysResult {
+    let execute = |path: u32| {
+        child.call(__NR_execve, &[path, command.address().get(), command.environment().address().get()])
+    };
     if name.iter().any(|byte| *byte == b'/' || *byte == 0) {
         return execute(address_of(name));
     }
-    let folders = environment.find_map(|variable| variable.strip_prefix(b"PATH=")).unwrap_or(DEFAULT_PATH);
+    let folders =
+        command.environment().find_map(|variable| variable.strip_prefix(b"PATH=")).unwrap_or(DEFAULT_PATH);
     let (mut path, mut failure) = (Buffer::<512>::default(), Errno(ENOENT));
     for folder in items(folders, b':') {
         path.clear().bytes(if folder.is_empty() { b"." } else { folder }).byte(b'/').bytes(name);
@@ -136,6 +140,6 @@ fn execute(child: Tracee, name: &[u8], command: Strings) -> Result {
 
 /// Ends the process, and any that shares its memory.
 pub fn kill(process: &mut Process) {
-    let _ = syscall(__NR_kill, process.id, SIGKILL, 0, 0);
+    let _ = system::kill(process.id, SIGKILL);
     process.threads.shown().for_each(|thread| thread.id.signal(SIGKILL));
 }

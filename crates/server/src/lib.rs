@@ -5,7 +5,9 @@
 
 mod breakpoints;
 mod buses;
+mod choice;
 mod copies;
+mod entry;
 mod events;
 mod files;
 mod hardware;
@@ -14,12 +16,14 @@ mod link;
 mod load_map;
 mod machine;
 mod memory;
+mod message;
 mod objects;
 mod options;
 mod output;
 mod process;
 mod procfs;
 mod registers;
+mod reply;
 mod run;
 mod session;
 mod signals;
@@ -28,25 +32,15 @@ mod threads;
 mod tracee;
 
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::text::{Buffer, Text};
+use xtensa_fdpic_bare::text::Text;
 use xtensa_fdpic_remote::Receiver;
 
+use machine::Strings;
+use message::{Failed, Message, NAME};
 use options::{Options, Target};
 use session::Session;
 
-const NAME: &str = "xtensa-fdpic-server: ";
 const FAILURE_STATUS: u32 = 1;
-
-type Message = Buffer<400>;
-
-/// A failure, whose words are in the [`Message`] that was passed down.
-struct Failed;
-
-impl From<&mut Text> for Failed {
-    fn from(_: &mut Text) -> Self {
-        Self
-    }
-}
 
 /// All that the server has. It starts as zeroes.
 struct State {
@@ -56,9 +50,9 @@ struct State {
 }
 
 /// Returns the exit status.
-fn main(state: &mut State, stack: u32) -> u32 {
+fn main(state: &mut State, arguments: Strings) -> u32 {
     let State { session, receiver, message } = state;
-    let options = match Options::parse(stack, message.str(NAME)) {
+    let options = match Options::parse(arguments, message.str(NAME)) {
         Ok(options) => options,
         Err(status) => return status,
     };

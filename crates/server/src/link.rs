@@ -1,12 +1,13 @@
 //! The connection to gdb: TCP, a serial port, or the console.
 
+use xtensa_fdpic_abi::errno::{Errno, SysResult};
+use xtensa_fdpic_abi::numbers::*;
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{Errno, Result, address_of, long_syscall, syscall};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_bare::system;
 use xtensa_fdpic_bare::text::{Buffer, Text, items, parse, split};
 use xtensa_fdpic_remote::{INTERRUPT, PACKET_SIZE, Received, Receiver, START, frame};
 
-use crate::Failed;
+use crate::message::Failed;
 use crate::options::Options;
 use crate::output::Output;
 use crate::signals::{NO_FILE, Signals};
@@ -50,14 +51,14 @@ pub struct Link {
 impl Link {
     /// Changes nothing yet that would have to be undone.
     #[inline(never)]
-    pub fn open(&mut self, options: &Options, message: &mut Text) -> core::result::Result<(), Failed> {
+    pub fn open(&mut self, options: &Options, message: &mut Text) -> Result<(), Failed> {
         let name = options.link;
         let opened = match name {
             b"-" => Ok(File::INPUT),
             // Opening a port can wait for a carrier.
-            [b'/' | b'.', ..] => File::open(address_of(name), O_RDWR | O_NONBLOCK).and_then(|port| {
+            [b'/' | b'.', ..] => File::open(name, O_RDWR | O_NONBLOCK).and_then(|port| {
                 self.original_settings.read(port)?;
-                syscall(__NR_fcntl, port.0, F_SETFL, 0, 0).map(|_| port)
+                system::set_file_flags(port.0, 0).map(|_| port)
             }),
             _ => {
                 self.is_tcp = true;
@@ -91,12 +92,12 @@ impl Link {
             .write(message.str(if self.is_terminal && self.is_console() { "\r\n" } else { "\n" }).get());
         while self.is_tcp && !self.is_lost() {
             if self.signals.wait(self.from_gdb, NO_FILE, None).first {
-                let accepted = syscall(__NR_accept4, self.from_gdb.0, 0, 0, O_CLOEXEC).map(File);
+                let accepted = system::accept(self.from_gdb.0).map(File);
                 self.from_gdb.close();
                 (self.from_gdb, self.is_lost) = (accepted.unwrap_or(NO_FILE), accepted.is_err());
                 self.to_gdb = self.from_gdb;
                 for (level, option, value) in &TCP_OPTIONS {
-                    set_option(self.from_gdb, *level, *option, *value);
+                    let _ = system::set_socket_option(self.from_gdb.0, *level, *option, value);
                 }
                 break;
             }
@@ -263,14 +264,9 @@ fn socket_address(name: &[u8]) -> Option<[u32; 4]> {
     (parts == 4).then_some([AF_INET | u32::from(port.swap_bytes()) << 16, address, 0, 0])
 }
 
-fn listen(address: &[u32; 4]) -> Result<File> {
-    let socket = File(syscall(__NR_socket, AF_INET, SOCK_STREAM | O_CLOEXEC, 0, 0)?);
-    set_option(socket, SOL_SOCKET, SO_REUSEADDR, 1);
-    syscall(__NR_bind, socket.0, address_of(address), size_of_val(address) as u32, 0)?;
-    syscall(__NR_listen, socket.0, 1, 0, 0).map(|_| socket)
-}
-
-#[inline(never)]
-fn set_option(socket: File, level: u32, option: u32, value: u32) {
-    let _ = long_syscall(__NR_setsockopt, socket.0, level, option, address_of(&value), &[4, 0]);
+fn listen(address: &[u32; 4]) -> SysResult<File> {
+    let socket = system::make_socket(AF_INET, SOCK_STREAM)?;
+    let _ = system::set_socket_option(socket, SOL_SOCKET, SO_REUSEADDR, &1);
+    system::bind(socket, address)?;
+    system::listen(socket, 1).map(|_| File(socket))
 }

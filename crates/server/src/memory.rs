@@ -3,10 +3,14 @@
 //! Every access goes through the kernel, which checks that the process has a mapping there. But there is no copy on
 //! write, and the kernel lets us write to text that other processes run. So that is checked here.
 
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::buses::other_view;
+use xtensa_fdpic_abi::errno::SysResult;
+use xtensa_fdpic_abi::numbers::O_RDWR;
+use xtensa_fdpic_abi::structure::Words;
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{Result, address_of};
 use xtensa_fdpic_bare::maps::{self, Found};
-use xtensa_fdpic_bare::numbers::O_RDWR;
+use xtensa_fdpic_bare::raw::address_of;
 
 use crate::buses::Buses;
 use crate::procfs::Path;
@@ -15,13 +19,13 @@ const MOST_COPIES: usize = 96;
 
 #[derive(Clone, Copy, Default)]
 pub struct Range {
-    pub start: u32,
+    pub start: Addr,
     pub size: u32,
 }
 
 impl Range {
-    pub fn contains(self, address: u32) -> bool {
-        address.wrapping_sub(self.start) < self.size
+    pub fn contains(self, address: Addr) -> bool {
+        address.is_within(self.start, self.size)
     }
 
     pub fn overlaps(self, other: Self) -> bool {
@@ -37,10 +41,19 @@ pub struct Memory {
     copies: [Range; MOST_COPIES],
 }
 
+impl Words for &Memory {
+    /// 0 if it cannot be read. It need not be aligned.
+    fn word(self, at: Addr) -> u32 {
+        let mut bytes = [0; 4];
+        self.read(at, &mut bytes);
+        u32::from_le_bytes(bytes)
+    }
+}
+
 impl Memory {
     /// Again after each exec.
     #[inline(never)]
-    pub fn open(&mut self, process: u32) -> Result<()> {
+    pub fn open(&mut self, process: u32) -> SysResult<()> {
         if self.process != 0 {
             self.file.close();
         }
@@ -54,30 +67,22 @@ impl Memory {
 
     /// Returns how many bytes could be read.
     #[inline(never)]
-    pub fn read(&self, address: u32, buffer: &mut [u8]) -> usize {
-        let mut read = |place| self.file.read_at(buffer, place).ok();
-        read(address).or_else(|| read(self.buses.other_view(address)?)).unwrap_or(0) as usize
-    }
-
-    /// 0 if it cannot be read.
-    #[inline(never)]
-    pub fn word(&self, address: u32) -> u32 {
-        let mut bytes = [0; 4];
-        self.read(address, &mut bytes);
-        u32::from_le_bytes(bytes)
+    pub fn read(&self, address: Addr, buffer: &mut [u8]) -> usize {
+        let mut read = |place: Addr| self.file.read_at(buffer, place.get()).ok();
+        read(address).or_else(|| read(other_view(address, self.buses.distance)?)).unwrap_or(0) as usize
     }
 
     /// The address by which the kernel knows a byte of the process.
     #[inline(never)]
-    pub fn locate(&self, address: u32) -> Option<u32> {
-        let is_known = |place: &u32| self.file.read_at(&mut [0], *place) == Ok(1);
-        Some(address).filter(is_known).or_else(|| self.buses.other_view(address).filter(is_known))
+    pub fn locate(&self, address: Addr) -> Option<Addr> {
+        let is_known = |place: &Addr| self.file.read_at(&mut [0], place.get()) == Ok(1);
+        Some(address).filter(is_known).or_else(|| other_view(address, self.buses.distance).filter(is_known))
     }
 
     /// Whether no other process has the `size` bytes at `place`. `None` if nothing tells.
     #[inline(never)]
-    pub fn is_private(&self, place: u32, size: u32) -> Option<bool> {
-        let last = place.wrapping_add(size - 1);
+    pub fn is_private(&self, place: Addr, size: u32) -> Option<bool> {
+        let last = place + size - 1;
         if self.copies.iter().any(|copy| copy.contains(place) && copy.contains(last)) {
             return Some(true);
         }
@@ -90,23 +95,37 @@ impl Memory {
 
     /// Writes what gdb has asked for, unless other processes would see it.
     #[inline(never)]
-    pub fn write(&mut self, address: u32, bytes: &[u8]) -> bool {
+    pub fn write(&mut self, address: Addr, bytes: &[u8]) -> bool {
         let size = bytes.len() as u32;
         let Some(place) = self.locate(address) else { return false };
-        self.buses.is_stale |= place != address;
-        self.is_private(place, size).unwrap_or(place == address)
-            && self.file.write_at(address_of(bytes), size, place)
+        match self.is_private(place, size).unwrap_or(place == address) {
+            true if place == address => self.put(place, bytes),
+            true => self.write_code(place, bytes),
+            false => false,
+        }
+    }
+
+    fn put(&self, place: Addr, bytes: &[u8]) -> bool {
+        self.file.write_at(Addr::new(address_of(bytes)), bytes.len() as u32, place.get())
     }
 
     /// Writes code to a `place` that is known to be private.
-    pub fn write_code(&mut self, place: u32, source: u32, size: u32) -> bool {
-        self.buses.is_stale = true;
-        self.file.write_at(source, size, place)
+    pub fn write_code(&mut self, place: Addr, bytes: &[u8]) -> bool {
+        self.copy_code(place, Addr::new(address_of(bytes)), bytes.len() as u32)
+    }
+
+    /// The same, from anywhere: there is one address space.
+    pub fn copy_code(&mut self, place: Addr, source: Addr, size: u32) -> bool {
+        let is_written = self.file.write_at(source, size, place.get());
+        if is_written {
+            self.buses.note_new_code(place);
+        }
+        is_written
     }
 
     /// Writes to the stack of a program that has not run yet.
-    pub fn store(&self, address: u32, word: u32) {
-        self.file.write_at(address_of(&word), 4, address);
+    pub fn store(&self, address: Addr, pointer: Addr) {
+        self.put(address, &pointer.get().to_le_bytes());
     }
 
     #[inline(never)]

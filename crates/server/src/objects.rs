@@ -1,11 +1,14 @@
 //! The documents that gdb reads in parts.
 
-use xtensa_fdpic_bare::numbers::*;
-use xtensa_fdpic_bare::text::{Buffer, Text, split};
-use xtensa_fdpic_remote::{Object, escape};
+use xtensa_fdpic_abi::fdpic::LoadMap;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_abi::structure::Words;
+use xtensa_fdpic_bare::text::{Buffer, split};
+use xtensa_fdpic_remote::Object;
 
-use crate::load_map::LoadMap;
+use crate::load_map::MOST_SEGMENTS;
 use crate::procfs::Path;
+use crate::reply::{add_binary, add_thread};
 use crate::session::Session;
 
 const DESCRIPTION: &str = "<target><architecture>xtensa</architecture><osabi>GNU/Linux</osabi></target>";
@@ -34,11 +37,6 @@ impl Window {
     }
 }
 
-#[inline(never)]
-pub fn add_binary(reply: &mut Text, bytes: &[u8]) {
-    bytes.iter().for_each(|byte| escape(*byte, |byte| _ = reply.byte(byte)));
-}
-
 impl Session {
     #[inline(never)]
     pub fn read_object(&mut self, object: Object, offset: u32, size: u32) {
@@ -60,9 +58,9 @@ impl Session {
 
     #[inline(never)]
     fn describe_map(&self, which: u32, window: &mut Window) {
-        let (map, memory) = (LoadMap::of(self.selected, which), &self.process.memory);
-        let words = if map.0 == 0 { 0 } else { 1 + 3 * map.count(memory) };
-        (0..words).for_each(|index| window.add(&memory.word(map.0 + 4 * index).to_le_bytes()));
+        let map = self.process.memory.load_map(self.selected.load_map(which));
+        let size = if map.at.is_null() { 0 } else { LoadMap::size(map.count().min(MOST_SEGMENTS)) };
+        (0..size / 4).for_each(|index| window.add(&map.memory.word(map.at + 4 * index).to_le_bytes()));
     }
 
     #[inline(never)]
@@ -70,8 +68,7 @@ impl Session {
         let (mut line, mut name, prefix) = (Buffer::<96>::default(), [0; 16], self.named_process());
         window.add(b"<threads>");
         for thread in self.process.threads.shown() {
-            crate::session::add_thread(line.clear().str("<thread id=\""), prefix, thread.id)
-                .str("\" name=\"");
+            add_thread(line.clear().str("<thread id=\""), prefix, thread.id).str("\" name=\"");
             for byte in split(Path::of(thread.id.0, "comm").read(&mut name), b'\n').0 {
                 let is_plain = matches!(byte, b' '..=b'~') && !matches!(byte, b'"' | b'&' | b'<');
                 line.byte(if is_plain { *byte } else { b'?' });

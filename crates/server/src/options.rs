@@ -1,11 +1,11 @@
 //! The command line.
 
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{c_string, load};
 use xtensa_fdpic_bare::text::{Text, parse, split};
 
-use crate::Failed;
-use crate::copies::LONGEST_LIST;
+use crate::choice::LONGEST_LIST;
+use crate::machine::Strings;
+use crate::message::Failed;
 
 const USAGE_STATUS: u32 = 2;
 const VERSION: &str = concat!("xtensa-fdpic-server ", env!("CARGO_PKG_VERSION"), "\n");
@@ -24,21 +24,6 @@ Options:
   --version, --help
 ";
 
-/// A list of C strings on the initial stack, which ends with a null pointer.
-#[derive(Clone, Copy)]
-pub struct Strings(pub u32);
-
-impl Iterator for Strings {
-    type Item = &'static [u8];
-
-    #[inline(never)]
-    fn next(&mut self) -> Option<&'static [u8]> {
-        let address = Some(load(self.0)).filter(|address| *address != 0)?;
-        self.0 += 4;
-        Some(c_string(address))
-    }
-}
-
 #[derive(Clone, Copy)]
 pub enum Target {
     /// The program and its arguments. The environment follows their end.
@@ -47,7 +32,6 @@ pub enum Target {
 }
 
 pub struct Options {
-    /// It ends with a terminator.
     pub link: &'static [u8],
     pub target: Target,
     pub copy: &'static [u8],
@@ -58,8 +42,7 @@ pub struct Options {
 impl Options {
     /// The error is an exit status; all has then been said.
     #[inline(never)]
-    pub fn parse(stack: u32, message: &mut Text) -> Result<Self, u32> {
-        let mut arguments = Strings(stack + 4);
+    pub fn parse(mut arguments: Strings, message: &mut Text) -> Result<Self, u32> {
         arguments.next();
         let mut options = Self { link: b"", target: Target::Process(0), copy: b"", baud: 0 };
         match options.read(arguments, message) {

@@ -1,11 +1,12 @@
 //! The program's output, when gdb has the console.
 
+use xtensa_fdpic_abi::errno::{Errno, SysResult};
+use xtensa_fdpic_abi::numbers::*;
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{Errno, Result, address_of, place_of, syscall};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_bare::system;
 use xtensa_fdpic_bare::text::Text;
 
-use crate::Failed;
+use crate::message::Failed;
 use crate::signals::NO_FILE;
 use crate::terminal::Settings;
 
@@ -17,13 +18,12 @@ pub struct Output {
 impl Output {
     /// Returns the end that the program writes to. libc buffers only a line for a terminal, so one is preferred.
     #[inline(never)]
-    pub fn capture(&mut self, message: &mut Text) -> core::result::Result<File, Failed> {
+    pub fn capture(&mut self, message: &mut Text) -> Result<File, Failed> {
         let mut ends = [0; 2];
         if open_terminal(&mut ends).is_err() {
-            syscall(__NR_pipe2, place_of(&mut ends), O_CLOEXEC, 0, 0)
-                .map_err(|errno| message.str("cannot make a pipe: ").errno(errno))?;
+            system::make_pipe(&mut ends).map_err(|errno| message.str("cannot make a pipe: ").errno(errno))?;
         }
-        let _ = syscall(__NR_fcntl, ends[0], F_SETFL, O_NONBLOCK, 0);
+        let _ = system::set_file_flags(ends[0], O_NONBLOCK);
         *self = Self { is_open: true, source: File(ends[0]) };
         Ok(File(ends[1]))
     }
@@ -41,10 +41,10 @@ impl Output {
     }
 }
 
-fn open_terminal(ends: &mut [u32; 2]) -> Result<()> {
-    let (master, mut settings) = (File::open(address_of("/dev/ptmx\0"), O_RDWR)?, Settings::default());
-    let _ = master.control(TIOCSPTLCK, address_of(&0u32));
-    let peer = master.control(TIOCGPTPEER, O_RDWR | O_NOCTTY | O_CLOEXEC).inspect_err(|_| master.close())?;
+fn open_terminal(ends: &mut [u32; 2]) -> SysResult<()> {
+    let (master, mut settings) = (File::open(b"/dev/ptmx", O_RDWR)?, Settings::default());
+    let _ = system::unlock_peer(master.0);
+    let peer = system::open_peer(master.0).inspect_err(|_| master.close())?;
     if settings.read(File(peer)).is_ok() {
         settings.apply_raw(File(peer), 0);
     }

@@ -1,11 +1,12 @@
 //! The process that is debugged.
 
+use xtensa_fdpic_abi::addr::Addr;
 use xtensa_fdpic_remote::Motion;
 
-use crate::Message;
 use crate::breakpoints::Breakpoints;
-use crate::copies::Copies;
+use crate::choice::Copies;
 use crate::memory::{Memory, Range};
+use crate::message::Message;
 use crate::threads::Threads;
 use crate::tracee::{Status, Tracee};
 
@@ -22,7 +23,7 @@ pub struct Process {
     pub passed_signals: [u32; 2],
     /// Instructions that were single-stepped for a point since gdb last spoke, and the point that gdb was told of.
     pub slow_steps: u32,
-    pub explained_point: u32,
+    pub explained_point: Addr,
     /// Only after an attach.
     pub loader_text: Range,
     /// What gdb is told when it next listens.

@@ -1,8 +1,9 @@
 //! What /proc says of processes.
 
+use xtensa_fdpic_abi::errno::SysResult;
+use xtensa_fdpic_abi::numbers::*;
 use xtensa_fdpic_bare::file::File;
-use xtensa_fdpic_bare::machine::{Result, address_of, place_of, syscall};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_bare::system;
 use xtensa_fdpic_bare::text::{Buffer, items, parse, split};
 
 /// In /proc/PID/stat, counted from 0 after the name.
@@ -22,8 +23,8 @@ impl Path {
         Self(path)
     }
 
-    pub fn open(&self, flags: u32) -> Result<File> {
-        File::open(self.0.c_string(), flags)
+    pub fn open(&self, flags: u32) -> SysResult<File> {
+        File::open(self.0.get(), flags)
     }
 
     /// Nothing if it cannot be read.
@@ -37,7 +38,7 @@ impl Path {
 
     #[inline(never)]
     pub fn read_link<'a>(&self, buffer: &'a mut PathBuffer) -> &'a [u8] {
-        let size = syscall(__NR_readlink, self.0.c_string(), place_of(buffer), buffer.len() as u32, 0);
+        let size = system::read_link(&self.0, buffer);
         buffer.get(..size.unwrap_or(0) as usize).unwrap_or_default()
     }
 }
@@ -64,14 +65,14 @@ pub struct Ids {
 
 impl Ids {
     pub fn of_processes() -> Self {
-        Self::new(File::open(address_of("/proc\0"), O_RDONLY))
+        Self::new(File::open(b"/proc", O_RDONLY))
     }
 
     pub fn of_threads(process: u32) -> Self {
         Self::new(Path::of(process, "task").open(O_RDONLY))
     }
 
-    fn new(folder: Result<File>) -> Self {
+    fn new(folder: SysResult<File>) -> Self {
         Self { folder: folder.unwrap_or(File(u32::MAX)), start: 0, end: 0, entries: [0; 128] }
     }
 }
@@ -83,8 +84,7 @@ impl Iterator for Ids {
     fn next(&mut self) -> Option<u32> {
         loop {
             if self.start >= self.end {
-                let size = self.entries.len() as u32;
-                let read = syscall(__NR_getdents64, self.folder.0, place_of(&mut self.entries), size, 0);
+                let read = system::read_folder(self.folder.0, &mut self.entries);
                 (self.start, self.end) = (0, read.ok().filter(|size| *size != 0)? as usize);
             }
             let entry = self.entries.get(self.start..)?;

@@ -1,10 +1,12 @@
 //! Registers, as `toolchain/build-gdb` numbers them for any call0 core.
 
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_bare::ptrace::Registers;
 use xtensa_fdpic_bare::text::Text;
 
 use crate::threads::Thread;
-use crate::tracee::{NO_SYSCALL, Registers};
+use crate::tracee::NO_SYSCALL;
 
 pub const PC: u32 = 0;
 pub const A0: u32 = 45;
@@ -44,7 +46,7 @@ pub fn describe_all(thread: &Thread, reply: &mut Text) {
 /// gdb restores every register after a call, so one that is not served is ignored.
 #[inline(never)]
 pub fn write(thread: &mut Thread, number: u32, value: u32) {
-    let (id, pc) = (thread.id, thread.id.get(REG_PC));
+    let (id, pc) = (thread.id, thread.id.pc());
     let mut registers = id.registers();
     let Some(place) = place(&mut registers, number).filter(|place| **place != value) else { return };
     *place = value;
@@ -55,8 +57,8 @@ pub fn write(thread: &mut Thread, number: u32, value: u32) {
     // The kernel would restart an interrupted system call at the new address. It must do so at the old one, if
     // gdb brings the thread back.
     let call = id.get(SYSCALL_NR);
-    if value == thread.interrupted_at {
-        thread.interrupted_at = 0;
+    if value == thread.interrupted_at.get() {
+        thread.interrupted_at = Addr::NULL;
         id.set(SYSCALL_NR, thread.interrupted_call);
     } else if call != NO_SYSCALL {
         (thread.interrupted_call, thread.interrupted_at) = (call, pc);

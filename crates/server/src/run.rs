@@ -1,12 +1,14 @@
 //! Running and stopping the process as a whole.
 
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_bare::ptrace::Command;
 use xtensa_fdpic_remote::Motion;
 
-use crate::NAME;
 use crate::hardware::Slots;
 use crate::link::Link;
 use crate::memory::Range;
+use crate::message::NAME;
 use crate::process::Process;
 use crate::threads::Stop;
 use crate::tracee::{self, Tracee};
@@ -44,7 +46,7 @@ impl Process {
                 },
                 _ => match self.threads.get(id) {
                     Some(thread) => {
-                        thread.is_loading &= id.get(REG_PC) != self.breakpoints.loader_hook;
+                        thread.is_loading &= id.pc() != self.breakpoints.loader_hook;
                         thread.reported_signal = core::mem::take(&mut thread.signal);
                     }
                     // Another thread has ended the process.
@@ -118,7 +120,7 @@ impl Process {
         self.threads
             .all()
             .filter(|thread| thread.is_running)
-            .for_each(|thread| thread.id.command(PTRACE_INTERRUPT, 0));
+            .for_each(|thread| thread.id.command(Command::Interrupt, 0));
         loop {
             let mut index = 0;
             while let Some(thread) = self.threads.next(&mut index) {
@@ -140,7 +142,7 @@ impl Process {
                 _ if status.is_syscall() => self.nudge(id),
                 // That signal would kill the process if it came after a detach.
                 _ if status.event() == PTRACE_EVENT_STOP && id.has_queued_trap() => {
-                    self.resume(id, PTRACE_SYSCALL)
+                    self.resume(id, Command::RunToSyscall)
                 }
                 // A breakpoint or watchpoint is met again when the thread goes on.
                 _ => {}
@@ -150,8 +152,8 @@ impl Process {
 
     /// Lets a thread go on only until it would leave the kernel.
     fn nudge(&mut self, id: Tracee) {
-        id.command(PTRACE_INTERRUPT, 0);
-        self.resume(id, PTRACE_SYSCALL);
+        id.command(Command::Interrupt, 0);
+        self.resume(id, Command::RunToSyscall);
     }
 
     /// The child runs in our text until it calls `execve`. So long, the patches are out and the other threads wait.
@@ -161,7 +163,7 @@ impl Process {
         self.tell_notes(link);
         self.breakpoints.lift(&mut self.memory);
         self.release(child);
-        self.resume(parent, PTRACE_SYSCALL);
+        self.resume(parent, Command::RunToSyscall);
         while self.threads.get(parent).is_some_and(|thread| thread.is_running) {
             match tracee::wait(Tracee::ANY, WNOHANG) {
                 Some((id, status)) => _ = self.receive(id, status),
@@ -175,7 +177,7 @@ impl Process {
     #[inline(never)]
     fn enter_new_program(&mut self, id: Tracee) {
         self.release_all_but(id);
-        (self.breakpoints.loader_hook, self.loader_text) = (0, Range::default());
+        (self.breakpoints.loader_hook, self.loader_text) = (Addr::NULL, Range::default());
         if self.memory.open(self.id).is_ok() {
             self.copy_first_modules(id);
         }
@@ -204,7 +206,7 @@ impl Process {
                 self.release(id);
             }
         }
-        core::mem::replace(&mut self.surplus, Tracee(0)).command(PTRACE_DETACH, 0);
+        core::mem::replace(&mut self.surplus, Tracee(0)).command(Command::Detach, 0);
     }
 
     #[inline(never)]
@@ -212,7 +214,7 @@ impl Process {
         if let Some(thread) = self.threads.get(id) {
             thread.slots.change_to(&Slots::default(), id);
         }
-        self.resume(id, PTRACE_DETACH);
+        self.resume(id, Command::Detach);
         self.threads.remove(id);
     }
 }

@@ -1,14 +1,16 @@
 //! Answering gdb's requests.
 
-use xtensa_fdpic_bare::numbers::*;
-use xtensa_fdpic_bare::text::{Buffer, Text, split};
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_bare::text::{Buffer, split};
 use xtensa_fdpic_remote::{Actions, Data, Motion, PACKET_SIZE, Receiver, Request, ThreadId, signal};
 
-use crate::copies::LONGEST_LIST;
+use crate::choice::LONGEST_LIST;
 use crate::files::Files;
 use crate::link::Link;
 use crate::process::Process;
 use crate::procfs::Path;
+use crate::reply::add_thread;
 use crate::threads::Stop;
 use crate::tracee::{self, Tracee};
 use crate::{launch, registers};
@@ -31,15 +33,6 @@ pub struct Session {
     data: Buffer<{ PACKET_SIZE + 1 }>,
     memory_read: [u8; PACKET_SIZE / 2 - 1],
     pub process: Process,
-}
-
-/// `process` is 0 for a gdb that wants none named.
-#[inline(never)]
-pub fn add_thread(text: &mut Text, process: u32, thread: Tracee) -> &mut Text {
-    if process != 0 {
-        text.byte(b'p').hex(process).byte(b'.');
-    }
-    text.hex(thread.0)
 }
 
 impl Session {
@@ -103,7 +96,7 @@ impl Session {
             Request::WriteRegister { number, value } => {
                 Some(thread.map(|thread| registers::write(thread, number, value)).is_some())
             }
-            Request::WriteMemory { address, data } => Some(self.write_memory(address, data)),
+            Request::WriteMemory { address, data } => Some(self.write_memory(Addr::new(address), data)),
             Request::Insert(point) => Some(process.breakpoints.insert(point, &mut process.memory)),
             Request::Remove(point) => {
                 process.breakpoints.remove(point, &mut process.memory);
@@ -162,7 +155,7 @@ impl Session {
                 }
                 self.describe_stop();
             }
-            Request::ReadMemory { address, size } => self.read_memory(address, size),
+            Request::ReadMemory { address, size } => self.read_memory(Addr::new(address), size),
             Request::ReadObject { object, offset, size } => self.read_object(object, offset, size),
             Request::File(ref request) => self.files.serve(request, reply),
             _ => {}
@@ -175,7 +168,7 @@ impl Session {
     }
 
     #[inline(never)]
-    fn read_memory(&mut self, address: u32, size: u32) {
+    fn read_memory(&mut self, address: Addr, size: u32) {
         let wanted = self.memory_read.len().min(size as usize);
         let size = self.process.memory.read(address, self.memory_read.get_mut(..wanted).unwrap_or_default());
         let bytes = self.memory_read.get_mut(..size).unwrap_or_default();
@@ -194,7 +187,7 @@ impl Session {
     }
 
     #[inline(never)]
-    fn write_memory(&mut self, address: u32, data: Data) -> bool {
+    fn write_memory(&mut self, address: Addr, data: Data) -> bool {
         self.decode(data);
         let Process { breakpoints, memory, .. } = &mut self.process;
         breakpoints.lift(memory);
@@ -263,7 +256,7 @@ impl Session {
         };
         reply.byte(b'T').padded_hex(signal::to_gdb(number), 2);
         if let Stop::Watch(address) = stop {
-            reply.str("watch:").hex(address).byte(b';');
+            reply.str("watch:").hex(address.get()).byte(b';');
         } else if stop == Stop::Exec && self.follows_exec {
             reply.str("exec:").hex_bytes(Path::of(id.0, "exe").read_link(&mut [0; 512])).byte(b';');
         }

@@ -1,8 +1,8 @@
 //! The traced threads. With LinuxThreads, each is a process of its own.
 
+use xtensa_fdpic_abi::addr::Addr;
 use xtensa_fdpic_remote::Motion;
 
-use crate::copies::Mapping;
 use crate::hardware::Slots;
 use crate::tracee::Tracee;
 
@@ -16,12 +16,24 @@ pub enum Stop {
     Quiet,
     /// A breakpoint, or the end of a step.
     Trap,
-    Watch(u32),
+    Watch(Addr),
     Signal(u32),
     /// For gdb's Ctrl-C.
     Interrupt,
     Exec,
     Vfork(Tracee),
+}
+
+/// What is being done about a thread's `mmap`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Mapping {
+    Untouched,
+    /// It makes a copy as it is.
+    Writable,
+    Changed,
+    /// There was no memory for a copy, and the call is made again as it was.
+    Repeated,
 }
 
 pub struct Thread {
@@ -37,7 +49,7 @@ pub struct Thread {
     pub can_step: bool,
     /// It was last resumed for one instruction, from `step_start`.
     pub is_stepping: bool,
-    pub step_start: u32,
+    pub step_start: Addr,
     /// It has mapped code since it last passed the loader's hook.
     pub is_loading: bool,
     pub mapping: Mapping,
@@ -54,7 +66,7 @@ pub struct Thread {
     pub slots: Slots,
     /// The system call that it was waiting in when gdb moved it away from `interrupted_at`.
     pub interrupted_call: u32,
-    pub interrupted_at: u32,
+    pub interrupted_at: Addr,
 }
 
 pub struct Threads {
@@ -100,7 +112,7 @@ impl Threads {
             is_at_signal: false,
             can_step: false,
             is_stepping: false,
-            step_start: 0,
+            step_start: Addr::NULL,
             is_loading: false,
             mapping: Mapping::Untouched,
             motion: Motion::Stay,
@@ -110,7 +122,7 @@ impl Threads {
             unreported: Stop::Quiet,
             slots: Slots::default(),
             interrupted_call: 0,
-            interrupted_at: 0,
+            interrupted_at: Addr::NULL,
         };
         Some(free)
     }

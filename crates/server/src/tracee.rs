@@ -1,8 +1,11 @@
 //! ptrace, for one thread. A call on a thread that has just been killed fails, and its end is reported later; so
 //! most failures are ignored here.
 
-use xtensa_fdpic_bare::machine::{Errno, Result, address_of, checked, place_of, syscall};
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::errno::{Errno, SysResult, checked};
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_bare::ptrace::{self, Command, Question, Registers};
+use xtensa_fdpic_bare::system::{self, SignalInfo};
 
 use crate::machine::syscall_instruction;
 
@@ -18,24 +21,6 @@ const OPTIONS: u32 = PTRACE_O_TRACESYSGOOD
     | PTRACE_O_TRACEEXEC
     | PTRACE_O_TRACEVFORKDONE
     | PTRACE_O_TRACEEXIT;
-
-/// The kernel's `struct user_pt_regs`. With the call0 ABI the register window never moves.
-#[repr(C)]
-pub struct Registers {
-    pub special: [u32; 64],
-    pub general: [u32; 64],
-}
-
-/// The start of a `siginfo_t`.
-#[derive(Default)]
-#[repr(C)]
-pub struct SignalInfo {
-    pub signal: u32,
-    pub errno: u32,
-    pub code: i32,
-    pub sender: u32,
-    rest: [u32; 28],
-}
 
 /// What `wait4` says of a thread.
 #[derive(Clone, Copy)]
@@ -73,65 +58,70 @@ pub struct Tracee(pub u32);
 #[inline(never)]
 pub fn wait(thread: Tracee, flags: u32) -> Option<(Tracee, Status)> {
     let mut status = 0;
-    let id = syscall(__NR_wait4, thread.0, place_of(&mut status), __WALL | flags, 0).ok()?;
+    let id = system::wait(thread.0, &mut status, __WALL | flags).ok()?;
     (id != 0).then_some((Tracee(id), Status(status)))
 }
 
 impl Tracee {
     pub const ANY: Self = Self(u32::MAX);
 
-    #[inline(never)]
-    pub fn request(self, request: u32, address: u32, data: u32) -> Result {
-        syscall(__NR_ptrace, request, self.0, address, data)
+    pub fn command(self, command: Command, signal: u32) {
+        let _ = ptrace::command(self.0, command, signal);
     }
 
-    #[inline(never)]
-    pub fn command(self, request: u32, data: u32) {
-        let _ = self.request(request, 0, data);
-    }
-
-    /// For the requests that store one word.
-    #[inline(never)]
-    pub fn ask(self, request: u32, address: u32) -> u32 {
+    fn ask(self, question: Question, which: u32) -> u32 {
         let mut word = 0;
-        let _ = self.request(request, address, place_of(&mut word));
+        let _ = ptrace::ask(self.0, question, which, &mut word);
         word
     }
 
-    pub fn seize(self) -> Result {
-        self.request(PTRACE_SEIZE, 0, OPTIONS)
+    pub fn seize(self) -> SysResult {
+        ptrace::command(self.0, Command::Seize, OPTIONS)
+    }
+
+    /// `which` is `PTRACE_GETFDPIC_EXEC` or `PTRACE_GETFDPIC_INTERP`. Null for the loader of a static program.
+    pub fn load_map(self, which: u32) -> Addr {
+        Addr::new(self.ask(Question::LoadMap, which))
+    }
+
+    pub fn address(self, register: u32) -> Addr {
+        Addr::new(self.get(register))
+    }
+
+    pub fn pc(self) -> Addr {
+        self.address(REG_PC)
     }
 
     /// `register` is the number of an `a` register, `REG_PC` or `SYSCALL_NR`.
     #[inline(never)]
     pub fn get(self, register: u32) -> u32 {
-        self.ask(PTRACE_PEEKUSR, register)
+        self.ask(Question::Register, register)
     }
 
     #[inline(never)]
     pub fn set(self, register: u32, value: u32) {
-        let _ = self.request(PTRACE_POKEUSR, register, value);
+        let _ = ptrace::set_register(self.0, register, value);
     }
 
     #[inline(always)]
     pub fn registers(self) -> Registers {
         let mut registers = Registers { special: [0; 64], general: [0; 64] };
-        self.command(PTRACE_GETREGS, place_of(&mut registers));
+        let _ = ptrace::registers(self.0, &mut registers);
         registers
     }
 
     pub fn set_registers(self, registers: &Registers) {
-        self.command(PTRACE_SETREGS, address_of(registers));
+        let _ = ptrace::set_registers(self.0, registers);
     }
 
     pub fn event_detail(self) -> u32 {
-        self.ask(PTRACE_GETEVENTMSG, 0)
+        self.ask(Question::EventDetail, 0)
     }
 
     #[inline(always)]
     pub fn signal_info(self) -> SignalInfo {
         let mut info = SignalInfo::default();
-        self.command(PTRACE_GETSIGINFO, place_of(&mut info));
+        let _ = ptrace::signal_info(self.0, &mut info);
         info
     }
 
@@ -139,9 +129,8 @@ impl Tracee {
     #[inline(never)]
     pub fn has_queued_trap(self) -> bool {
         let (mut info, mut index) = (SignalInfo::default(), 0);
-        while self.request(PTRACE_PEEKSIGINFO, address_of(&[index, 0, 0, 1u32]), place_of(&mut info)) == Ok(1)
-        {
-            if info.signal == SIGTRAP && info.is_from_kernel() {
+        while ptrace::queued_signal(self.0, index, &mut info) == Ok(1) {
+            if info.signal == SIGTRAP && is_from_kernel(&info) {
                 return true;
             }
             index += 1;
@@ -151,22 +140,22 @@ impl Tracee {
 
     #[inline(never)]
     pub fn signal(self, signal: u32) {
-        let _ = syscall(__NR_tkill, self.0, signal, 0, 0);
+        let _ = system::kill_thread(self.0, signal);
     }
 
     /// Lets it run to the end of the system call that it is about to make. Signals are put off.
     #[inline(never)]
-    fn finish_syscall(self) -> Result {
+    fn finish_syscall(self) -> SysResult {
         let mut put_off = 0;
         loop {
-            self.request(PTRACE_SYSCALL, 0, 0)?;
+            ptrace::command(self.0, Command::RunToSyscall, 0)?;
             let (_, status) = wait(self, 0).filter(|(_, status)| !status.has_ended()).ok_or(Errno(ESRCH))?;
             if status.is_syscall() && self.event_detail() != PTRACE_EVENTMSG_SYSCALL_ENTRY {
                 self.signal(put_off);
                 return checked(self.get(RESULT));
             } else if !status.is_syscall() && status.event() == 0 {
                 // A fault would only come again.
-                if self.signal_info().is_from_kernel() && matches!(status.detail(), SIGILL | SIGBUS | SIGSEGV)
+                if is_from_kernel(&self.signal_info()) && matches!(status.detail(), SIGILL | SIGBUS | SIGSEGV)
                 {
                     return Err(Errno(EIO));
                 }
@@ -177,13 +166,13 @@ impl Tracee {
 
     /// Makes it call the kernel. Its registers stay as they were, unless that starts a new program.
     #[inline(never)]
-    pub fn call(self, number: u32, arguments: &[u32]) -> Result {
+    pub fn call(self, number: u32, arguments: &[u32]) -> SysResult {
         let before = self.registers();
         for (register, argument) in ARGUMENTS.iter().zip(arguments) {
             self.set(*register, *argument);
         }
         self.set(RESULT, number);
-        self.set(REG_PC, syscall_instruction());
+        self.set(REG_PC, syscall_instruction().get());
         let result = self.finish_syscall();
         if number != __NR_execve || result.is_err() {
             self.set_registers(&before);
@@ -192,9 +181,7 @@ impl Tracee {
     }
 }
 
-impl SignalInfo {
-    /// The kernel reports a step over a system call as if process 0 had sent the signal.
-    pub fn is_from_kernel(&self) -> bool {
-        self.code > 0 || self.code == 0 && self.sender == 0
-    }
+/// The kernel reports a step over a system call as if process 0 had sent the signal.
+pub fn is_from_kernel(info: &SignalInfo) -> bool {
+    info.code > 0 || info.code == 0 && info.sender == 0
 }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use xtensa_fdpic_abi::fdpic;
 use xtensa_fdpic_core::abi::STATE_SIZE;
 use xtensa_fdpic_core::elf::constants::*;
 use xtensa_fdpic_core::platform::{Errno, Mapping, PAGE};
@@ -335,6 +336,6 @@ impl<'a> Stack<'a> {
     }
 
     fn push_map(&mut self, map: &LoadMap) -> Result<u32, ExecError> {
-        self.push_words(&[&[(map.len() as u32) << 16], map.as_flattened()].concat())
+        self.push_words(&[&[fdpic::LoadMap::heading_for(map.len() as u32)], map.as_flattened()].concat())
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! The tables are read here anew, and not through the core, whose reading is what is being checked.
 
+use xtensa_fdpic_abi::fdpic::Got;
 use xtensa_fdpic_core::elf::constants::*;
 use xtensa_fdpic_core::elf::{Query, Wanted};
 use xtensa_fdpic_core::{Object, Platform, Str, Text};
@@ -103,13 +104,13 @@ impl Process {
             }
         }
         let got = tag(DT_PLTGOT);
-        file.ask(got, GOT_RESERVED);
+        file.ask(got, Got::BYTES);
         let mut memory = self.memory.borrow_mut();
         if let Some((_, slot)) = entries.iter().find(|(tag, _)| *tag == DT_DEBUG) {
             memory.ask_for_store(*slot, 4);
         }
-        if let Some(start) = file.writable(got, GOT_RESERVED + 4).filter(|_| !is_new) {
-            memory.offer_spare_word(start + GOT_RESERVED);
+        if let Some(start) = file.writable(got, Got::BYTES + 4).filter(|_| !is_new) {
+            memory.offer_spare_word(start + Got::BYTES);
         }
     }
 

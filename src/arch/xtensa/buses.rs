@@ -1,23 +1,11 @@
-//! Code in RAM on a chip with two buses, as the ESP32-S3 is.
-//!
-//! RAM is written on the data bus and fetched on the instruction bus, each behind a cache that the kernel never
-//! flushes. For an executable mapping the kernel returns the instruction-bus address, but no later call knows the
-//! mapping by it. How far apart the two lie is the firmware's choice, and nothing tells us.
+//! Code in RAM on a chip with two buses: finding their distance, and flushing their caches.
+
+use xtensa_fdpic_abi::buses::{self, BLOCK, are_apart};
 
 use crate::addr::{Addr, PAGE, Ram};
 use crate::handles::Linker;
 use crate::platform::{Platform, SysResult};
 use crate::support::{fields, give_back, part};
-
-/// The ESP32-S3's two windows on external memory. One page table serves both, so what one shows, the other does too.
-const DATA_BUS: Addr = Addr::new(0x3c00_0000);
-const INSTRUCTION_BUS: Addr = Addr::new(0x4200_0000);
-const BUS_SIZE: u32 = 32 << 20;
-/// The chip maps external memory in blocks of this size. So the distance is a multiple of it, and a block exists
-/// as a whole if any page of it does.
-const BLOCK: u32 = 64 << 10;
-/// All RAM lies in a window of this size around the stack.
-const WINDOW: u32 = 64 << 20;
 
 part! { pub struct Buses(linker: Linker); }
 
@@ -45,17 +33,6 @@ pub fn data_side(start: Addr, distance: u32) -> Ram {
     Ram::vouch((start - distance).get())
 }
 
-/// Only for the ESP32-S3: how far below `start` the data bus shows the same bytes; 0 if it is there already.
-/// `distance` is that of code in RAM, or else 0.
-#[inline(always)]
-pub fn data_bus_shift(start: Addr, distance: u32) -> u32 {
-    if distance == 0 && start.is_within(INSTRUCTION_BUS, BUS_SIZE) {
-        INSTRUCTION_BUS - DATA_BUS
-    } else {
-        distance
-    }
-}
-
 impl<P: Platform> Buses<P> {
     #[inline(always)]
     pub fn prepare(self, stack: Ram) {
@@ -74,7 +51,7 @@ impl<P: Platform> Buses<P> {
     /// Whether RAM and running code are in that chip's two windows. No other Xtensa chip has both there.
     #[inline(never)]
     pub fn are_those_of_esp32s3(self, text: Addr) -> bool {
-        Addr::from(self.stack()).is_within(DATA_BUS, BUS_SIZE) && text.is_within(INSTRUCTION_BUS, BUS_SIZE)
+        buses::is_on_data_bus(self.stack().into()) && buses::is_on_instruction_bus(text)
     }
 
     /// What to add to an address in RAM to run the code there; 0 if the chip has one bus.
@@ -113,12 +90,13 @@ impl<P: Platform> Buses<P> {
         Ok(Witness { address: Addr::new(self.platform.map_code_pages(size)?), size })
     }
 
+    /// Where the kernel cannot be asked, no distance can be measured, and the first guess stands: one bus.
     #[inline(always)]
     fn is_known_at(self, witness: Witness, distance: u32) -> bool {
-        self.platform.has_mapping((witness.address - distance).get(), witness.size)
+        self.platform.knows_mapping((witness.address - distance).get(), witness.size).unwrap_or(distance == 0)
     }
 
-    /// Finds the distance at which the kernel knows `first` and one more mapping. Round distances are tried first.
+    /// Finds the distance at which the kernel knows `first` and one more mapping.
     #[cold]
     #[inline(never)]
     fn measure_distance(self, first: Witness) {
@@ -127,13 +105,7 @@ impl<P: Platform> Buses<P> {
         }
         // Any page of ours could be taken for the first, but hardly another for this one as well.
         let second = self.map_probe(3 * PAGE).unwrap_or(first);
-        let lowest = Addr::from(self.stack()) - WINDOW / 2;
-        let distance_for = |attempt: u32| {
-            let residue = attempt.reverse_bits() >> WINDOW.leading_zeros() >> 1;
-            first.address - (lowest + (first.address - residue - lowest) % WINDOW)
-        };
-        let mut distances = (0..WINDOW / BLOCK).map(distance_for);
-        if let Some(distance) = distances
+        if let Some(distance) = buses::possible_distances(first.address, self.stack())
             .find(|distance| self.is_known_at(first, *distance) && self.is_known_at(second, *distance))
         {
             self.set_distance(distance);
@@ -144,23 +116,10 @@ impl<P: Platform> Buses<P> {
         }
     }
 
-    /// Evicts every line of both caches, so that the code at `in_ram` is written back and then fetched anew.
-    ///
-    /// The cache controller has registers for this, but the firmware on the other core uses them too. Loads from
-    /// blocks that we have had a page in can harm nothing. Two blocks are twice the largest data cache, and one is
-    /// twice the largest instruction cache.
+    /// Makes the code at `in_ram` be fetched as it now is.
     #[inline(never)]
     pub fn flush_caches(self, in_ram: Ram) {
-        let other = if are_apart(in_ram, self.stack()) { self.stack() } else { self.other_ram() };
-        let sweep = |address: Ram| self.platform.sweep(address.align_down(BLOCK).get(), BLOCK);
-        sweep(in_ram);
-        sweep(other);
-        sweep(in_ram + self.distance());
+        let sweep = |block: Addr| self.platform.sweep(block.get(), BLOCK);
+        buses::flush(in_ram, [self.stack(), self.other_ram()], self.distance(), sweep);
     }
-}
-
-/// Whether they are in different blocks.
-#[inline(always)]
-fn are_apart(one: Ram, other: Ram) -> bool {
-    one.get() ^ other.get() >= BLOCK
 }

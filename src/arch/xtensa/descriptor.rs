@@ -5,9 +5,6 @@ use crate::memory::{Memory, ToWord};
 use crate::platform::Platform;
 use crate::support::record;
 
-/// Where a GOT has its object's `link_map`.
-pub const GOT_LINK_MAP: u32 = 8;
-
 /// Where a call goes.
 #[derive(Clone, Copy)]
 pub struct Callee {

@@ -2,7 +2,6 @@
 
 pub mod buses;
 pub mod descriptor;
-pub mod instruction;
 pub mod load_map;
 pub mod relocation;
 pub mod tls;

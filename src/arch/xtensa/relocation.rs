@@ -2,25 +2,8 @@
 
 use bitflags::bitflags;
 
+use crate::elf::constants::*;
 use crate::support::flags_word;
-use numbers::*;
-
-pub mod numbers {
-    pub const R_XTENSA_NONE: u32 = 0;
-    pub const R_XTENSA_32: u32 = 1;
-    pub const R_XTENSA_GLOB_DAT: u32 = 3;
-    pub const R_XTENSA_TLS_TPOFF: u32 = 53;
-    pub const R_XTENSA_SYM32: u32 = 63;
-    pub const R_XTENSA_FUNCDESC: u32 = 68;
-    pub const R_XTENSA_FUNCDESC_VALUE: u32 = 69;
-    pub const R_XTENSA_TLSDESC: u32 = 72;
-
-    /// The numbering from before the ABI was published. Its FUNCDESC_VALUE is the ABI's FUNCDESC.
-    pub const OLD_RELATIVE: u32 = 5;
-    pub const OLD_FUNCDESC: u32 = 67;
-    pub const OLD_FUNCDESC_VALUE: u32 = 68;
-    pub const OLD_TLSDESC: u32 = 71;
-}
 
 bitflags! {
     /// Empty while it is not known. Both at once are a contradiction.

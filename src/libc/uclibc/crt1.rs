@@ -1,7 +1,8 @@
 //! The start-up code of a program that is not a PIE. It applies `.rofixup` itself.
 
+use xtensa_fdpic_abi::instruction::Instruction;
+
 use crate::addr::{Addr, LinkAddr, Ram};
-use crate::arch::xtensa::instruction::{L32R_A3, L32R_A4, literal_of, target_of_call0};
 use crate::arch::xtensa::load_map::LoadMap;
 use crate::diagnostics::Result;
 use crate::elf::Elf;
@@ -20,11 +21,12 @@ pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Opt
     let first = elf.segment_holding(entry_point)?.to_link(entry_point);
     let (mut start, mut end) = (None, None);
     for address in (0..PROLOGUE).map(|offset| first + offset) {
-        let instruction = elf.word_linked_at(address)?;
-        let literal = || elf.word_linked_at(literal_of(address, instruction)).map(LinkAddr::new);
-        match instruction & 0xff {
-            L32R_A3 => start = literal().or(start),
-            L32R_A4 if start.is_some() => end = literal(),
+        let instruction = Instruction(elf.word_linked_at(address)?);
+        let Some(offset) = instruction.literal_offset() else { continue };
+        let literal = || elf.word_linked_at(address.align_up(4) + offset).map(LinkAddr::new);
+        match instruction.t() {
+            3 => start = literal().or(start),
+            4 if start.is_some() => end = literal(),
             _ => {}
         }
         if end.is_some() {
@@ -43,7 +45,7 @@ pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Opt
 pub fn map_that_changes_nothing<P: Platform>(held: Held, elf: Elf<P>, got: Ram) -> Result<LoadMap<P>> {
     let map = LoadMap::make(elf.platform, elf.object.allocate(held, LoadMap::<P>::size(1))?.get(), 1);
     if let Some(data) = elf.segment_holding(got.into()) {
-        map.entry(0).fill(got.into(), data.to_link(got.into()), 1);
+        map.fill(0, got.into(), data.to_link(got.into()), 1);
     }
     Ok(map)
 }
@@ -61,7 +63,7 @@ pub fn map_that_changes_nothing<P: Platform>(held: Held, elf: Elf<P>, got: Ram) 
 pub fn after_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr) -> Option<Addr> {
     const LENGTH: u32 = 33;
     let entry = elf.text().to_link(entry_point);
-    let start = target_of_call0(entry, elf.word_linked_at(entry)?)?;
+    let start = entry.align_down(4) + Instruction(elf.word_linked_at(entry)?).call_offset()?;
     let code = elf.bytes(start, LENGTH + 2).filter(|code| code.get() == elf.text().to_run(start))?.get();
     let at = |offset: u32| Str::new(elf.platform, code + offset).four_bytes();
     let is_known = at(0) & 0xff == 0xf1

@@ -3,6 +3,8 @@
 //! LinuxThreads never tells the loader of a thread. All of its threads have the first one's thread pointer, but each
 //! is a process of its own to the kernel.
 
+use xtensa_fdpic_abi::numbers::SIGKILL;
+
 use super::variables::Libc;
 use crate::diagnostics::Result;
 use crate::elf::Symbol;
@@ -16,7 +18,6 @@ use crate::texts::Text;
 
 /// Room below the first thread's TCB for a threaded libc that does not say how much it needs.
 const UNSTATED_PTHREAD_SIZE: u32 = 2048;
-const SIGKILL: u32 = 9;
 
 impl<P: Platform> Libc<P> {
     /// The size of `struct pthread`, which lies below the TCB.
@@ -56,7 +57,7 @@ impl<P: Platform> Libc<P> {
     pub fn doom_other_threads(self) {
         let (first, me) = (self.linker.first_process(), self.platform.process_id());
         if first != 0 && first != me {
-            self.platform.send_signal(me, SIGKILL);
+            self.platform.signal(me, SIGKILL);
         }
     }
 }

@@ -1,9 +1,7 @@
-//! The loader's system call numbers, flags and structure offsets must be the kernel's.
+//! Our system call numbers, flags and structure offsets must be the kernel's.
 
-#[path = "../../../crates/ldso/src/numbers.rs"]
+#[path = "../../../crates/abi/src/numbers.rs"]
 mod numbers;
-#[path = "../../../crates/bare/src/numbers.rs"]
-mod servers_numbers;
 
 use crate::system;
 use std::fmt::Write;
@@ -21,8 +19,6 @@ const PREAMBLE: &str = "
 #include <asm/statfs.h>
 #include <asm/termbits.h>
 #include <asm/unistd.h>
-#include <linux/auxvec.h>
-#include <linux/elf.h>
 #include <linux/fcntl.h>
 #include <linux/futex.h>
 #include <linux/in.h>
@@ -59,7 +55,6 @@ fn compare(numbers: &[(&str, u32)]) -> anyhow::Result<String> {
 #[test]
 fn every_number_is_the_kernels() {
     compare(numbers::ALL).unwrap();
-    compare(servers_numbers::ALL).unwrap();
 }
 
 #[test]

@@ -1,6 +1,18 @@
 //! The fields of an instruction, and the few kinds that matter here.
 
-/// Three bytes of code, of which a narrow instruction has two.
+use crate::numbers::__NR_rt_sigreturn;
+
+/// `break.n`, which is no longer than any instruction.
+pub const BREAK: [u8; 2] = [0x2d, 0xf0];
+/// The size of all but the narrow ones.
+pub const WIDE: u32 = 3;
+
+/// `movi.n a2, value` and `ret.n`, for a value below 16.
+pub fn function_returning(value: u32) -> u32 {
+    0xf00d_020c | value << 12
+}
+
+/// Three bytes of code, of which a narrow instruction has two. A fourth is ignored.
 #[derive(Clone, Copy)]
 pub struct Instruction(pub u32);
 
@@ -40,7 +52,7 @@ impl Instruction {
     }
 
     pub fn size(self) -> u32 {
-        if self.op0() >= 8 { 2 } else { 3 }
+        if self.op0() >= 8 { 2 } else { WIDE }
     }
 
     pub fn is_syscall(self) -> bool {
@@ -53,10 +65,29 @@ impl Instruction {
 
     /// `call0` or `callx0`.
     pub fn is_call(self) -> bool {
-        self.0 & 0x3f == 5 || self.0 & 0xff_f0ff == 0xc0
+        self.call_offset().is_some() || self.0 & 0xff_f0ff == 0xc0
     }
 
-    #[inline(never)]
+    /// `movi a2, __NR_rt_sigreturn`.
+    pub fn starts_signal_return(self) -> bool {
+        self.0 & 0xff_ffff == __NR_rt_sigreturn << 16 | 0xa022
+    }
+
+    /// `addi sp, sp, -N`, for a multiple of 16: returns N.
+    pub fn frame_size(self) -> Option<u32> {
+        (self.0 & 0x8f_ffff == 0x80_c112).then(|| 0x100 - self.last_byte())
+    }
+
+    /// For an `l32r`: the distance to its literal, from its own address rounded up to a word.
+    pub fn literal_offset(self) -> Option<u32> {
+        (self.op0() == 1).then_some((self.0 >> 8 | 0xffff_0000) << 2)
+    }
+
+    /// For a `call0`: the distance to its target, from its own address rounded down to a word.
+    pub fn call_offset(self) -> Option<u32> {
+        (self.0 & 0x3f == 5).then(|| sign_extended(self.0 >> 6, 18).wrapping_add(1) << 2)
+    }
+
     pub fn access(self) -> Option<Access> {
         let (scaled, size, is_store) = match (self.op0(), self.r()) {
             (8 | 9, words) => (words, 4, self.op0() == 9),

@@ -15,60 +15,58 @@ macro_rules! addresses {
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
         pub struct $name(u32);
 
-        #[allow(dead_code)]
         impl $name {
             pub const NULL: Self = Self(0);
 
-            #[inline(always)]
+            #[inline]
             pub const fn $from(word: u32) -> Self {
                 Self(word)
             }
 
-            #[inline(always)]
+            #[inline]
             pub const fn get(self) -> u32 {
                 self.0
             }
 
-            #[inline(always)]
+            #[inline]
             pub fn is_null(self) -> bool {
                 self.0 == 0
             }
 
-            #[inline(always)]
+            #[inline]
             pub fn non_null(self) -> Option<NonNull<Self>> {
                 NonZeroU32::new(self.0).map(|word| NonNull(word, PhantomData))
             }
 
             /// Each `alignment` here is a power of two.
-            #[inline(always)]
+            #[inline]
             pub fn is_aligned(self, alignment: u32) -> bool {
                 self.0 & (alignment - 1) == 0
             }
 
-            #[inline(always)]
+            #[inline]
             pub fn align_down(self, alignment: u32) -> Self {
                 Self(self.0 & !(alignment - 1))
             }
 
-            #[inline(always)]
+            #[inline]
             pub fn align_up(self, alignment: u32) -> Self {
                 (self + (alignment - 1)).align_down(alignment)
             }
 
-            #[inline(always)]
+            #[inline]
             pub fn in_page(self) -> u32 {
                 self.0 % PAGE
             }
 
-            #[inline(always)]
+            #[inline]
             pub fn is_within(self, start: Self, size: u32) -> bool {
                 self - start < size
             }
         }
 
         impl NonNull<$name> {
-            #[allow(dead_code)]
-            #[inline(always)]
+            #[inline]
             pub fn get(self) -> $name {
                 $name(self.0.get())
             }
@@ -77,14 +75,14 @@ macro_rules! addresses {
         impl Add<u32> for $name {
             type Output = Self;
 
-            #[inline(always)]
+            #[inline]
             fn add(self, size: u32) -> Self {
                 Self(self.0.wrapping_add(size))
             }
         }
 
         impl AddAssign<u32> for $name {
-            #[inline(always)]
+            #[inline]
             fn add_assign(&mut self, size: u32) {
                 *self = *self + size;
             }
@@ -93,7 +91,7 @@ macro_rules! addresses {
         impl Sub<u32> for $name {
             type Output = Self;
 
-            #[inline(always)]
+            #[inline]
             fn sub(self, size: u32) -> Self {
                 Self(self.0.wrapping_sub(size))
             }
@@ -102,7 +100,7 @@ macro_rules! addresses {
         impl Sub for $name {
             type Output = u32;
 
-            #[inline(always)]
+            #[inline]
             fn sub(self, start: Self) -> u32 {
                 self.0.wrapping_sub(start.0)
             }
@@ -117,14 +115,14 @@ addresses! {
     LinkAddr::new,
     /// A run-time address on either bus. It may be flash, so it is only read, and by whole words.
     Addr::new,
-    /// A run-time address on the data bus that the loader may write to. `memory.rs` says who may vouch for one.
+    /// A run-time address on the data bus that may be written. The core's `memory.rs` says who may vouch for one.
     Ram::vouch,
     /// What C calls a function pointer: the address of a descriptor, never of code.
     FuncPtr::new,
 }
 
 impl From<Ram> for Addr {
-    #[inline(always)]
+    #[inline]
     fn from(place: Ram) -> Self {
         Self(place.0)
     }
@@ -135,12 +133,12 @@ impl From<Ram> for Addr {
 pub struct NonNull<T>(NonZeroU32, PhantomData<T>);
 
 impl<T> NonNull<T> {
-    #[inline(always)]
+    #[inline]
     pub fn of(word: NonZeroU32) -> Self {
         Self(word, PhantomData)
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn word(self) -> NonZeroU32 {
         self.0
     }

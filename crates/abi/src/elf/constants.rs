@@ -3,9 +3,6 @@
 use linux_raw_sys::elf;
 pub use linux_raw_sys::elf::{PF_W, PF_X, PT_DYNAMIC, PT_INTERP, PT_LOAD, PT_TLS};
 
-// Released under this path.
-pub use crate::arch::xtensa::relocation::numbers::*;
-
 macro_rules! widened {
     ($($name:ident),*) => { $(pub const $name: u32 = elf::$name as u32;)* };
 }
@@ -68,8 +65,20 @@ pub const DF_1_NOW: u32 = 1;
 pub const DF_1_NODELETE: u32 = 8;
 pub const DF_1_NOOPEN: u32 = 0x40;
 
-/// The bytes at the start of a GOT that the ABI gives the loader.
-pub const GOT_RESERVED: u32 = 12;
+pub const R_XTENSA_NONE: u32 = 0;
+pub const R_XTENSA_32: u32 = 1;
+pub const R_XTENSA_GLOB_DAT: u32 = 3;
+pub const R_XTENSA_TLS_TPOFF: u32 = 53;
+pub const R_XTENSA_SYM32: u32 = 63;
+pub const R_XTENSA_FUNCDESC: u32 = 68;
+pub const R_XTENSA_FUNCDESC_VALUE: u32 = 69;
+pub const R_XTENSA_TLSDESC: u32 = 72;
+
+/// The numbering from before the ABI was published. Its FUNCDESC_VALUE is the ABI's FUNCDESC.
+pub const OLD_RELATIVE: u32 = 5;
+pub const OLD_FUNCDESC: u32 = 67;
+pub const OLD_FUNCDESC_VALUE: u32 = 68;
+pub const OLD_TLSDESC: u32 = 71;
 
 pub const AT_NULL: u32 = 0;
 pub const AT_PHDR: u32 = 3;
