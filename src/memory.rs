@@ -32,14 +32,12 @@ pub trait Word<P>: ToWord {
 macro_rules! plain_words {
     ($($kind:ty: $to:expr, $from:expr;)*) => { $(
         impl $crate::memory::ToWord for $kind {
-            #[inline(always)]
             fn to_word(self) -> u32 {
                 $to(self)
             }
         }
 
         impl<P> $crate::memory::Word<P> for $kind {
-            #[inline(always)]
             fn from_word(_: P, word: u32) -> Self {
                 $from(word)
             }
@@ -60,14 +58,12 @@ plain_words! {
 
 /// `None` is the null pointer.
 impl<T: ToWord> ToWord for Option<T> {
-    #[inline(always)]
     fn to_word(self) -> u32 {
         self.map_or(0, T::to_word)
     }
 }
 
 impl<P, T: Word<P>> Word<P> for Option<T> {
-    #[inline(always)]
     fn from_word(platform: P, word: u32) -> Self {
         if word == 0 { None } else { Some(T::from_word(platform, word)) }
     }
@@ -76,46 +72,38 @@ impl<P, T: Word<P>> Word<P> for Option<T> {
 /// [`Platform`]'s accesses, with types. Words are aligned.
 pub trait Memory: Platform {
     /// Reads a word that may be in flash.
-    #[inline(always)]
     fn read(self, at: impl Into<Addr>) -> u32 {
         self.load_whole(at.into().get())
     }
 
     /// Reads a word of RAM, which the compiler may narrow or reuse.
-    #[inline(always)]
     fn get(self, at: Ram) -> u32 {
         self.load(at.get())
     }
 
-    #[inline(always)]
     fn put(self, at: Ram, value: impl ToWord) {
         self.store(at.get(), value.to_word());
     }
 
-    #[inline(always)]
     fn put_byte(self, at: Ram, value: u8) {
         self.store_byte(at.get(), value);
     }
 
     /// The ranges do not overlap.
-    #[inline(always)]
     fn put_copy(self, to: Ram, from: impl Into<Addr>, size: u32) {
         self.copy(to.get(), from.into().get(), size);
     }
 
-    #[inline(always)]
     fn put_zeros(self, at: Ram, size: u32) {
         self.clear(at.get(), size);
     }
 
     /// Stores `new` if the word is `old`, as a full barrier. Returns what was there.
-    #[inline(always)]
     fn exchange(self, at: Ram, old: u32, new: u32) -> u32 {
         self.compare_exchange(at.get(), old, new)
     }
 
     /// For an address that is known to be in use.
-    #[inline(always)]
     fn known<T: ToWord>(address: T) -> NonNull<T> {
         NonNull::of(Self::non_null(address.to_word()))
     }
@@ -128,7 +116,6 @@ impl<P: Platform> Memory for P {}
 pub struct Anywhere<P>(pub P);
 
 impl<P: Platform> Words for Anywhere<P> {
-    #[inline(always)]
     fn word(self, at: Addr) -> u32 {
         self.0.read(at)
     }
@@ -139,7 +126,6 @@ impl<P: Platform> Words for Anywhere<P> {
 pub struct InRam<P>(pub P);
 
 impl<P: Platform> Words for InRam<P> {
-    #[inline(always)]
     fn word(self, at: Addr) -> u32 {
         self.0.load(at.get())
     }

@@ -194,12 +194,10 @@ pub trait Platform: Copy {
     /// The file's `.rofixup` entries from `start` to `end` are about to be applied.
     fn observe_fixups(self, _object: Object<Self>, _start: u32, _end: u32) {}
     /// Runs work on the heap's free list, which nothing else may touch.
-    #[inline(always)]
     fn on_free_list<T>(self, work: impl FnOnce() -> T) -> T {
         work()
     }
     /// Lets a test fail a request that the heap could have met.
-    #[inline(always)]
     fn refuses_allocation(self) -> bool {
         false
     }

@@ -28,12 +28,10 @@ pub fn relocate_self<P: Platform>(platform: P, load_map: u32, list: u32, list_en
 
 impl<P: Platform> Linker<P> {
     /// The linker in the memory that was given to [`crate::start`].
-    #[inline(always)]
     pub fn in_state(platform: P, state: u32) -> Self {
         Self::new(platform, Ram::vouch(state) + layout::exports::SIZE)
     }
 
-    #[inline(always)]
     fn string_or_null(self, address: u32) -> Option<Str<P>> {
         Word::from_word(self.platform, address)
     }
@@ -47,7 +45,6 @@ impl<P: Platform> Linker<P> {
     }
 
     /// `version` is null for `dlsym`.
-    #[inline(always)]
     pub fn dlsym(self, handle: u32, name: u32, version: u32, caller: u32) -> u32 {
         let name = self.string_or_null(name).unwrap_or_else(|| Str::constant(self.platform, Text::Nothing));
         let wanted = self.string_or_null(version).map_or(Wanted::Newest, Wanted::Only);
@@ -80,20 +77,17 @@ impl<P: Platform> Linker<P> {
     }
 
     /// `hotreload_load`, `hotreload_load_fd`, `hotreload_load_buffer` and `hotreload_unregister`.
-    #[inline(always)]
     pub fn hotreload(self, module: u32, source: Source, caller: u32) -> u32 {
         reload::hotreload(self, module, source, Addr::new(caller))
     }
 
     /// Finds the target of a call whose descriptor held `cookie`. `None` means that there is none: that has
     /// been reported, and the process must end.
-    #[inline(always)]
     pub fn bind_deferred(self, cookie: u32) -> Option<Target> {
         lazy::bind(self, Addr::new(cookie & !1)).map(|callee| (callee.code.word(), callee.got.get()))
     }
 
     /// `_dl_thread_atexit` and `_dl_atexit`, with the arguments of the functions that they stand in for.
-    #[inline(always)]
     pub fn register_handler(
         self,
         [function, argument, module]: [u32; 3],
@@ -133,7 +127,6 @@ impl<P: Platform> Linker<P> {
     }
 
     /// `_dl_get_tls_static_info`: the size from the thread pointer on, and its alignment.
-    #[inline(always)]
     pub fn static_tls_info(self) -> (u32, u32) {
         Tls::of(self).static_info()
     }

@@ -64,12 +64,10 @@ bitflags! {
 macro_rules! addressable {
     ($($name:ident),*) => { $(
         impl<P: Platform> $name<P> {
-            #[inline(always)]
             pub fn at(platform: P, address: u32) -> Self {
                 Self::new(platform, Ram::vouch(address))
             }
 
-            #[inline(always)]
             pub fn address(self) -> u32 {
                 self.to_word()
             }

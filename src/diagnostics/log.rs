@@ -54,26 +54,22 @@ fields! {
 }
 
 impl<P: Platform> Log<P> {
-    #[inline(always)]
     pub fn prepare(self, line: Buffer<P>, error: Buffer<P>) {
         self.set_line(line);
         self.set_error(error);
         self.set_trace_file(STANDARD_ERROR);
     }
 
-    #[inline(always)]
     pub fn name_program(self, name: Str<P>) {
         self.set_program_name(name);
     }
 
     /// Records `FILE: CAUSE`, unless an earlier failure is waiting: the first one explains the others.
-    #[inline(always)]
     pub fn fail(self, file: Str<P>, text: Text, first: impl ToWord, second: impl ToWord) -> Failed {
         self.record(file, text, first.to_word(), second.to_word())
     }
 
     #[cold]
-    #[inline(never)]
     fn record(self, file: Str<P>, text: Text, first: u32, second: u32) -> Failed {
         let error = self.error();
         if error.length() == 0 {
@@ -91,13 +87,11 @@ impl<P: Platform> Log<P> {
 
     /// As [`Log::fail`], for a failure that ends a search: it matters more than a file that was passed over.
     #[cold]
-    #[inline(never)]
     pub fn fail_instead(self, file: Str<P>, text: Text, detail: u32) -> Failed {
         self.forget_error();
         self.record(file, text, detail, 0)
     }
 
-    #[inline(always)]
     pub fn has_error(self) -> bool {
         self.error().length() != 0
     }
@@ -107,24 +101,20 @@ impl<P: Platform> Log<P> {
         self.has_error() && self.absent_name().to_word() == name.to_word()
     }
 
-    #[inline(always)]
     pub fn forget_error(self) {
         self.error().truncate(0);
     }
 
-    #[inline(always)]
     pub fn begin_failing(self) {
         self.set_is_failing(true);
     }
 
-    #[inline(always)]
     pub fn end_failing(self) {
         self.set_is_failing(false);
     }
 
     /// Writes the waiting failure to standard error.
     #[cold]
-    #[inline(never)]
     pub fn report(self, text: Text) {
         self.platform.observe(Event::Reported);
         self.print(STANDARD_ERROR, text, self.program_name(), self.error().finish(), 0);
@@ -133,19 +123,16 @@ impl<P: Platform> Log<P> {
 
     /// Reports the waiting failure, and dooms the start.
     #[cold]
-    #[inline(never)]
     pub fn report_fatal(self) {
         self.report(Text::Report);
         self.begin_failing();
     }
 
-    #[inline(always)]
     pub fn print(self, file: u32, text: Text, first: impl ToWord, second: impl ToWord, third: impl ToWord) {
         self.print_words(file, text, first.to_word(), second.to_word(), third.to_word());
     }
 
     #[cold]
-    #[inline(never)]
     fn print_words(self, file: u32, text: Text, first: u32, second: u32, third: u32) {
         let line = self.line();
         line.send_to(file);
@@ -153,22 +140,18 @@ impl<P: Platform> Log<P> {
         line.flush();
     }
 
-    #[inline(always)]
     pub fn traces(self, topic: Trace) -> bool {
         self.topics().intersects(topic)
     }
 
-    #[inline(always)]
     pub fn add_topics(self, topics: Trace) {
         self.set_topics(self.topics() | topics);
     }
 
-    #[inline(always)]
     pub fn trace_to(self, file: u32) {
         self.set_trace_file(file);
     }
 
-    #[inline(always)]
     pub fn print_trace(self, text: Text, first: u32, second: u32, third: u32) {
         self.line().format(Text::TracePrefix, self.platform.process_id(), 0, 0);
         self.print(self.trace_file(), text, first, second, third);

@@ -23,7 +23,6 @@ fields! {
     }
 }
 
-#[inline(always)]
 pub fn dlclose<P: Platform>(linker: Linker<P>, handle: u32) -> u32 {
     answer(linker, FAILURE, |guard| {
         with_load_lock(linker, guard, |guard, loading| {
@@ -39,7 +38,6 @@ pub fn dlclose<P: Platform>(linker: Linker<P>, handle: u32) -> u32 {
     })
 }
 
-#[inline(never)]
 pub fn close<P: Platform>(guard: &mut Guard, loading: Loading, object: Object<P>) {
     let (uses, collector) = (Uses::of(object), Collector::of(object.linker()));
     uses.set_open_count(uses.open_count().saturating_sub(1));
@@ -52,7 +50,6 @@ pub fn close<P: Platform>(guard: &mut Guard, loading: Loading, object: Object<P>
 
 /// Finalises every library, opened ones included. Nothing is unmapped meanwhile, since other threads may still be
 /// running. All stays usable, because the caller may be a child of `vfork`, whose parent goes on in this same memory.
-#[inline(always)]
 pub fn finalise_all<P: Platform>(linker: Linker<P>, guard: &mut Guard) {
     with_load_lock(linker, guard, |guard, loading| {
         let collector = Collector::of(linker);
@@ -65,7 +62,6 @@ pub fn finalise_all<P: Platform>(linker: Linker<P>, guard: &mut Guard) {
 }
 
 /// Runs `action` with the load lock too, and then unloads whatever became unused meanwhile.
-#[inline(always)]
 pub fn with_load_lock<P: Platform, T>(
     linker: Linker<P>,
     guard: &mut Guard,
@@ -77,14 +73,12 @@ pub fn with_load_lock<P: Platform, T>(
     result
 }
 
-#[inline(never)]
 fn take_load_lock<P: Platform>(linker: Linker<P>, guard: &mut Guard) -> LoadLock {
     linker.take_load_lock(guard)
 }
 
 /// Unloads what has become unused: now, or else when the load lock is let go. Its holder may be waiting for this
 /// thread to end.
-#[inline(always)]
 pub(super) fn collect_without_waiting<P: Platform>(linker: Linker<P>, guard: &mut Guard) {
     Collector::of(linker).set_is_due(true);
     if let Some(lock) = linker.try_load_lock() {
@@ -93,7 +87,6 @@ pub(super) fn collect_without_waiting<P: Platform>(linker: Linker<P>, guard: &mu
 }
 
 impl<P: Platform> Collector<P> {
-    #[inline(never)]
     fn let_go(self, guard: &mut Guard, lock: LoadLock) {
         let linker = self.linker;
         // A destructor would overwrite a message that is on its way up.
@@ -109,7 +102,6 @@ impl<P: Platform> Collector<P> {
     }
 
     /// Finalises and unloads all that is unused, beginning with `leader` if that is part of a circle.
-    #[inline(never)]
     fn collect(self, guard: &mut Guard, loading: Loading, mut leader: Object<P>) {
         self.set_is_busy(true);
         loop {
@@ -123,7 +115,6 @@ impl<P: Platform> Collector<P> {
         release_unused(self.linker, guard.held());
     }
 
-    #[inline(never)]
     fn mark_objects_in_use(self, held: Held) {
         let (mut reach, all) = (Reach::begin(self.linker, held), || self.linker.objects().map(Uses::of));
         all().filter(|uses| uses.is_anchor()).for_each(|uses| reach.mark_from(uses.object));
@@ -137,7 +128,6 @@ impl<P: Platform> Collector<P> {
 
     /// Finalises the objects that are not in use, or at exit all. Returns false, with some still to do, if a
     /// finaliser opened, closed or bound something, since the order may then be another.
-    #[inline(never)]
     fn run_finalisers(self, guard: &mut Guard, _: Loading, leader: Object<P>, is_exit: bool) -> bool {
         let linker = self.linker;
         linker.forget_change(guard.held());
@@ -161,7 +151,6 @@ impl<P: Platform> Collector<P> {
     }
 }
 
-#[inline(always)]
 fn finalise<P: Platform>(guard: &mut Guard, object: Object<P>) {
     Image::of(object).trace(Text::TraceFini);
     init::run_fini_array(guard, object);
@@ -170,7 +159,6 @@ fn finalise<P: Platform>(guard: &mut Guard, object: Object<P>) {
 }
 
 /// Follows the finalisers of an object that is to be unloaded. From here on, no other object's lookup finds it.
-#[inline(always)]
 fn end<P: Platform>(guard: &mut Guard, object: Object<P>) {
     object.linker().remove_global(guard.held(), object);
     run_exit_handlers(guard, object);

@@ -44,7 +44,6 @@ fields! { Destructors in caller::DESTRUCTORS { pub(super) newest: Option<Handler
 pub(super) type List<P> = Cell<P, Option<Handler<P>>>;
 
 /// The state lock must not be held.
-#[inline(never)]
 pub(super) fn list<P: Platform>(linker: Linker<P>, is_for_thread: bool) -> List<P> {
     match is_for_thread {
         true => Destructors::of(Caller::current(linker.platform)).newest_cell(),
@@ -54,7 +53,6 @@ pub(super) fn list<P: Platform>(linker: Linker<P>, is_for_thread: bool) -> List<
 
 impl<P: Platform> Handler<P> {
     /// Leaves the record vacant.
-    #[inline(never)]
     pub(super) fn call(self, linker: Linker<P>, guard: &mut Guard) {
         let (callee, argument) =
             (Descriptor::behind(self.platform, self.function()).callee(), self.argument());
@@ -64,7 +62,6 @@ impl<P: Platform> Handler<P> {
 }
 
 /// Runs a hot-reloaded version's `atexit` handlers, as `__cxa_finalize` would.
-#[inline(never)]
 pub(super) fn run_exit_handlers<P: Platform>(guard: &mut Guard, object: Object<P>) {
     let list = ExitHandlers::of(object.linker()).newest_cell();
     while let Some(handler) = chain(list, Handler::next_cell).find(|handler| handler.owner() == Some(object))
@@ -84,7 +81,6 @@ pub struct Registration {
 }
 
 /// Returns what the runtime's own function does.
-#[inline(never)]
 pub fn register<P: Platform>(linker: Linker<P>, mut wish: Registration, caller: Addr) -> u32 {
     let (list, mut is_done) = (list(linker, wish.is_for_thread), false);
     let real = linker.locked(|guard| {
@@ -108,7 +104,6 @@ pub fn register<P: Platform>(linker: Linker<P>, mut wish: Registration, caller: 
 }
 
 /// Records a handler, and puts the trampoline in its place. Returns true if the runtime has that record already.
-#[inline(always)]
 fn watch<P: Platform>(held: Held, list: List<P>, owner: Object<P>, wish: &mut Registration) -> bool {
     let (linker, vacant) = (owner.linker(), vacancy(list, owner));
     let trampoline =
@@ -139,7 +134,6 @@ fn watch<P: Platform>(held: Held, list: List<P>, owner: Object<P>, wish: &mut Re
 }
 
 /// The oldest vacant record that is newer than all of `owner`'s, so that its handlers keep their order.
-#[inline(never)]
 fn vacancy<P: Platform>(list: List<P>, owner: Object<P>) -> Option<Handler<P>> {
     let newer = chain(list, Handler::next_cell).take_while(|handler| handler.owner() != Some(owner));
     newer.filter(|handler| handler.owner().is_none() && owner.has(Traits::PRIVATE)).last()

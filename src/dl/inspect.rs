@@ -52,7 +52,6 @@ pub const PHDR_INFO_SIZE: u32 = PhdrInfo::<()>::SIZE;
 
 /// For a function, `dli_saddr` is a function pointer. Only libc is given the code's address, from which its
 /// `backtrace_symbols` works out an offset.
-#[inline(always)]
 pub fn dladdr<P: Platform>(
     linker: Linker<P>,
     held: Held,
@@ -83,7 +82,6 @@ pub fn dladdr<P: Platform>(
     Some(())
 }
 
-#[inline(always)]
 pub fn dlinfo<P: Platform>(linker: Linker<P>, handle: u32, request: u32, result: Ram) -> u32 {
     answer(linker, FAILURE, |guard| {
         let held = guard.held();
@@ -114,7 +112,6 @@ fn describe<P: Platform>(held: Held, object: Object<P>, request: u32, result: Ra
 }
 
 /// No lock is held during a callback; the object that it is looking at stays mapped even if it is closed.
-#[inline(always)]
 pub fn dl_iterate_phdr<P: Platform>(
     linker: Linker<P>,
     callback: Callee,
@@ -145,7 +142,6 @@ pub fn dl_iterate_phdr<P: Platform>(
 }
 
 impl<P: Platform> PhdrInfo<P> {
-    #[inline(always)]
     fn fill(self, object: Object<P>) {
         let (image, path) = (Image::of(object), object.path());
         self.set_load_map(image.constants_map().unwrap_or(image.load_map()));

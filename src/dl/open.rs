@@ -32,7 +32,6 @@ bitflags! {
 }
 
 /// Returns the handle, or 0.
-#[inline(always)]
 pub fn dlopen<P: Platform>(linker: Linker<P>, name: Option<Str<P>>, flags: OpenFlags, caller: Addr) -> u32 {
     let name = name.filter(|name| !name.is_empty());
     answer(linker, 0, |guard| {
@@ -70,14 +69,12 @@ pub struct Opening<'a, P> {
 }
 
 impl<'a, P: Platform> Opening<'a, P> {
-    #[inline(always)]
     pub fn new(request: Request<P>, flags: OpenFlags, file: Option<&'a File<P>>) -> Self {
         let last_old = request.linker.last().unwrap_or(request.linker.loader());
         Self { request, flags, file, last_old, schedule: Schedule::EMPTY }
     }
 
     /// `approve` sees the object once it is linked, and before any of its code has run.
-    #[inline(always)]
     pub fn open(
         &mut self,
         guard: &mut Guard,
@@ -91,7 +88,6 @@ impl<'a, P: Platform> Opening<'a, P> {
         self.conclude(guard, staged)
     }
 
-    #[inline(never)]
     fn stage(&mut self, held: Held) -> Result<Object<P>> {
         let linker = self.request.linker;
         linker.note_change();
@@ -136,7 +132,6 @@ impl<'a, P: Platform> Opening<'a, P> {
         found?.ok_or(Failed)
     }
 
-    #[inline(never)]
     fn link(&self, held: Held, first_new: Object<P>, root: Object<P>) -> Result<()> {
         let is_lazy = !self.flags.contains(OpenFlags::NOW);
         for object in first_new.and_later() {
@@ -164,7 +159,6 @@ impl<'a, P: Platform> Opening<'a, P> {
         Ok(())
     }
 
-    #[inline(never)]
     fn conclude(&self, guard: &mut Guard, staged: Result<Object<P>>) -> Result<Object<P>> {
         let (linker, held) = (self.request.linker, guard.held());
         Cache::of(linker).forget(held);

@@ -10,14 +10,12 @@ use crate::texts::Text;
 use crate::tls::Block;
 
 /// Frees everything that refers to other objects or to threads. Doing so twice is harmless.
-#[inline(never)]
 fn disconnect<P: Platform>(held: Held, object: Object<P>) {
     Image::of(object).disconnect(held);
     Links::of(object).disconnect(held);
     Block::of(object).release(held);
 }
 
-#[inline(never)]
 fn release<P: Platform>(held: Held, object: Object<P>) {
     object.linker().remove_from_chain(held, object);
     disconnect(held, object);
@@ -27,7 +25,6 @@ fn release<P: Platform>(held: Held, object: Object<P>) {
 
 /// Undoes a failed dlopen: removes every object after `last_old`, and the descriptors that they had older ones make.
 #[cold]
-#[inline(never)]
 pub fn release_after<P: Platform>(held: Held, last_old: Object<P>) {
     let linker = last_old.linker();
     let Some(first_serial) = last_old.next().map(Object::serial) else { return };
@@ -40,7 +37,6 @@ pub fn release_after<P: Platform>(held: Held, last_old: Object<P>) {
 }
 
 /// Unloads the objects that the last marking did not reach.
-#[inline(never)]
 pub fn release_unused<P: Platform>(linker: Linker<P>, held: Held) {
     let is_gone = |object: Object<P>| !Links::of(object).is(Marks::IN_USE);
     for object in linker.objects() {
@@ -60,7 +56,6 @@ pub fn release_unused<P: Platform>(linker: Linker<P>, held: Held) {
 }
 
 /// Unmaps the closed objects that no `dl_iterate_phdr` callback is looking at.
-#[inline(never)]
 pub fn release_closed<P: Platform>(linker: Linker<P>, held: Held) {
     let mut next = linker.loader().next();
     while let Some(object) = next {

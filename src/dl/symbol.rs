@@ -19,7 +19,6 @@ use crate::tls::{Block, Thread};
 pub const RTLD_DEFAULT: u32 = 0;
 pub const RTLD_NEXT: u32 = u32::MAX;
 
-#[inline(always)]
 pub fn dlsym<P: Platform>(linker: Linker<P>, handle: u32, query: &mut Query<P>, caller: Addr) -> u32 {
     answer(linker, 0, |guard| {
         let symbol = find_usable(linker, guard, handle, query, caller)?;
@@ -27,7 +26,6 @@ pub fn dlsym<P: Platform>(linker: Linker<P>, handle: u32, query: &mut Query<P>, 
     })
 }
 
-#[inline(always)]
 fn find_usable<P: Platform>(
     linker: Linker<P>,
     guard: &mut Guard,
@@ -50,7 +48,7 @@ fn find_usable<P: Platform>(
 }
 
 /// If another thread's dlopen is still running the definer's constructors, waits for it, as glibc does.
-#[inline(never)]
+#[inline(never)] // Spares the quick path of `dlsym` its registers.
 fn find_constructed<P: Platform>(
     linker: Linker<P>,
     guard: &mut Guard,
@@ -65,7 +63,6 @@ fn find_constructed<P: Platform>(
     with_load_lock(linker, guard, |guard, _| find_for_handle(linker, guard.held(), handle, query, caller))
 }
 
-#[inline(never)]
 fn find_for_handle<P: Platform>(
     linker: Linker<P>,
     held: Held,
@@ -98,7 +95,7 @@ fn find_for_handle<P: Platform>(
 }
 
 /// What C means by a symbol's address: a descriptor for a function, and this thread's copy of a TLS variable.
-#[inline(always)]
+#[inline(always)] // A call would slow `dlsym`.
 pub fn pointer_in_c<P: Platform>(held: Held, symbol: Symbol<P>) -> Result<u32> {
     match symbol.attributes().kind() {
         STT_FUNC => Ok(pointer_to(held, symbol, 0)?.word().get()),
@@ -106,7 +103,6 @@ pub fn pointer_in_c<P: Platform>(held: Held, symbol: Symbol<P>) -> Result<u32> {
     }
 }
 
-#[inline(never)]
 fn variable_address<P: Platform>(held: Held, symbol: Symbol<P>) -> Addr {
     let object = symbol.object;
     if symbol.attributes().kind() == STT_TLS {

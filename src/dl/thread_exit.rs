@@ -9,7 +9,6 @@ use crate::process::Guard;
 use crate::support::chain;
 use crate::tls::Caller;
 
-#[inline(never)]
 fn run<P: Platform>(linker: Linker<P>, guard: &mut Guard, handler: Handler<P>) {
     let Some(owner) = handler.owner().map(Uses::of) else { return };
     let is_for_thread = handler.is_for_thread();
@@ -23,7 +22,6 @@ fn run<P: Platform>(linker: Linker<P>, guard: &mut Guard, handler: Handler<P>) {
 }
 
 /// The trampoline, which the runtime calls once for each record.
-#[inline(always)]
 pub fn run_handler<P: Platform>(linker: Linker<P>, handler: Handler<P>) {
     let list = list(linker, handler.is_for_thread());
     linker.locked(|guard| {
@@ -33,13 +31,11 @@ pub fn run_handler<P: Platform>(linker: Linker<P>, handler: Handler<P>) {
     });
 }
 
-#[inline(always)]
 pub fn has_destructors<P: Platform>(caller: Caller<P>) -> bool {
     Destructors::of(caller).newest().is_some()
 }
 
 /// Runs this thread's destructors of replaced versions, which no caller can reach any more. No lock is held.
-#[inline(never)]
 pub fn run_retired_destructors<P: Platform>(linker: Linker<P>) {
     let list = list(linker, true);
     let is_retired = |handler: &Handler<P>| handler.owner().is_some_and(|owner| Uses::of(owner).is_retired());

@@ -28,25 +28,21 @@ fields! {
 }
 
 impl<P: Platform> Uses<P> {
-    #[inline(always)]
     pub fn handle(self) -> u32 {
         self.object.serial().wrapping_mul(HANDLE_ALIGNMENT) | HANDLE_MARK
     }
 
-    #[inline(always)]
     pub(super) fn open_once_more(self, _: Held) {
         self.set_open_count(self.open_count().saturating_add(1));
     }
 
     /// Whether it stays whatever refers to it.
-    #[inline(always)]
     pub(super) fn is_anchor(self) -> bool {
         self.open_count() != 0 || self.object.has(Traits::PERMANENT | Traits::NO_DELETE)
     }
 }
 
 /// The open object that a handle stands for. `function` names the caller in the error.
-#[inline(never)]
 pub fn object_of<P: Platform>(linker: Linker<P>, _: Held, handle: u32, function: Text) -> Result<Object<P>> {
     // From the end, where the opened objects are.
     let mut next = linker.last();
@@ -62,7 +58,6 @@ pub fn object_of<P: Platform>(linker: Linker<P>, _: Held, handle: u32, function:
 }
 
 #[cold]
-#[inline(never)]
 pub fn refuse_handle<P: Platform>(linker: Linker<P>, handle: u32, function: Text) -> Failed {
     linker.log().fail(Str::constant(linker.platform, function), Text::BadHandle, handle, 0)
 }

@@ -6,46 +6,13 @@ use super::constants::*;
 use super::file::{Elf, Flags};
 use super::header::Places;
 use super::relocation::{RELOCATION_SIZE, Relocation, Relocations};
+use super::tags::Tags;
 use crate::addr::{Addr, LinkAddr, NonNull};
 use crate::diagnostics::Result;
 use crate::handles::Str;
 use crate::memory::{Anywhere, Memory};
 use crate::platform::Platform;
 use crate::texts::Text;
-
-/// Tags below this are their own index in [`Tags`]; the GNU ones are given the unused indices after them.
-const STANDARD_TAGS: u32 = 36;
-
-/// The last value of each tag that matters; 0 if it is absent. Tags that count by being there, and names,
-/// which may be at offset 0, hold their value plus 1.
-pub struct Tags([u32; STANDARD_TAGS as usize + 17]);
-
-impl Tags {
-    #[inline(always)]
-    pub fn none() -> Self {
-        Self([0; _])
-    }
-
-    #[inline(always)]
-    fn index(tag: u32) -> usize {
-        (match tag {
-            0..STANDARD_TAGS => tag,
-            DT_VERSYM..=0x6fff_ffff => tag - DT_VERSYM + STANDARD_TAGS,
-            DT_GNU_HASH => STANDARD_TAGS + 16,
-            _ => DT_NULL,
-        }) as usize
-    }
-
-    #[inline(always)]
-    pub fn get(&self, tag: u32) -> u32 {
-        self.0.get(Self::index(tag)).copied().unwrap_or(0)
-    }
-
-    #[inline(always)]
-    pub fn address(&self, tag: u32) -> LinkAddr {
-        LinkAddr::new(self.get(tag))
-    }
-}
 
 /// An array of initialisers or finalisers.
 #[derive(Clone, Copy)]
@@ -56,7 +23,6 @@ pub struct Functions {
 
 impl<P: Platform> Elf<P> {
     /// The first step once the segments are in memory.
-    #[inline(always)]
     pub fn read_tags(self, places: &Places, tags: &mut Tags) -> Result<()> {
         self.set_dynamic(self.table(places.dynamic, places.dynamic_size, Text::DynamicSection)?);
         self.collect_tags(places.dynamic_size, tags)?;
@@ -64,7 +30,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// The second step. `strings` are those of DT_STRTAB, somewhere that no relocation can reach.
-    #[inline(always)]
     pub fn read_tables(self, places: &Places, tags: &Tags, strings: Addr) -> Result<()> {
         // First, so that whoever made a copy can find it after a failure.
         self.set_strings(strings);
@@ -81,7 +46,6 @@ impl<P: Platform> Elf<P> {
         Ok(())
     }
 
-    #[inline(never)]
     fn collect_tags(self, size: u32, tags: &mut Tags) -> Result<()> {
         const PLUS_ONE: u32 = 1 << DT_SONAME
             | 1 << DT_RPATH
@@ -104,15 +68,12 @@ impl<P: Platform> Elf<P> {
             } else if tag | (DT_FILTER ^ DT_AUXILIARY) == DT_FILTER {
                 self.set_filtee_count(self.filtee_count() + 1);
             }
-            if let Some(slot) = tags.0.get_mut(Tags::index(tag)) {
-                *slot = value;
-            }
+            tags.set(tag, value);
         }
         Err(self.object.damaged(Text::DynamicSection))
     }
 
     /// The address of the value of the next `tag`, from the entry at `from`. Only valid before relocation.
-    #[inline(never)]
     pub fn find_tag(self, from: Addr, tag: u32) -> Option<NonNull<Addr>> {
         Tagged { memory: Anywhere(self.platform), at: from }
             .find(tag)
@@ -120,13 +81,11 @@ impl<P: Platform> Elf<P> {
     }
 
     /// The first value of a tag; 0 if it is absent. Only valid before relocation.
-    #[inline(never)]
     pub fn tag(self, tag: u32) -> u32 {
         self.find_tag(self.dynamic(), tag).map_or(0, |value| self.platform.read(value.get()))
     }
 
     /// Gives `each` the names in the DT_AUXILIARY, DT_FILTER and DT_NEEDED entries, in that order.
-    #[inline(always)]
     pub fn name_libraries(self, mut each: impl FnMut(u32, Str<P>)) -> Result<()> {
         let (mut from, mut tag) =
             (self.dynamic(), if self.filtee_count() != 0 { DT_AUXILIARY } else { DT_NEEDED });
@@ -153,7 +112,6 @@ impl<P: Platform> Elf<P> {
 
     /// Whether one of those libraries may be absent. Only valid before relocation.
     #[cold]
-    #[inline(never)]
     pub fn is_auxiliary(self, index: u32) -> bool {
         let next = |from, _| Some(self.find_tag(from, DT_AUXILIARY)?.get() + 4);
         index < self.filtee_count() && (0..index + 1).try_fold(self.dynamic(), next).is_some()
@@ -179,7 +137,6 @@ impl<P: Platform> Elf<P> {
         Ok(())
     }
 
-    #[inline(never)]
     pub fn string(self, offset: u32) -> Result<Str<P>> {
         if offset >= self.strings_size() {
             return Err(self.object.damaged(Text::StringTable));
@@ -225,13 +182,11 @@ impl<P: Platform> Elf<P> {
         Ok(())
     }
 
-    #[inline(always)]
     pub fn relocations(self) -> Relocations<P> {
         let first = Relocation { platform: self.platform, entry: self.relocations_start() };
         Relocations { first, end: self.relocations_end() }
     }
 
-    #[inline(always)]
     pub fn more_relocations(self) -> Relocations<P> {
         let first = Relocation { platform: self.platform, entry: self.more_relocations_start() };
         Relocations { first, end: self.more_relocations_end() }
@@ -249,12 +204,10 @@ impl<P: Platform> Elf<P> {
         Ok(())
     }
 
-    #[inline(always)]
     fn functions(self, address: LinkAddr, size: u32) -> Result<Functions> {
         Ok(Functions { start: self.table(address, size & !3, Text::Initialisers)?, size: size & !3 })
     }
 
-    #[inline(never)]
     fn initialiser(self, linked: LinkAddr) -> Result<Addr> {
         if linked.is_null() {
             return Ok(Addr::NULL);
@@ -263,18 +216,15 @@ impl<P: Platform> Elf<P> {
         if self.has_code_at(code) { Ok(code) } else { Err(self.object.damaged(Text::Initialisers)) }
     }
 
-    #[inline(always)]
     pub fn init_array(self) -> Functions {
         Functions { start: self.init_array_start(), size: self.init_array_size() }
     }
 
-    #[inline(always)]
     pub fn fini_array(self) -> Functions {
         Functions { start: self.fini_array_start(), size: self.fini_array_size() }
     }
 
     /// Only a program's counts, so it is not kept. Only valid before relocation.
-    #[inline(always)]
     pub fn preinit_array(self) -> Result<Functions> {
         self.functions(LinkAddr::new(self.tag(DT_PREINIT_ARRAY)), self.tag(DT_PREINIT_ARRAYSZ))
     }

@@ -94,18 +94,15 @@ fields! {
 }
 
 impl<P: Platform> Elf<P> {
-    #[inline(always)]
     pub fn is(self, any: Flags) -> bool {
         self.flags().intersects(any)
     }
 
-    #[inline(always)]
     pub(super) fn mark(self, flags: Flags) {
         self.set_flags(self.flags() | flags);
     }
 
     /// Says that the symbols of one section are `displacement` from where they were linked. Section 0 undoes that.
-    #[inline(always)]
     pub fn move_section(self, section: u32, displacement: u32) {
         self.set_moved_section(section);
         self.set_moved_by(displacement);

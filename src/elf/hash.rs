@@ -1,9 +1,9 @@
 //! Finding a symbol in one object, through its GNU or its SysV hash table.
 
 use super::constants::*;
-use super::dynamic::Tags;
 use super::file::Elf;
 use super::symbol::{SYMBOL_SIZE, Symbol};
+use super::tags::Tags;
 use super::version::{Fit, Wanted};
 use crate::addr::Addr;
 use crate::diagnostics::Result;
@@ -31,25 +31,21 @@ pub struct Query<P> {
 }
 
 impl<P: Platform> Query<P> {
-    #[inline(always)]
     pub fn new(name: Str<P>, wanted: Wanted<P>) -> Self {
         let (gnu_hash, length) = gnu_hash(name);
         Self { name, length, gnu_hash, sysv_hash: NOT_HASHED, wanted, broken: None }
     }
 
-    #[inline(never)]
     pub(crate) fn known(platform: P, name: Text) -> Self {
         Self::new(Str::constant(platform, name), Wanted::Newest)
     }
 }
 
 /// The GNU hash of a name, and its length.
-#[inline(always)]
 pub fn gnu_hash<P: Platform>(name: Str<P>) -> (u32, u32) {
     name.platform.hash_name(name.address())
 }
 
-#[inline(never)]
 fn sysv_hash<P: Platform>(name: Str<P>, length: u32) -> u32 {
     let (mut address, end, mut hash) = (name.start(), name.start() + length, 0u32);
     while address != end {
@@ -125,24 +121,20 @@ impl<P: Platform> Elf<P> {
         true
     }
 
-    #[inline(always)]
     fn chain_word(self, index: u32) -> u32 {
         self.platform.read(self.chains() + index * 4)
     }
 
-    #[inline(always)]
     fn is_hashed(self, index: u32) -> bool {
         index.wrapping_sub(self.first_hashed()) < self.hashed_count()
     }
 
     /// The indices of the symbols in the hash table.
-    #[inline(always)]
     pub fn hashed_range(self) -> core::ops::Range<u32> {
         self.first_hashed()..self.hashed_end()
     }
 
     /// The GNU hash of a symbol in [`Elf::hashed_range`], but for the lowest bit.
-    #[inline(always)]
     pub fn hash_of(self, index: u32) -> u32 {
         if !self.bloom().is_null() {
             return self.chain_word(index);
@@ -157,7 +149,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// A GNU table does not state where it ends.
-    #[inline(never)]
     fn hashed_end(self) -> u32 {
         if self.bloom().is_null() {
             return self.hashed_count();
@@ -174,7 +165,7 @@ impl<P: Platform> Elf<P> {
     }
 
     /// False if the Bloom filter proves that the name is not defined here.
-    #[inline(always)]
+    #[inline(always)] // A lookup asks this of every object.
     pub fn may_define(self, query: &Query<P>) -> bool {
         let (bloom, hash) = (self.bloom(), query.gnu_hash);
         if bloom.is_null() {
@@ -185,18 +176,17 @@ impl<P: Platform> Elf<P> {
     }
 
     /// As [`Elf::find`], for a search in which most objects lack the name.
-    #[inline(always)]
+    #[inline(always)] // A lookup asks this of every object.
     pub fn find_if_likely(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         if self.may_define(query) { self.find(query) } else { None }
     }
 
     /// This object's definition of a name. It reads nothing that changes after the object is loaded.
-    #[inline(never)]
     pub fn find(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         self.find_inline(query)
     }
 
-    #[inline(always)]
+    #[inline(always)] // For the loop over the global scope; others share `find`.
     pub fn find_inline(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         // Nearly always, the first symbol with the right GNU hash is the one.
         if !self.bloom().is_null() && self.symbol_versions().is_null() {
@@ -221,19 +211,16 @@ impl<P: Platform> Elf<P> {
     }
 
     /// One of the symbols that the loader itself has to know about.
-    #[inline(never)]
     pub fn find_known(self, name: Text) -> Option<Symbol<P>> {
         self.find(&mut Query::known(self.platform, name))
     }
 
     /// The code of such a function, or null.
-    #[inline(never)]
     pub fn known_function(self, name: Text) -> Addr {
         let function = self.find_known(name).filter(|symbol| symbol.attributes().kind() == STT_FUNC);
         function.map(Symbol::run_at).filter(|code| self.has_code_at(*code)).unwrap_or_default()
     }
 
-    #[inline(never)]
     fn walk_chain(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         let is_gnu = !self.bloom().is_null();
         if !is_gnu && query.sysv_hash == NOT_HASHED {
@@ -272,7 +259,7 @@ impl<P: Platform> Elf<P> {
 }
 
 impl<P: Platform> Symbol<P> {
-    #[inline(always)]
+    #[inline(always)] // A call would slow every lookup.
     fn is_named(self, query: &Query<P>) -> bool {
         let (elf, offset) = (self.elf(), self.name_offset());
         if offset >= elf.strings_size() || query.length >= elf.strings_size() - offset {
@@ -282,7 +269,6 @@ impl<P: Platform> Symbol<P> {
         name.address() == query.name.address() || name.difference(query.name, query.length + 1) == 0
     }
 
-    #[inline(always)]
     fn answers(self, query: &Query<P>) -> Fit {
         if !self.attributes().is_exported() || !self.is_named(query) {
             Fit::No

@@ -43,7 +43,6 @@ pub struct Places {
 impl Header {
     /// Reads the start of a file of `size` bytes, or says what else the file is. Only words that hold some of
     /// those bytes are read.
-    #[inline(never)]
     pub fn read<P: Platform>(object: Object<P>, start: Addr, size: u32) -> Result<Self> {
         let file = FileHeader { memory: Anywhere(object.platform), at: start };
         if size == 0 {
@@ -94,25 +93,21 @@ impl Header {
         Err(object.fail_with(fault, detail, 0))
     }
 
-    #[inline(always)]
     pub fn table_size(&self) -> u32 {
         self.table_count * ProgramHeader::BYTES
     }
 
     /// The program headers, if they are among the file's first `size` bytes, which are at `start`.
-    #[inline(always)]
     pub fn table_within(&self, start: Addr, size: u32) -> Option<Addr> {
         (self.table.is_aligned(4) && fits(self.table.get(), self.table_size(), size))
             .then(|| start + self.table.get())
     }
 
     /// How many of the program headers at `table` are segments.
-    #[inline(always)]
     pub fn count_segments(&self, platform: impl Platform, table: Addr) -> u32 {
         self.entries(platform, table).filter(|entry| entry.kind() == PT_LOAD).count() as u32
     }
 
-    #[inline(always)]
     fn entries<P: Platform>(
         &self,
         platform: P,
@@ -136,14 +131,12 @@ fn what_else(magic: u32) -> Text {
 
 impl<P: Platform> Elf<P> {
     /// Gives it zeroed room for `count` segments.
-    #[inline(always)]
     pub fn keep_segments_at(self, block: Ram, count: u32) {
         self.set_first_segment(block);
         self.set_segments_end(block + count * Segment::<P>::SIZE);
     }
 
     /// Notes the segments and the TLS template from the program headers at `table`. Nothing is mapped yet.
-    #[inline(always)]
     pub fn read_program_headers(self, table: Addr, header: &Header, file_size: u32) -> Result<Places> {
         if header.is_executable {
             self.mark(Flags::EXECUTABLE);
@@ -174,7 +167,6 @@ impl<P: Platform> Elf<P> {
 
     /// patchelf adds writable segments for the tables that it moves, and may leave one too short for them. Stock
     /// never notices, since the kernel reads whole pages. So such a segment is given the rest of its page.
-    #[inline(never)]
     pub fn extend_added_segments(self, file_size: u32) {
         if self.segments_end() - self.first_segment() <= 2 * Segment::<P>::SIZE {
             return;
@@ -195,7 +187,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// Returns where the segment ends. Segments must ascend from `free_from`.
-    #[inline(never)]
     fn read_load(
         self,
         entry: ProgramHeader<Anywhere<P>>,
@@ -235,7 +226,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// Checks a `p_align`, and raises it to the 8 bytes that the heap and the TCB give anyway.
-    #[inline(never)]
     fn alignment(self, stated: u32) -> Result<u32> {
         if stated & stated.wrapping_sub(1) != 0 || stated > limits::ALIGNMENT {
             return Err(self.object.fail_with(Text::BadAlignment, stated, limits::ALIGNMENT));

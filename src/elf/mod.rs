@@ -12,6 +12,7 @@ pub mod rodata;
 pub(crate) mod section;
 pub(crate) mod segment;
 mod symbol;
+pub(crate) mod tags;
 mod version;
 
 pub(crate) use file::{Elf, Flags};

@@ -13,28 +13,23 @@ pub struct Relocation<P> {
 }
 
 impl<P: Platform> Relocation<P> {
-    #[inline(always)]
     pub fn place(self) -> LinkAddr {
         LinkAddr::new(self.platform.read(self.entry))
     }
 
     /// The symbol's index, above the type's 8 bits.
-    #[inline(always)]
     pub fn info(self) -> u32 {
         self.platform.read(self.entry + 4)
     }
 
-    #[inline(always)]
     pub fn kind(self) -> u32 {
         self.info() & 0xff
     }
 
-    #[inline(always)]
     pub fn addend(self) -> u32 {
         self.platform.read(self.entry + 8)
     }
 
-    #[inline(always)]
     pub fn skip(self, count: u32) -> Self {
         Self { entry: self.entry + count * RELOCATION_SIZE, ..self }
     }
@@ -48,12 +43,10 @@ pub struct Relocations<P> {
 }
 
 impl<P: Platform> Relocations<P> {
-    #[inline(always)]
     pub fn total(self) -> u32 {
         (self.end - self.first.entry) / RELOCATION_SIZE
     }
 
-    #[inline(always)]
     pub fn holds(self, entry: Addr) -> bool {
         entry.is_within(self.first.entry, self.end - self.first.entry)
     }
@@ -62,7 +55,6 @@ impl<P: Platform> Relocations<P> {
 impl<P: Platform> Iterator for Relocations<P> {
     type Item = Relocation<P>;
 
-    #[inline(always)]
     fn next(&mut self) -> Option<Relocation<P>> {
         let first = self.first;
         if first.entry == self.end {

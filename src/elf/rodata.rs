@@ -49,7 +49,6 @@ pub struct Constants {
 
 impl Constants {
     /// A pointer one past the end counts.
-    #[inline(always)]
     pub fn holds(&self, link_address: u32) -> bool {
         link_address.wrapping_sub(self.start) <= self.size
     }
@@ -58,7 +57,6 @@ impl Constants {
     ///
     /// A pointer that is relocated by a section's symbol says which section it means. `is_by_value` is for a file whose
     /// pointers are bare addresses: an ET_EXEC, or one with the older numbering. `word_at` reads it before relocation.
-    #[inline(always)]
     pub fn find(
         count: u32,
         section: impl Fn(u32) -> Section,
@@ -108,7 +106,6 @@ impl Constants {
 }
 
 /// A section's place among [`SECTION_NAMES`]. Every start asks this of every section, so most names must fail fast.
-#[inline(always)]
 pub(crate) fn number_of<P: Platform>(name: Str<P>) -> Option<u32> {
     let names = Str::constant(name.platform, Text::SectionNames);
     let initial = name.skip(u32::from(name.first_inline() != 0)).first_inline();

@@ -33,56 +33,46 @@ fields! {
 
 impl<P: Platform> Segment<P> {
     /// Says where its bytes now are. If it is writable, they must be on the data bus before [`Elf::writable`] is used.
-    #[inline(always)]
     pub(crate) fn put_at(self, start: Addr) {
         self.set_run_at(start);
     }
 
-    #[inline(always)]
     pub(crate) fn following(self) -> Self {
         Self::new(self.platform, self.place() + Self::SIZE)
     }
 
-    #[inline(always)]
     pub fn is_writable(self) -> bool {
         self.flags() & PF_W != 0
     }
 
-    #[inline(always)]
     pub fn is_code(self) -> bool {
         self.flags() & PF_X != 0
     }
 
     /// Whether the file holds all that it will ever hold.
-    #[inline(never)]
     pub(crate) fn is_constant(self) -> bool {
         !self.is_writable() && self.stored() == self.size() && self.size() != 0
     }
 
     /// Only for a writable segment.
-    #[inline(always)]
     pub(crate) fn data(self) -> Ram {
         Ram::vouch(self.run_at().get())
     }
 
     /// How far it is from where it was linked.
-    #[inline(always)]
     pub(crate) fn displacement(self) -> u32 {
         self.run_at().get().wrapping_sub(self.linked_at().get())
     }
 
-    #[inline(always)]
     pub(crate) fn to_run(self, address: LinkAddr) -> Addr {
         self.run_at() + (address - self.linked_at())
     }
 
-    #[inline(always)]
     pub(crate) fn to_link(self, address: Addr) -> LinkAddr {
         self.linked_at() + (address - self.run_at())
     }
 
     /// The bytes from a link-time address inside it to its end.
-    #[inline(always)]
     fn room_at(self, address: LinkAddr) -> u32 {
         self.size() - (address - self.linked_at())
     }
@@ -94,12 +84,10 @@ pub struct Writable<P>(Segment<P>);
 
 impl<P: Platform> Writable<P> {
     /// For the address that it was found by.
-    #[inline(always)]
     pub fn place(self, address: LinkAddr) -> Ram {
         self.0.data() + (address - self.0.linked_at())
     }
 
-    #[inline(never)]
     pub fn window(self, width: u32) -> Window {
         let lead = self.0.run_at().get().wrapping_neg() & 3;
         let span = (self.0.size() + 1).saturating_sub(lead + width);
@@ -118,13 +106,12 @@ pub struct Window {
 }
 
 impl Window {
-    #[inline(always)]
     pub fn place(self, address: LinkAddr) -> Option<Ram> {
         let offset = address - self.first;
         (offset < self.span).then(|| self.start + offset)
     }
 
-    #[inline(always)]
+    #[inline(always)] // It is most of each tight loop.
     pub fn aligned_place(self, address: LinkAddr) -> Option<Ram> {
         let offset = address - self.first;
         if offset >= self.span {
@@ -140,65 +127,54 @@ impl Window {
 }
 
 impl<P: Platform> Elf<P> {
-    #[inline(always)]
     pub fn text(self) -> Segment<P> {
         Segment::new(self.platform, self.first_segment())
     }
 
-    #[inline(always)]
     pub fn is_last(self, segment: Segment<P>) -> bool {
         segment.following().place() == self.segments_end()
     }
 
-    #[inline(always)]
     pub fn segments(self) -> impl Iterator<Item = Segment<P>> {
         let (mut place, end) = (self.first_segment(), self.segments_end());
-        core::iter::from_fn(
-            #[inline(always)]
-            move || {
-                if place == end {
-                    return None;
-                }
-                let segment = Segment::new(self.platform, place);
-                place += Segment::<P>::SIZE;
-                Some(segment)
-            },
-        )
+        core::iter::from_fn(move || {
+            if place == end {
+                return None;
+            }
+            let segment = Segment::new(self.platform, place);
+            place += Segment::<P>::SIZE;
+            Some(segment)
+        })
     }
 
     /// Where the first segment is.
-    #[inline(always)]
     pub fn base(self) -> Addr {
         self.text().run_at()
     }
 
-    #[inline(always)]
+    #[inline(always)] // A call would slow every relocation that starts a run.
     fn find_segment(self, address: LinkAddr) -> Option<Segment<P>> {
         self.segments().find(|segment| address.is_within(segment.linked_at(), segment.size()))
     }
 
-    #[inline(never)]
     pub fn segment_linked_at(self, address: LinkAddr) -> Option<Segment<P>> {
         self.find_segment(address)
     }
 
-    #[inline(never)]
     pub fn segment_holding(self, address: Addr) -> Option<Segment<P>> {
         self.segments().find(|segment| address.is_within(segment.run_at(), segment.size()))
     }
 
-    #[inline(never)]
     pub fn has_code_at(self, address: Addr) -> bool {
         self.segment_holding(address).is_some_and(Segment::is_code)
     }
 
     /// The run-time value of a pointer. One just outside a segment, such as `_end`, moves with that segment.
-    #[inline(never)]
     pub fn translate(self, address: LinkAddr) -> Addr {
         self.translate_inline(address)
     }
 
-    #[inline(always)]
+    #[inline(always)] // For every symbol; others share `translate`.
     pub(super) fn translate_inline(self, address: LinkAddr) -> Addr {
         let text = self.text();
         match address - text.linked_at() {
@@ -207,13 +183,11 @@ impl<P: Platform> Elf<P> {
         }
     }
 
-    #[inline(never)]
     fn translate_by_search(self, address: LinkAddr) -> Addr {
         self.find_segment(address).unwrap_or_else(|| self.nearest_segment(address)).to_run(address)
     }
 
     #[cold]
-    #[inline(never)]
     fn nearest_segment(self, address: LinkAddr) -> Segment<P> {
         let (mut nearest, mut least) = (self.text(), u32::MAX);
         for segment in self.segments() {
@@ -227,12 +201,10 @@ impl<P: Platform> Elf<P> {
     }
 
     /// The bytes from a link-time address to the end of its segment.
-    #[inline(never)]
     pub(super) fn room_at(self, address: LinkAddr) -> u32 {
         self.segment_linked_at(address).map_or(0, |segment| segment.room_at(address))
     }
 
-    #[inline(never)]
     fn range(self, address: LinkAddr, size: u32, flags: u32) -> Option<NonNull<Addr>> {
         let segment = self.find_segment(address)?;
         if size > segment.room_at(address) || segment.flags() & flags != flags {
@@ -242,26 +214,22 @@ impl<P: Platform> Elf<P> {
     }
 
     /// Where a range is, if it lies in one segment.
-    #[inline(always)]
     pub fn bytes(self, address: LinkAddr, size: u32) -> Option<NonNull<Addr>> {
         self.range(address, size, 0)
     }
 
     /// Where a range is, if it lies in one writable segment.
-    #[inline(always)]
     pub fn writable(self, address: LinkAddr, size: u32) -> Option<NonNull<Ram>> {
         self.range(address, size, PF_W).map(|start| P::known(Ram::vouch(start.get().get())))
     }
 
     /// As [`Elf::writable`], for aligned words at a run-time address.
-    #[inline(never)]
     pub fn writable_words(self, address: Addr, size: u32) -> Option<NonNull<Ram>> {
         let segment = self.segment_holding(address).filter(|_| address.is_aligned(4))?;
         self.writable(segment.to_link(address), size)
     }
 
     /// The segment that a relocation of `width` bytes may write to.
-    #[inline(never)]
     pub fn segment_for_place(self, address: LinkAddr, width: u32) -> Result<Writable<P>> {
         match self.segment_linked_at(address) {
             Some(segment) if !segment.is_writable() => Err(self.object.fail(Text::TextRelocations)),
@@ -271,7 +239,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// Where a table of words is; null if it is empty. `what` names it in the error.
-    #[inline(never)]
     pub fn table(self, address: LinkAddr, size: u32, what: Text) -> Result<Addr> {
         if size == 0 {
             return Ok(Addr::NULL);
@@ -283,7 +250,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// Where some strings are. Each ends within the range, because that ends in a terminator.
-    #[inline(always)]
     pub fn string_table(self, address: LinkAddr, size: u32, what: Text) -> Result<NonNull<Addr>> {
         match self.bytes(address, size) {
             Some(start) if size != 0 && Str::new(self.platform, start.get() + (size - 1)).is_empty() => {
@@ -294,7 +260,6 @@ impl<P: Platform> Elf<P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn damaged_table(self, address: LinkAddr, size: u32, what: Text) -> Failed {
         let room = self.room_at(address);
         let is_cut = room != 0 && (1..PAGE).contains(&size.wrapping_sub(room));
@@ -303,7 +268,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// Four bytes at any alignment.
-    #[inline(never)]
     pub fn word_linked_at(self, address: LinkAddr) -> Option<u32> {
         Some(Str::new(self.platform, self.bytes(address, 4)?.get()).four_bytes())
     }
@@ -318,7 +282,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// Whether the first segment starts as these bytes of RAM do.
-    #[inline(never)]
     pub fn begins_with(self, bytes: Ram, size: u32) -> bool {
         let size = size.min(self.text().size());
         size != 0

@@ -25,33 +25,27 @@ pub struct Symbol<P> {
 pub struct Attributes(u32);
 
 impl Attributes {
-    #[inline(always)]
     pub fn kind(self) -> u32 {
         self.0 & 15
     }
 
-    #[inline(always)]
     pub fn binding(self) -> u32 {
         self.0 >> 4 & 15
     }
 
-    #[inline(always)]
     pub fn visibility(self) -> u32 {
         self.0 >> 8 & 3
     }
 
-    #[inline(always)]
     pub fn section(self) -> u32 {
         self.0 >> 16
     }
 
-    #[inline(always)]
     pub fn is_defined(self) -> bool {
         self.section() != SHN_UNDEF
     }
 
     /// Whether other objects may bind to it.
-    #[inline(always)]
     pub fn is_exported(self) -> bool {
         const KINDS: u32 = 1 << STT_NOTYPE | 1 << STT_OBJECT | 1 << STT_FUNC | 1 << STT_COMMON | 1 << STT_TLS;
         self.is_defined()
@@ -61,67 +55,55 @@ impl Attributes {
     }
 
     /// A quicker test that most exported symbols pass: a defined function or object of default visibility.
-    #[inline(always)]
     pub(super) fn is_plain_export(self) -> bool {
         (self.0 & 0xffff).wrapping_sub(STB_GLOBAL << 4) <= STT_FUNC && self.is_defined()
     }
 
     /// Whether a reference to it means this very entry, whatever other objects define.
-    #[inline(always)]
     pub fn binds_locally(self) -> bool {
         self.binding() == STB_LOCAL || (self.visibility() != STV_DEFAULT && self.is_defined())
     }
 }
 
 impl<P: Platform> Symbol<P> {
-    #[inline(always)]
     pub(crate) fn elf(self) -> Elf<P> {
         Elf::of(self.object)
     }
 
-    #[inline(always)]
     fn fields(self) -> SymbolEntry<Anywhere<P>> {
         SymbolEntry { memory: Anywhere(self.object.platform), at: self.entry }
     }
 
-    #[inline(always)]
     pub(crate) fn name_offset(self) -> u32 {
         self.fields().name_offset()
     }
 
-    #[inline(always)]
     pub fn name(self) -> Result<Str<P>> {
         self.elf().string(self.name_offset())
     }
 
     /// A link-time address, or an offset in the TLS block.
-    #[inline(always)]
     pub fn value(self) -> u32 {
         self.fields().value()
     }
 
-    #[inline(always)]
     pub fn size(self) -> u32 {
         self.fields().size()
     }
 
-    #[inline(always)]
     pub fn attributes(self) -> Attributes {
         Attributes(self.fields().attributes())
     }
 
-    #[inline(always)]
     pub(crate) fn index(self) -> u32 {
         (self.entry - self.elf().symbols()) / SYMBOL_SIZE
     }
 
-    #[inline(always)]
     pub(crate) fn linked_at(self) -> LinkAddr {
         LinkAddr::new(self.value())
     }
 
     /// Where it is at run time. Symbol 0 is at 0.
-    #[inline(never)]
     pub(crate) fn run_at(self) -> Addr {
         let elf = self.elf();
         match self.attributes().section() {
@@ -134,7 +116,7 @@ impl<P: Platform> Symbol<P> {
 
 impl<P: Platform> Elf<P> {
     /// For an index from the file.
-    #[inline(always)]
+    #[inline(always)] // A call would slow every lookup.
     pub fn symbol(self, index: u32) -> Result<Symbol<P>> {
         if index >= self.symbol_limit() {
             return Err(self.object.damaged(Text::SymbolTable));
@@ -142,13 +124,11 @@ impl<P: Platform> Elf<P> {
         Ok(self.symbol_below_limit(index))
     }
 
-    #[inline(always)]
     pub(super) fn symbol_below_limit(self, index: u32) -> Symbol<P> {
         Symbol { object: self.object, entry: self.symbols() + index * SYMBOL_SIZE }
     }
 
     /// A symbol that the file leaves to others, and its name. `None` for any other index, and for a damaged entry.
-    #[inline(always)]
     pub fn import(self, index: u32) -> Option<(Symbol<P>, Str<P>)> {
         if index >= self.symbol_limit() {
             return None;
@@ -162,13 +142,11 @@ impl<P: Platform> Elf<P> {
     }
 
     /// The newer linker writes these in every ET_DYN that has relocations, and the older one in none.
-    #[inline(never)]
     pub fn has_section_symbols(self) -> bool {
         self.symbol_limit() > 1 && self.symbol_below_limit(1).attributes().kind() == STT_SECTION
     }
 
     /// The exported symbol that covers a run-time address, as `dladdr` chooses it.
-    #[inline(never)]
     pub fn symbol_covering(self, address: Addr) -> Option<Symbol<P>> {
         let linked = self.segment_holding(address)?.to_link(address);
         let mut best: Option<Symbol<P>> = None;

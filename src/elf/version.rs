@@ -1,9 +1,9 @@
 //! Symbol versions, bound as glibc binds them.
 
 use super::constants::*;
-use super::dynamic::Tags;
 use super::file::Elf;
 use super::symbol::Symbol;
+use super::tags::Tags;
 use crate::addr::{Addr, LinkAddr, Ram};
 use crate::diagnostics::Result;
 use crate::handles::Str;
@@ -41,14 +41,12 @@ pub(super) enum Fit {
 
 impl<P: Platform> Symbol<P> {
     /// Its version index, with the hidden bit.
-    #[inline(always)]
     fn version_entry(self) -> u32 {
         let address = self.elf().symbol_versions() + self.index() * 2;
         self.object.platform.read(address.align_down(4)).wrapping_shr(address.get() << 3) & 0xffff
     }
 
     /// The version that this entry defines or needs.
-    #[inline(never)]
     pub fn version(self) -> Option<Str<P>> {
         let elf = self.elf();
         if elf.symbol_versions().is_null() {
@@ -59,7 +57,7 @@ impl<P: Platform> Symbol<P> {
     }
 
     /// What a relocation against this entry asks for.
-    #[inline(always)]
+    #[inline(always)] // A call would slow every lookup.
     pub(crate) fn wanted(self) -> Wanted<P> {
         if self.elf().symbol_versions().is_null() {
             Wanted::Oldest
@@ -68,7 +66,6 @@ impl<P: Platform> Symbol<P> {
         }
     }
 
-    #[inline(never)]
     pub(super) fn fit(self, wanted: Wanted<P>) -> Fit {
         let entry = self.version_entry();
         let is_visible = entry & HIDDEN == 0;
@@ -106,7 +103,6 @@ pub struct Needs<P> {
 
 impl<P: Platform> Needs<P> {
     /// Moves to the next need. False at the end.
-    #[inline(never)]
     pub fn advance(&mut self) -> Result<bool> {
         let elf = self.elf;
         while self.next_entry.is_null() {
@@ -126,14 +122,12 @@ impl<P: Platform> Needs<P> {
         Ok(true)
     }
 
-    #[inline(always)]
     pub fn is_weak(&self) -> bool {
         self.flags_and_index & VER_FLG_WEAK != 0
     }
 }
 
 impl<P: Platform> Elf<P> {
-    #[inline(always)]
     fn version_table(self, count: u32) -> Array<P, Option<Str<P>>> {
         Array::at(self.platform, self.version_names(), count)
     }
@@ -148,14 +142,12 @@ impl<P: Platform> Elf<P> {
     }
 
     /// The last step, unless [`Elf::version_count`] is 0. `table` has a zeroed word for each.
-    #[inline(always)]
     pub fn name_versions(self, tags: &Tags, table: Ram) -> Result<()> {
         self.set_version_names(table);
         self.note_versions(tags.address(DT_VERDEF))
     }
 
     /// Counts the versions, or once there is a table, names them there.
-    #[inline(never)]
     fn note_versions(self, mut linked: LinkAddr) -> Result<()> {
         let mut budget = 2 * limits::VERSIONS;
         while !linked.is_null() {
@@ -180,7 +172,6 @@ impl<P: Platform> Elf<P> {
         Ok(())
     }
 
-    #[inline(never)]
     fn note_version(self, index: u32, name: Str<P>) -> Result<()> {
         let (index, is_counting) = (index & 0x7fff, self.version_names().is_null());
         if index >= if is_counting { limits::VERSIONS } else { self.version_count() } {
@@ -194,13 +185,11 @@ impl<P: Platform> Elf<P> {
     }
 
     /// `budget` counts down, to end a chain that loops.
-    #[inline(never)]
     fn version_entry_at(self, linked: LinkAddr, size: u32, budget: &mut u32) -> Result<Addr> {
         *budget = budget.checked_sub(1).ok_or_else(|| self.object.damaged(Text::VersionTable))?;
         self.table(linked, size, Text::VersionTable)
     }
 
-    #[inline(always)]
     pub fn needs(self) -> Needs<P> {
         let (next_file, unset) = (self.version_needs(), self.object.path());
         let budget = 2 * limits::VERSIONS;
@@ -216,7 +205,6 @@ impl<P: Platform> Elf<P> {
     }
 
     /// A library without versions satisfies every need, as it does under stock.
-    #[inline(always)]
     pub fn satisfies(self, version: Str<P>) -> bool {
         let count = self.defined_versions();
         count <= FIRST_VERSION
@@ -225,7 +213,6 @@ impl<P: Platform> Elf<P> {
 }
 
 /// The next entry of a chain; null at its end.
-#[inline(always)]
 fn step(linked: LinkAddr, offset: u32) -> LinkAddr {
     if offset == 0 { LinkAddr::NULL } else { linked + offset }
 }

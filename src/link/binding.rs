@@ -25,7 +25,6 @@ const fn gnu_hash(name: &[u8]) -> u32 {
 
 impl<P: Platform> Links<P> {
     /// Finds the definition for one of this object's symbols, and holds its object. `None` if there is none.
-    #[inline(never)]
     pub(super) fn resolve(self, held: Held, reference: Symbol<P>) -> Result<Option<Symbol<P>>> {
         if reference.attributes().binds_locally() {
             return Ok(Some(reference));
@@ -39,14 +38,12 @@ impl<P: Platform> Links<P> {
     }
 
     /// Whether all that its imports need is a search of the global scope: no hold and no trace.
-    #[inline(always)]
     pub(super) fn looks_plainly(self) -> bool {
         let linker = self.object.linker();
         !linker.is(Mode::RUNNING) && !linker.log().traces(Trace::BINDINGS)
     }
 
     /// The quick way to [`Links::resolve`] for such an object. `None` leaves the symbol to the slow one.
-    #[inline(always)]
     pub(super) fn import_plainly(self, held: Held, index: u32) -> Option<Symbol<P>> {
         let (reference, name) = self.elf().import(index)?;
         let mut query = Query::new(name, reference.wanted());
@@ -60,13 +57,11 @@ impl<P: Platform> Links<P> {
 
     /// As [`Links::look_up`], with the loader standing in for the functions that register an opened library's
     /// handlers. `dl/handlers.rs` says why.
-    #[inline(always)]
     pub(super) fn look_up_for_binding(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         let found = self.look_up(held, query)?;
         Some(if self.object.is_permanent() { found } else { self.stand_in_for(query).unwrap_or(found) })
     }
 
-    #[inline(never)]
     fn stand_in_for(self, query: &Query<P>) -> Option<Symbol<P>> {
         let name = match query.gnu_hash {
             THREAD_AT_EXIT_HASH if query.name.is(Text::ThreadAtExit) => Text::OwnThreadAtExit,
@@ -79,7 +74,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// Notes that this object now uses `definition`.
-    #[inline(always)]
     pub fn bind(self, held: Held, definition: Symbol<P>, query: &Query<P>) -> Result<()> {
         let (object, definer) = (self.object, definition.object);
         self.platform.observe(Event::Bound { from: object, to: definer, name: query.name });
@@ -87,7 +81,6 @@ impl<P: Platform> Links<P> {
         if definer.is_permanent() || definer == object { Ok(()) } else { self.hold(held, definer) }
     }
 
-    #[inline(never)]
     fn hold(self, held: Held, definer: Object<P>) -> Result<()> {
         if chain(self.bindings_cell(), Binding::next_cell).any(|binding| binding.definer() == definer) {
             return Ok(());
@@ -102,7 +95,6 @@ impl<P: Platform> Links<P> {
 
     /// As [`Links::bind`], where nothing can be allocated. This object then holds every object that is held so.
     #[cold]
-    #[inline(never)]
     pub(super) fn hold_unlisted(self, _: Held, definer: Object<P>) {
         let is_new = !self.holds_unlisted() || !Self::of(definer).is_held_unlisted();
         if is_new && !definer.is_permanent() && definer != self.object {
@@ -113,7 +105,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// Forgets every other object. Doing so twice is harmless.
-    #[inline(always)]
     pub fn disconnect(self, held: Held) {
         self.free_scope(held);
         self.leave_group(held);

@@ -30,7 +30,6 @@ record! {
 }
 
 impl<P: Platform> Canonical<P> {
-    #[inline(always)]
     fn pointer(self) -> NonNull<FuncPtr> {
         let place = if self.got().is_aligned(2) { self.place() } else { self.got() - 1 };
         P::known(Descriptor::new(self.platform, place).pointer())
@@ -38,7 +37,6 @@ impl<P: Platform> Canonical<P> {
 }
 
 /// Whether the linker may have made a descriptor for a function. The loader takes none of its own addresses that way.
-#[inline(never)]
 pub(super) fn is_bound_by_linker<P: Platform>(function: Symbol<P>) -> bool {
     let (object, linker) = (function.object, function.object.linker());
     function.attributes().visibility() == STV_PROTECTED
@@ -47,7 +45,6 @@ pub(super) fn is_bound_by_linker<P: Platform>(function: Symbol<P>) -> bool {
 }
 
 /// The one pointer to a function, with `addend` added to its address.
-#[inline(never)]
 pub fn pointer_to<P: Platform>(held: Held, function: Symbol<P>, addend: u32) -> Result<NonNull<FuncPtr>> {
     let (links, code) = (Links::of(function.object), function.run_at() + addend);
     links
@@ -56,30 +53,26 @@ pub fn pointer_to<P: Platform>(held: Held, function: Symbol<P>, addend: u32) -> 
 }
 
 /// A pointer to code of the loader.
-#[inline(never)]
 pub fn pointer_to_own<P: Platform>(linker: Linker<P>, held: Held, code: Addr) -> Result<NonNull<FuncPtr>> {
     let loader = Links::of(linker.loader());
     loader.known_descriptor(code).map_or_else(|| loader.add_descriptor(held, code, false), Ok)
 }
 
-#[inline(always)]
 pub fn pointer_to_routine<P: Platform>(linker: Linker<P>, held: Held, routine: Routine) -> Result<FuncPtr> {
     Ok(pointer_to_own(linker, held, Addr::new(linker.platform.routine(routine)))?.get())
 }
 
 impl<P: Platform> Links<P> {
     /// One bucket to every 16 or so symbols, of which few ever need a descriptor.
-    #[inline(always)]
     fn bucket_count(self) -> NonZeroU32 {
         NonZeroU32::MIN | (self.elf().bucket_count() >> 3 | 2)
     }
 
-    #[inline(always)]
     fn bucket(self, index: u32) -> Cell<P, Option<Canonical<P>>> {
         Cell::at(self.platform, self.descriptors() + index * 4)
     }
 
-    #[inline(always)]
+    #[inline(always)] // A call would slow `dlsym`.
     fn known_descriptor(self, code: Addr) -> Option<NonNull<FuncPtr>> {
         if self.descriptors().is_null() {
             return None;
@@ -89,7 +82,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// Nothing says where the linker's descriptors are, but they lie with the GOT, and have been relocated.
-    #[inline(never)]
     fn linkers_descriptor(self, code: Addr) -> Option<Descriptor<P>> {
         let segment = self.elf().segment_holding(self.got().into())?;
         let (mut place, end) = (segment.data().align_up(4), segment.data() + segment.stored());
@@ -103,7 +95,6 @@ impl<P: Platform> Links<P> {
         None
     }
 
-    #[inline(never)]
     fn add_descriptor(self, held: Held, code: Addr, is_bound_by_linker: bool) -> Result<NonNull<FuncPtr>> {
         let count = self.bucket_count();
         if self.descriptors().is_null() {
@@ -121,7 +112,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// Frees the descriptors made since the object with this serial number was loaded.
-    #[inline(never)]
     pub fn free_descriptors(self, held: Held, since: u32) {
         if self.descriptors().is_null() {
             return;
@@ -143,7 +133,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// What `address` stands for, if it is a pointer to one of this object's functions.
-    #[inline(never)]
     pub fn described_by(self, _: Held, address: Addr) -> Option<Callee> {
         // The linker makes its own for functions that bind locally.
         if let Some(place) = self.elf().writable_words(address, Descriptor::<P>::SIZE) {

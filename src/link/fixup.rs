@@ -15,7 +15,6 @@ use crate::texts::Text;
 impl<P: Platform> Links<P> {
     /// Applies the list, which crt1 would otherwise do too late for preinit functions, for TLS images and for
     /// library constructors that call into the program. Other start-up code is left to do its own.
-    #[inline(never)]
     pub fn apply_fixups(self, held: Held, entry_point: Addr) -> Result<()> {
         let image = Image::of(self.object);
         let Some((mut entry, end)) = crt1::find_fixups(self.elf(), entry_point, self.got()) else {
@@ -37,7 +36,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// Where the program is entered, and the load map that it is given.
-    #[inline(always)]
     pub fn entry(self, held: Held, entry_point: Addr) -> Result<(Addr, LoadMap<P>)> {
         let own_map = Image::of(self.object).load_map();
         if !self.is(Marks::FIXED_UP) {

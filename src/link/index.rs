@@ -32,19 +32,16 @@ fields! {
 }
 
 impl<P: Platform> Index<P> {
-    #[inline(always)]
     fn objects(self) -> Array<P, Object<P>> {
         Array::at(self.platform, self.block() + self.entry_count() * 4, 0)
     }
 
-    #[inline(always)]
     fn size(self) -> u32 {
         (self.entry_count() + self.linker.object_count() + 1) * 4
     }
 
     /// The entry for a hash, or the empty one where it would go, and the hash's part of it. A GNU hash table
     /// does not keep the lowest bit.
-    #[inline(never)]
     fn entry(self, hash: u32) -> (Ram, u32) {
         let tag = (hash >> 1).wrapping_mul(0x9e37_79b1) & !PLACE_MASK;
         let mut position = tag >> 10;
@@ -59,7 +56,6 @@ impl<P: Platform> Index<P> {
     }
 
     /// Without the memory for it, lookups only take longer.
-    #[inline(never)]
     pub fn build(self, starting: Starting) {
         let linker = self.linker;
         if linker.object_count() < LEAST_OBJECTS {
@@ -94,7 +90,7 @@ impl<P: Platform> Index<P> {
     }
 
     /// Returns where in the global scope to start looking; `None` if no object has the name.
-    #[inline(always)]
+    #[inline(always)] // A call would slow every lookup.
     pub(super) fn begin_lookup(self, query: &Query<P>) -> Option<Object<P>> {
         self.set_lookups(self.lookups().wrapping_add(1));
         if self.block().is_null() {

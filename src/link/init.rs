@@ -13,14 +13,12 @@ use crate::process::{Guard, Held, Life};
 use crate::texts::Text;
 
 /// Linkers pad arrays with 0 and -1.
-#[inline(always)]
 fn is_padding(entry: Addr) -> bool {
     (entry + 1).get() <= 1
 }
 
 /// What an entry of an array leads to. It may have been bound to another object's function. One that C code wrote is
 /// a function pointer, and so a descriptor's address.
-#[inline(never)]
 fn callee_of<P: Platform>(held: Held, object: Object<P>, entry: Addr) -> Option<Callee> {
     if object.elf().has_code_at(entry) {
         return Callee::new(entry, Image::of(object).got());
@@ -34,7 +32,6 @@ fn callee_of<P: Platform>(held: Held, object: Object<P>, entry: Addr) -> Option<
 }
 
 /// Makes sure, after relocation, that an array only leads to code.
-#[inline(never)]
 pub fn check_array<P: Platform>(held: Held, object: Object<P>, array: Functions) -> Result<()> {
     if Links::of(object).awaits_fixups() {
         return Ok(());
@@ -48,14 +45,12 @@ pub fn check_array<P: Platform>(held: Held, object: Object<P>, array: Functions)
     Ok(())
 }
 
-#[inline(never)]
 pub fn check_arrays<P: Platform>(held: Held, object: Object<P>) -> Result<()> {
     check_array(held, object, object.elf().init_array())?;
     check_array(held, object, object.elf().fini_array())
 }
 
 /// Calls code with `argc`, `argv` and `envp`, as glibc does.
-#[inline(never)]
 pub fn call<P: Platform>(guard: &mut Guard, object: Object<P>, entry: Addr) {
     if !is_padding(entry)
         && let Some(callee) = callee_of(guard.held(), object, entry)
@@ -67,7 +62,6 @@ pub fn call<P: Platform>(guard: &mut Guard, object: Object<P>, entry: Addr) {
     }
 }
 
-#[inline(always)]
 pub fn run_preinit_array<P: Platform>(guard: &mut Guard, program: Object<P>, array: Functions) {
     for index in 0..array.size / 4 {
         let entry = program.platform.read(array.start + index * 4);
@@ -80,7 +74,6 @@ pub fn run_preinit_array<P: Platform>(guard: &mut Guard, program: Object<P>, arr
     }
 }
 
-#[inline(never)]
 pub fn run_init_array<P: Platform>(guard: &mut Guard, object: Object<P>) {
     let array = object.elf().init_array();
     for index in 0..array.size / 4 {
@@ -88,7 +81,6 @@ pub fn run_init_array<P: Platform>(guard: &mut Guard, object: Object<P>) {
     }
 }
 
-#[inline(never)]
 pub fn run_fini_array<P: Platform>(guard: &mut Guard, object: Object<P>) {
     let array = object.elf().fini_array();
     for index in (0..array.size / 4).rev() {
@@ -97,7 +89,6 @@ pub fn run_fini_array<P: Platform>(guard: &mut Guard, object: Object<P>) {
 }
 
 /// Does nothing if that has been begun before.
-#[inline(never)]
 pub fn initialise<P: Platform>(guard: &mut Guard, object: Object<P>) {
     if object.step_to(guard.held(), Life::Initialising) {
         Image::of(object).trace(Text::TraceInit);

@@ -54,7 +54,6 @@ struct Deferred<P> {
 }
 
 impl<P: Platform> Deferred<P> {
-    #[inline(never)]
     fn of(object: Object<P>, entry: Addr) -> Option<Self> {
         let (elf, relocation) = (object.elf(), Relocation { platform: object.platform, entry });
         let place = elf.writable(relocation.place(), Descriptor::<P>::SIZE)?.get();
@@ -70,7 +69,6 @@ impl<P: Platform> Deferred<P> {
         })
     }
 
-    #[inline(never)]
     fn callee(&self, function: Symbol<P>) -> Option<Callee> {
         Callee::new(function.run_at() + self.addend, Image::of(function.object).got())
     }
@@ -82,7 +80,6 @@ impl<P: Platform> Deferred<P> {
 
 /// Finds the callee of the descriptor that the relocation at `entry` is for. `None` means that there is none: that
 /// has been reported, and the process must end.
-#[inline(never)]
 pub(crate) fn bind<P: Platform>(linker: Linker<P>, entry: Addr) -> Option<Callee> {
     if let found @ Some(_) = bind_among_permanent(linker, entry) {
         return found;
@@ -103,7 +100,6 @@ pub(crate) fn bind<P: Platform>(linker: Linker<P>, entry: Addr) -> Option<Callee
 }
 
 /// The usual case needs no lock, since permanent objects never change and come first in every list.
-#[inline(always)]
 fn bind_among_permanent<P: Platform>(linker: Linker<P>, entry: Addr) -> Option<Callee> {
     let object = linker.find_permanent(|object| object.elf().relocations().holds(entry))?;
     if linker.log().traces(Trace::BINDINGS) || object.elf().is(Flags::SYMBOLIC) {
@@ -121,7 +117,6 @@ fn bind_among_permanent<P: Platform>(linker: Linker<P>, entry: Addr) -> Option<C
 }
 
 impl<P: Platform> Pool<P> {
-    #[inline(never)]
     fn publish(self, deferred: &Deferred<P>, callee: Callee) -> bool {
         loop {
             let taken = self.cursor();
@@ -140,7 +135,6 @@ impl<P: Platform> Pool<P> {
 }
 
 /// Gives the pool a block if it is empty. Without memory, calls still work, by being looked up each time.
-#[inline(never)]
 pub(crate) fn refill_pool<P: Platform>(linker: Linker<P>, held: Held) {
     const USED: u32 = POOL_BLOCK - 8;
     if Pool::of(linker).cursor().is_aligned(POOL_BLOCK)
@@ -150,7 +144,6 @@ pub(crate) fn refill_pool<P: Platform>(linker: Linker<P>, held: Held) {
     }
 }
 
-#[inline(never)]
 fn bind_anywhere<P: Platform>(linker: Linker<P>, held: Held, entry: Addr) -> Result<Callee> {
     let owner = linker.objects().find(|object| object.elf().relocations().holds(entry));
     let deferred = owner.and_then(|owner| Deferred::of(owner, entry));
@@ -192,7 +185,6 @@ fn find_and_hold<P: Platform>(held: Held, reference: Symbol<P>) -> Result<Option
 
 /// Reports each deferred function that nothing defines, except the one at `reported`.
 #[cold]
-#[inline(never)]
 pub(crate) fn report_missing_functions<P: Platform>(linker: Linker<P>, held: Held, reported: Addr) {
     for object in linker.objects().filter(|object| !object.has_reached(Life::Closed)) {
         let links = Links::of(object);

@@ -55,27 +55,22 @@ fields! {
 }
 
 impl<P: Platform> Links<P> {
-    #[inline(always)]
     pub fn is(self, any: Marks) -> bool {
         self.marks().intersects(any)
     }
 
-    #[inline(always)]
     pub(super) fn mark(self, marks: Marks) {
         self.set_marks(self.marks() | marks);
     }
 
-    #[inline(always)]
     pub(super) fn unmark(self, marks: Marks) {
         self.set_marks(self.marks().difference(marks));
     }
 
-    #[inline(always)]
     pub(super) fn elf(self) -> Elf<P> {
         self.object.elf()
     }
 
-    #[inline(always)]
     pub(super) fn got(self) -> Ram {
         Image::of(self.object).got()
     }
@@ -85,7 +80,6 @@ impl<P: Platform> Links<P> {
         self.elf().is(Flags::EXECUTABLE) && !self.is(Marks::FIXED_UP)
     }
 
-    #[inline(always)]
     pub fn scope(self) -> Array<P, Object<P>> {
         Array::at(self.platform, self.scope_list(), self.scope_count())
     }

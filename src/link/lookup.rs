@@ -10,7 +10,6 @@ use crate::process::{Held, Life};
 
 impl<P: Platform> Links<P> {
     /// The definition that a reference from this object means.
-    #[inline(never)]
     pub fn look_up(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         let first = Index::of(self.object.linker()).begin_lookup(query);
         if self.elf().is(Flags::SYMBOLIC)
@@ -30,7 +29,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// The first definition in this object's own scope; with `after`, the first one after that object.
-    #[inline(never)]
     pub fn find_in_scope(self, _: Held, query: &mut Query<P>, after: Option<Object<P>>) -> Option<Symbol<P>> {
         let mut members = self.scope();
         if let Some(after) = after {
@@ -39,13 +37,11 @@ impl<P: Platform> Links<P> {
         members.find_map(|member| member.elf().find_if_likely(query))
     }
 
-    #[inline(never)]
     fn includes(self, member: Object<P>) -> bool {
         self.scope().any(|each| each == member)
     }
 
     /// Looks in the scope of every opened object that this one is part of.
-    #[inline(never)]
     fn find_locally(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         // A group that dlclose has ended is gone, except for the members that are going with it.
         let is_usable = |root: &Object<P>| !root.has_reached(Life::Ended) || !self.is(Marks::IN_USE);
@@ -71,7 +67,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// What RTLD_NEXT means to this object.
-    #[inline(never)]
     pub fn find_next(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         if self.object.is_permanent() {
             return self.object.next_global()?.find_in_globals(held, query);

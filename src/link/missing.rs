@@ -10,7 +10,6 @@ use crate::texts::Text;
 const LONGEST_LIST: u32 = 720;
 
 #[cold]
-#[inline(never)]
 pub fn fail<P: Platform>(reference: Symbol<P>) -> Failed {
     reference.name().map_or(Failed, |name| reference.object.lacks_symbol(name, reference.version()))
 }
@@ -18,7 +17,6 @@ pub fn fail<P: Platform>(reference: Symbol<P>) -> Failed {
 /// Dooms the load, which goes on to find the others. A start prints a line for each. A dlopen has one message, and
 /// stops when that is full.
 #[cold]
-#[inline(never)]
 pub fn add<P: Platform>(reference: Symbol<P>, is_first_of_object: bool) -> Result<()> {
     let (object, log, name) = (reference.object, reference.object.log(), reference.name()?);
     let error = log.error();

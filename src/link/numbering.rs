@@ -11,7 +11,6 @@ use crate::texts::Text;
 
 impl<P: Platform> Links<P> {
     /// Settles the numbering, where a relocation depends on it.
-    #[inline(never)]
     pub(super) fn choose_numbering(self) -> Result<()> {
         let mut is_needed = false;
         for table in [self.elf().relocations(), self.elf().more_relocations()] {
@@ -28,7 +27,6 @@ impl<P: Platform> Links<P> {
 
     /// An ET_EXEC has no section symbols under either linker, so the rest of the process must agree.
     #[cold]
-    #[inline(never)]
     fn choose_without_types(self) -> Result<()> {
         let numbering = if self.elf().has_section_symbols() {
             Numbering::NEW
@@ -48,7 +46,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// The ABI's number for the type of one of its relocations.
-    #[inline(never)]
     pub(super) fn kind_of(self, relocation: Relocation<P>) -> u32 {
         self.numbering().standard(relocation.kind())
     }

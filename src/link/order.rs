@@ -25,7 +25,6 @@ impl<P: Platform> Sorter<P> {
         Self { stamp: begin_walk(linker, held), first: None, follows_bindings }
     }
 
-    #[inline(never)]
     fn visit(&mut self, root: Object<P>) {
         let mut current = self.descend(None, root);
         while let Some(object) = current {
@@ -40,7 +39,6 @@ impl<P: Platform> Sorter<P> {
     }
 
     /// Returns the object to go on with.
-    #[inline(always)]
     fn descend(&self, parent: Option<Object<P>>, child: Object<P>) -> Option<Object<P>> {
         let visit = Visit::of(child);
         if visit.stamp() == self.stamp {
@@ -52,7 +50,6 @@ impl<P: Platform> Sorter<P> {
         Some(child)
     }
 
-    #[inline(always)]
     fn next_edge(&self, object: Object<P>) -> Option<Object<P>> {
         let (image, index) = (Image::of(object), Visit::of(object).cursor());
         Visit::of(object).set_cursor(index + 1);
@@ -65,7 +62,6 @@ impl<P: Platform> Sorter<P> {
         }
     }
 
-    #[inline(never)]
     fn visit_backwards_from(&mut self, mut next: Option<Object<P>>) {
         while let Some(object) = next {
             self.visit(object);
@@ -74,7 +70,6 @@ impl<P: Platform> Sorter<P> {
     }
 
     /// Returns the list with `leader` at its front, which decides a cycle that it is part of.
-    #[inline(never)]
     fn finish(self, leader: Object<P>) -> Object<P> {
         if let Some(first) = self.first.filter(|first| *first != leader) {
             Visit::of(first).next_sorted_cell().unlink(leader, |each| Visit::of(each).next_sorted_cell());
@@ -95,7 +90,6 @@ impl Schedule {
     pub const EMPTY: Self = Self { list: Ram::NULL, count: 0 };
 
     /// For `root` and all it needs; for the program, for every object.
-    #[inline(never)]
     pub fn of<P: Platform>(held: Held, root: Object<P>) -> Result<Self> {
         let (linker, links) = (root.linker(), Links::of(root));
         let (mut sorter, mut count) = (Sorter::new(linker, held, false), links.scope_count());
@@ -119,19 +113,16 @@ impl Schedule {
         Ok(schedule)
     }
 
-    #[inline(always)]
     fn objects<P: Platform>(self, platform: P) -> Array<P, Object<P>> {
         Array::at(platform, self.list, self.count)
     }
 
     /// Also frees it.
-    #[inline(never)]
     pub fn run<P: Platform>(self, linker: Linker<P>, guard: &mut Guard) {
         self.objects(linker.platform).for_each(|object| initialise(guard, object));
         self.free(linker, guard.held());
     }
 
-    #[inline(always)]
     pub fn free<P: Platform>(self, linker: Linker<P>, held: Held) {
         linker.free(held, self.list, self.count * 4);
     }
@@ -139,7 +130,6 @@ impl Schedule {
 
 /// Every object in the order of finalisers, from `leader` on. An object goes before those it is bound to, unless
 /// DT_NEEDED says otherwise. The order lasts until an object is opened or closed.
-#[inline(always)]
 pub fn for_finalisers<P: Platform>(
     held: Held,
     leader: Object<P>,
@@ -152,7 +142,6 @@ pub fn for_finalisers<P: Platform>(
     })
 }
 
-#[inline(never)]
 fn sort_for_finalisers<P: Platform>(held: Held, leader: Object<P>) {
     let linker = leader.linker();
     let mut sorter = Sorter::new(linker, held, true);

@@ -27,7 +27,6 @@ pub struct OwnTls {
 impl OwnTls {
     pub const NONE: Self = Self { start: Addr::NULL, end: Addr::NULL, lowest: u32::MAX, highest: 0 };
 
-    #[inline(always)]
     pub fn note<P: Platform>(&mut self, relocation: Relocation<P>) {
         if self.start.is_null() {
             self.start = relocation.entry;
@@ -37,7 +36,6 @@ impl OwnTls {
             (relocation.skip(1).entry, self.lowest.min(addend), self.highest.max(addend));
     }
 
-    #[inline(never)]
     pub fn apply<P: Platform>(&self, held: Held, object: Object<P>) -> Result<()> {
         let (elf, platform) = (object.elf(), object.platform);
         let tcb = elf.tls_alignment();

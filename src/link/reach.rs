@@ -15,14 +15,12 @@ pub struct Reach<'a, P> {
 }
 
 impl<'a, P: Platform> Reach<'a, P> {
-    #[inline(always)]
     pub fn begin(linker: Linker<P>, held: Held<'a>) -> Self {
         linker.objects().for_each(|object| Links::of(object).unmark(Marks::IN_USE));
         Self { _held: held, pending: None }
     }
 
     /// Marks `root` and all that it leads to.
-    #[inline(never)]
     pub fn mark_from(&mut self, root: Object<P>) {
         self.enlist(root);
         while let Some(object) = self.pending {
@@ -38,7 +36,6 @@ impl<'a, P: Platform> Reach<'a, P> {
         }
     }
 
-    #[inline(never)]
     fn enlist(&mut self, object: Object<P>) {
         if !Links::of(object).is(Marks::IN_USE) {
             Links::of(object).mark(Marks::IN_USE);

@@ -57,7 +57,6 @@ struct Checked<P> {
 
 impl<P: Platform> Links<P> {
     /// `policy` is the most that may be deferred in a small object; `may_defer` allows all in a large one.
-    #[inline(never)]
     pub fn relocate(self, held: Held, mut policy: Policy, may_defer: bool) -> Result<()> {
         let (linker, count) = (self.object.linker(), self.elf().relocations().total());
         if self.elf().is(Flags::BIND_NOW) || linker.is(Mode::BIND_NOW) {
@@ -78,18 +77,15 @@ impl<P: Platform> Links<P> {
     }
 
     /// Fills the function pointers that had to wait until every object was relocated.
-    #[inline(always)]
     pub fn fill_awaited_pointers(self, held: Held) -> Result<()> {
         if self.is(Marks::AWAITS_POINTERS) { self.apply_tables(held, Policy::Now, true) } else { Ok(()) }
     }
 
-    #[inline(never)]
     fn apply_tables(self, held: Held, policy: Policy, is_for_pointers: bool) -> Result<()> {
         self.apply_table(held, self.elf().relocations(), policy, is_for_pointers)?;
         self.apply_table(held, self.elf().more_relocations(), Policy::Now, is_for_pointers)
     }
 
-    #[inline(never)]
     fn apply_table(
         self,
         held: Held,
@@ -116,7 +112,6 @@ impl<P: Platform> Links<P> {
     }
 
     /// Whether it is for a function pointer that is still null.
-    #[inline(always)]
     fn is_awaited(self, relocation: Relocation<P>) -> bool {
         relocation.kind() == self.numbering().function_pointer()
             && self.elf().word_linked_at(relocation.place()) == Some(0)
@@ -125,7 +120,6 @@ impl<P: Platform> Links<P> {
 
 impl<P: Platform> Relocator<'_, P> {
     /// Applies a relocation, and any run that it starts. Returns the next entry.
-    #[inline(always)]
     fn apply(&mut self, relocation: Relocation<P>) -> Result<Addr> {
         let (object, next) = (self.links.object, relocation.skip(1).entry);
         let (linked, info) = (relocation.place(), relocation.info());
@@ -161,7 +155,6 @@ impl<P: Platform> Relocator<'_, P> {
     }
 
     /// `None` for a symbol that is missing. Unless that is weak, the load is then failing.
-    #[inline(never)]
     fn definition(&mut self, info: u32, is_tls: bool) -> Result<Option<Symbol<P>>> {
         let (object, index) = (self.links.object, info >> 8);
         if index != self.last_index || index == 0 {
@@ -179,7 +172,6 @@ impl<P: Platform> Relocator<'_, P> {
         }
     }
 
-    #[inline(never)]
     fn fill_address(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (object, next) = (self.links.object, checked.relocation.skip(1));
         let base = self.definition(checked.info, false)?.map_or(Addr::NULL, Symbol::run_at);
@@ -191,7 +183,6 @@ impl<P: Platform> Relocator<'_, P> {
         Ok(runs::add_base(next, self.end, checked.info, base, &checked.segment.window(4)))
     }
 
-    #[inline(never)]
     fn fill_function_pointer(&mut self, checked: &Checked<P>) -> Result<()> {
         let pointer = match self.definition(checked.info, false)? {
             Some(function)
@@ -209,7 +200,6 @@ impl<P: Platform> Relocator<'_, P> {
         Ok(())
     }
 
-    #[inline(never)]
     fn fill_descriptor(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (elf, next) = (self.links.elf(), checked.relocation.skip(1));
         if self.policy == Policy::Now && self.links.looks_plainly() {
@@ -238,7 +228,6 @@ impl<P: Platform> Relocator<'_, P> {
         Ok(runs::defer(next, self.end, info_limit, code, &checked.segment.window(8)))
     }
 
-    #[inline(never)]
     fn fill_tls(&mut self, checked: &Checked<P>, is_descriptor: bool) -> Result<()> {
         let Checked { relocation, info, addend, place, .. } = *checked;
         let (object, platform) = (self.links.object, self.links.platform);

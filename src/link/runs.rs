@@ -16,12 +16,10 @@ use crate::platform::Platform;
 use crate::process::Held;
 
 /// Stores a word at any alignment: packed structures hold pointers too.
-#[inline(always)]
 pub fn put<P: Platform>(platform: P, place: Ram, value: impl ToWord) {
     put_word(platform, place, value.to_word());
 }
 
-#[inline(never)]
 fn put_word<P: Platform>(platform: P, place: Ram, value: u32) {
     if place.is_aligned(4) {
         return platform.put(place, value);
@@ -32,7 +30,7 @@ fn put_word<P: Platform>(platform: P, place: Ram, value: u32) {
 }
 
 /// Relocations with this very `info`, whose value is `base` plus the addend.
-#[inline(never)]
+#[inline(never)] // The loop needs every register.
 pub fn add_base<P: Platform>(
     mut next: Relocation<P>,
     end: Addr,
@@ -64,7 +62,7 @@ pub fn add_base<P: Platform>(
 }
 
 /// Relocations of one type whose `info` is below `info_limit`: each gets `stub` and its own address plus 1.
-#[inline(never)]
+#[inline(never)] // The loop needs every register.
 pub fn defer<P: Platform>(
     mut next: Relocation<P>,
     end: Addr,
@@ -91,7 +89,7 @@ pub fn defer<P: Platform>(
 
 /// Relocations of the type in `info` for calls to other objects, which are bound at once. `links` must look
 /// [plainly](Links::looks_plainly).
-#[inline(never)]
+#[inline(never)] // The loop needs every register.
 pub fn bind_calls<P: Platform>(
     held: Held,
     links: Links<P>,
@@ -117,7 +115,6 @@ pub fn bind_calls<P: Platform>(
 }
 
 /// Replaces the link-time pointer at `place`.
-#[inline(never)]
 pub fn translate_one<P: Platform>(image: Image<P>, place: Ram) {
     let linked = LinkAddr::new(Str::new(image.platform, place).four_bytes());
     put(image.platform, place, image.translate_pointer(linked));
@@ -125,7 +122,7 @@ pub fn translate_one<P: Platform>(image: Image<P>, place: Ram) {
 
 /// Entries of `STRIDE` bytes, .rofixup words or RELATIVE relocations, whose places hold link-time pointers
 /// into the first segment or into the window's own.
-#[inline(never)]
+#[inline(never)] // The loop needs every register.
 pub fn translate_in_place<P: Platform, const STRIDE: u32>(
     image: Image<P>,
     mut entry: Addr,

@@ -15,7 +15,6 @@ use crate::support::{Array, in_order};
 /// Filters of filters go no deeper, which also ends a circle of them.
 const DEEPEST_FILTER: u32 = 8;
 
-#[inline(never)]
 pub fn make_global<P: Platform>(held: Held, object: Object<P>) {
     place_in_order(object, Object::is_global, |each| object.linker().append_global(held, each));
 }
@@ -24,7 +23,6 @@ pub fn make_global<P: Platform>(held: Held, object: Object<P>) {
 ///
 /// A filter follows its filtees. libc follows the loader, whose dl functions then hide libc's, from libc too, while
 /// a program or a preloaded library can still wrap them.
-#[inline(always)]
 fn place_in_order<P: Platform>(
     object: Object<P>,
     is_placed: impl Fn(Object<P>) -> bool,
@@ -50,7 +48,6 @@ fn place_in_order<P: Platform>(
 
 impl<P: Platform> Links<P> {
     /// For an object that the dlopen of `root` has loaded.
-    #[inline(always)]
     pub fn join_group(self, _: Held, root: Object<P>, is_deep: bool) {
         self.set_group(Some(root));
         if is_deep {
@@ -58,13 +55,11 @@ impl<P: Platform> Links<P> {
         }
     }
 
-    #[inline(always)]
     pub fn leave_group(self, _: Held) {
         self.set_group(None);
     }
 
     /// Lists this object and all it needs, breadth first.
-    #[inline(never)]
     pub fn build_scope(self, held: Held) -> Result<()> {
         let mut queue =
             Queue { stamp: begin_walk(self.object.linker(), held), first: None, last: None, count: 0 };
@@ -87,7 +82,6 @@ impl<P: Platform> Links<P> {
         Ok(())
     }
 
-    #[inline(never)]
     pub fn free_scope(self, held: Held) {
         let size = self.scope_count() * 4;
         self.set_scope_count(0);
@@ -106,13 +100,11 @@ struct Queue<P> {
 }
 
 impl<P: Platform> Queue<P> {
-    #[inline(never)]
     fn add(&mut self, object: Object<P>) {
         let stamp = self.stamp;
         place_in_order(object, |each| Visit::of(each).stamp() == stamp, |each| self.add_one(each));
     }
 
-    #[inline(never)]
     fn add_one(&mut self, object: Object<P>) {
         let visit = Visit::of(object);
         if visit.stamp() != self.stamp {

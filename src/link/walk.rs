@@ -22,7 +22,6 @@ fields! {
 }
 
 /// Starts a walk; an object is visited when its stamp is the result.
-#[inline(always)]
 pub fn begin_walk<P: Platform>(linker: Linker<P>, _: Held) -> u32 {
     let walks = Walks::of(linker);
     walks.set_latest_stamp(walks.latest_stamp().wrapping_add(1));

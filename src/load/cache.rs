@@ -21,18 +21,15 @@ fields! {
 }
 
 impl<P: Platform> Cache<P> {
-    #[inline(always)]
     pub(super) fn is_mapped(self) -> bool {
         !self.start().is_null()
     }
 
-    #[inline(always)]
     fn contents(self) -> Contents<P> {
         Contents { platform: self.platform, start: self.start(), size: self.size() }
     }
 
     /// The path in the next entry for `name`, from entry `index` on.
-    #[inline(never)]
     pub(super) fn next_path(self, _: Held, name: Str<P>, index: &mut u32) -> Result<Option<Str<P>>> {
         if !self.was_tried() {
             self.map(name)?;
@@ -42,7 +39,6 @@ impl<P: Platform> Cache<P> {
     }
 
     /// Only a shortage is a failure, since searching without the cache might find another `library`.
-    #[inline(never)]
     fn map(self, library: Str<P>) -> Result<()> {
         let mapped = File::open(Str::constant(self.platform, Text::CachePath)).and_then(|file| {
             let size = file.info.size;
@@ -68,7 +64,6 @@ impl<P: Platform> Cache<P> {
         Ok(())
     }
 
-    #[inline(never)]
     fn unmap(self) {
         if self.is_mapped() {
             give_back(self.platform, self.start(), self.size());
@@ -77,7 +72,6 @@ impl<P: Platform> Cache<P> {
     }
 
     /// Ends a round of searches. The next one sees a new cache.
-    #[inline(always)]
     pub fn forget(self, _: Held) {
         self.unmap();
         self.set_was_tried(false);

@@ -25,7 +25,6 @@ const MOST_BYTES_READ: u32 = 16 << 10;
 type Proof = core::result::Result<Constants, Text>;
 
 /// The address of the same byte in its object's segment, if this is a constant's on the data bus.
-#[inline(never)]
 pub fn on_instruction_bus<P: Platform>(linker: Linker<P>, _: Held, address: Addr) -> Addr {
     for image in linker.objects().map(Image::of) {
         if let Some(range) = image.constants().filter(|range| range.holds(address)) {
@@ -37,13 +36,11 @@ pub fn on_instruction_bus<P: Platform>(linker: Linker<P>, _: Held, address: Addr
 
 impl<P: Platform> Image<P> {
     /// Its constants on the data bus, if they have been moved there.
-    #[inline(never)]
     pub fn constants(self) -> Option<Placement<InRam<P>>> {
         self.constants_map().map(|map| map.entry(map.count() - 1))
     }
 
     /// The run-time value of a bare pointer that the program will use. One past the constants' end is one of them.
-    #[inline(always)]
     pub fn translate_pointer(self, address: LinkAddr) -> Addr {
         match self.constants() {
             Some(range) if address - range.linked_at() <= range.size() => range.to_run(address),
@@ -52,7 +49,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// A string in this object's text, as the program should be given it.
-    #[inline(never)]
     pub fn for_reading(self, text: Str<P>) -> Str<P> {
         let segment = self
             .elf()
@@ -65,7 +61,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// As [`Image::move_constants`], for the program, whose file the kernel has read and we have not.
-    #[inline(never)]
     pub fn move_program_constants(self, held: Held) -> Result<()> {
         let linker = self.object.linker();
         let start = linker.scratch(held).bytes();
@@ -87,7 +82,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// Must come before relocation. Without proof of where the constants are, the object is left as it is.
-    #[inline(never)]
     pub(super) fn move_constants(self, held: Held, file: Option<&File<P>>, header: &Header) -> Result<()> {
         let tag = |tag| self.elf().tag(tag);
         let proof = match (self.recorded_section(), file) {
@@ -108,13 +102,11 @@ impl<P: Platform> Image<P> {
     }
 
     /// The index of the constants' section, if `pack` has recorded them.
-    #[inline(always)]
     fn recorded_section(self) -> Option<u32> {
         let word = self.elf().tag(rodata::DT_CONSTANTS_SECTION);
         (word & 0xffff == rodata::RECORD_VERSION).then_some(word >> 16)
     }
 
-    #[inline(never)]
     fn constants_from_sections(self, held: Held, file: &File<P>, header: &Header) -> Result<Proof> {
         let (linker, elf, sections) = (self.object.linker(), self.elf(), &header.sections);
         if sections.names >= sections.count || sections.size() > MOST_BYTES_READ {
@@ -133,7 +125,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// Where the data bus shows the constants; null if there is nothing to move.
-    #[inline(never)]
     fn data_bus_address(self, constants: &Constants) -> core::result::Result<Addr, Text> {
         let (elf, linked) = (self.elf(), LinkAddr::new(constants.start));
         if constants.size == 0 {
@@ -148,7 +139,6 @@ impl<P: Platform> Image<P> {
         Ok(if shift == 0 { Addr::NULL } else { start.get() - shift })
     }
 
-    #[inline(never)]
     fn record_constants(self, held: Held, constants: &Constants, start: Addr) -> Result<()> {
         let count = self.load_map().count();
         let block = self.object.allocate(held, LoadMap::<P>::size(count + 1))?.get();
@@ -163,7 +153,6 @@ impl<P: Platform> Image<P> {
 
     /// Takes the move back, before any relocation has used it.
     #[cold]
-    #[inline(never)]
     pub fn leave_constants(self, held: Held, reason: Text) {
         if self.constants_map().is_some() {
             self.free_constants_map(held);
@@ -173,7 +162,6 @@ impl<P: Platform> Image<P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn explain_slow_constants(self, reason: Text) {
         let reason = Str::constant(self.platform, reason);
         self.object.linker().trace(Trace::LIBS, Text::TraceSlowConstants, self.object.path(), reason, 0);

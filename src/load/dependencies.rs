@@ -9,7 +9,6 @@ use crate::process::{Held, Mode};
 use crate::texts::Text;
 
 /// Resolves the DT_NEEDED entries of `first` and of every later object, the ones that this adds included.
-#[inline(never)]
 pub fn load_dependencies<P: Platform>(held: Held, first: Object<P>) -> Result<()> {
     let linker = first.linker();
     for object in first.and_later() {
@@ -31,7 +30,6 @@ pub fn load_dependencies<P: Platform>(held: Held, first: Object<P>) -> Result<()
 }
 
 /// On `None` the reason is in the error buffer.
-#[inline(never)]
 pub fn load_needed<P: Platform>(held: Held, name: Str<P>, requester: Object<P>) -> Option<Object<P>> {
     let linker = requester.linker();
     let count = linker.object_count();
@@ -44,7 +42,6 @@ pub fn load_needed<P: Platform>(held: Held, name: Str<P>, requester: Object<P>) 
 }
 
 #[cold]
-#[inline(never)]
 fn miss_library<P: Platform>(linker: Linker<P>, name: Str<P>) -> Result<()> {
     if !linker.is(Mode::LIST) {
         return linker.carry_on();
@@ -62,13 +59,11 @@ fn miss_library<P: Platform>(linker: Linker<P>, name: Str<P>) -> Result<()> {
 }
 
 #[cold]
-#[inline(never)]
 pub fn list<P: Platform>(name: Str<P>, object: Object<P>) {
     object.log().print(STANDARD_OUTPUT, Text::ListFound, name, object.path(), object.elf().base());
 }
 
 /// Fails, or at start reports, for each version that a dependency lacks.
-#[inline(never)]
 pub fn check_needed_versions<P: Platform>(held: Held, object: Object<P>) -> Result<()> {
     let mut needs = object.elf().needs();
     while needs.advance()? {

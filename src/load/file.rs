@@ -18,7 +18,6 @@ use crate::texts::Text;
 impl<P: Platform> Request<P> {
     /// Loads the file whose path is in the scratch buffer. `None` means that the search may go on: there is no
     /// such file, or it is not one of ours and the reason is waiting in the error buffer.
-    #[inline(never)]
     pub(super) fn try_scratch_path(&self, held: Held) -> Result<Option<Object<P>>> {
         let (linker, scratch) = (self.linker, self.linker.scratch(held));
         let path = scratch.finish();
@@ -43,7 +42,6 @@ impl<P: Platform> Request<P> {
     }
 
     /// As [`Request::try_scratch_path`], for a file that is open.
-    #[inline(never)]
     pub fn load_file(&self, held: Held, file: &File<P>) -> Result<Option<Object<P>>> {
         let (linker, is_private) = (self.linker, self.purpose == Purpose::Private);
         if !file.info.is_regular {
@@ -81,7 +79,6 @@ impl<P: Platform> Request<P> {
         Ok(Some(image.object))
     }
 
-    #[inline(never)]
     fn new_object(&self, held: Held, info: &FileInfo) -> Result<Object<P>> {
         let linker = self.linker;
         let size = Object::<P>::SIZE + linker.scratch(held).length();
@@ -101,7 +98,6 @@ impl<P: Platform> Request<P> {
     }
 
     /// Returns false if the file is to be passed over.
-    #[inline(never)]
     fn fill(&self, held: Held, image: Image<P>, file: &File<P>, copies_text: bool) -> Result<bool> {
         let (linker, object) = (self.linker, image.object);
         let (start, read) = (linker.scratch(held).bytes(), file.info.size.min(FIRST_READ));
@@ -150,7 +146,6 @@ impl<P: Platform> Request<P> {
 impl<P: Platform> Image<P> {
     /// Reads the program headers into the heap, and returns where they are.
     #[cold]
-    #[inline(never)]
     fn copy_headers(self, held: Held, file: &File<P>, header: &Header) -> Result<Addr> {
         let (offset, size) = (header.table.get(), header.table_size());
         if size == 0 {
@@ -181,7 +176,6 @@ impl<P: Platform> Image<P> {
 }
 
 /// Moves the path in the scratch buffer to the heap, made absolute so that it outlasts a `chdir`.
-#[inline(never)]
 pub fn absolute_scratch_path<P: Platform>(linker: Linker<P>, held: Held) -> Option<Str<P>> {
     let scratch = linker.scratch(held);
     let given = linker.duplicate(held, scratch.finish(), scratch.length())?;

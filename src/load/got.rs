@@ -11,8 +11,8 @@ use crate::arch::xtensa::buses::Buses;
 use crate::arch::xtensa::relocation::Numbering;
 use crate::diagnostics::Result;
 use crate::elf::constants::{DT_PLTGOT, DT_RELACOUNT, R_XTENSA_NONE};
-use crate::elf::dynamic::Tags;
 use crate::elf::relocation::Relocations;
+use crate::elf::tags::Tags;
 use crate::libc::uclibc::Libc;
 use crate::memory::Memory;
 use crate::platform::Platform;
@@ -39,7 +39,6 @@ impl<P: Platform> Image<P> {
 
     /// The first `relative_count` relocations are passed over: none of those can leave a word zero, so
     /// [`Image::fill_spare_word`] will see their work.
-    #[inline(never)]
     fn judge_fourth_word(self, got: LinkAddr, relative_count: u32) -> Owns {
         let (elf, fourth) = (self.elf(), got + Got::BYTES);
         if elf.writable(got, Got::BYTES + 4).is_none() || self.platform.get(self.got() + Got::BYTES) != 0 {
@@ -59,7 +58,6 @@ impl<P: Platform> Image<P> {
 
     /// Gives the fourth word the text's displacement, if it is spare. Must come after relocation. `awaits_fixups` is
     /// for an ET_EXEC whose own start-up code has yet to apply `.rofixup`.
-    #[inline(never)]
     pub fn fill_spare_word(self, awaits_fixups: bool) {
         let (elf, word) = (self.elf(), self.got() + Got::BYTES);
         // A slot for a hidden weak symbol that nothing defines looks spare. But where libc has a short GOT, its own

@@ -83,62 +83,52 @@ fields! {
 
 impl<P: Platform> Backing<P> {
     /// Where it can be written, if it is in RAM.
-    #[inline(always)]
     pub(super) fn in_ram(self) -> Ram {
         buses::data_side(self.segment.run_at(), self.bus_distance())
     }
 
     /// For code that the kernel has put in RAM.
-    #[inline(always)]
     pub fn note_bus_distance(self, distance: u32) {
         self.set_bus_distance(distance);
     }
 
     /// Only for the ESP32-S3: how far below it the data bus shows it.
-    #[inline(never)]
     pub fn data_bus_shift(self) -> u32 {
         xtensa_fdpic_abi::buses::data_bus_shift(self.segment.run_at(), self.bus_distance())
     }
 }
 
 impl<P: Platform> Image<P> {
-    #[inline(always)]
     pub fn elf(self) -> Elf<P> {
         self.object.elf()
     }
 
     /// The map that follows its segments. The kernel's is the public one, for the files that the kernel mapped.
-    #[inline(always)]
     pub(super) fn own_load_map(self) -> LoadMap<P> {
         LoadMap::new(self.platform, self.elf().segments_end())
     }
 
     /// Its direct dependencies; `None` for one that a failing start did not find.
-    #[inline(always)]
     pub fn needed(self) -> Array<P, Option<Object<P>>> {
         Array::at(self.platform, self.needed_list(), self.needed_count())
     }
 
     /// Those of [`Image::needed`] that come before it in every scope. It stands in itself for an auxiliary one that
     /// is absent.
-    #[inline(always)]
     pub fn filtees(self) -> Array<P, Option<Object<P>>> {
         Array::at(self.platform, self.needed_list(), self.elf().filtee_count().min(self.needed_count()))
     }
 
-    #[inline(always)]
     pub(super) fn own(self, table: Owns) {
         self.set_owns(self.owns() | table);
     }
 
-    #[inline(always)]
     pub(super) fn set_identity(self, info: &FileInfo) {
         self.set_device(info.device);
         self.set_inode_low(info.inode[0]);
         self.set_inode_high(info.inode[1]);
     }
 
-    #[inline(always)]
     pub(super) fn is_file(self, info: &FileInfo) -> bool {
         self.inode_low() == info.inode[0]
             && self.inode_high() == info.inode[1]
@@ -146,7 +136,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// An `LD_DEBUG=libs` line about this object.
-    #[inline(never)]
     pub fn trace(self, text: Text) {
         self.object.linker().trace(Trace::LIBS, text, self.object.path(), self.elf().base(), self.got());
     }
@@ -162,13 +151,11 @@ impl<P: Platform> Image<P> {
     }
 
     /// For when the object that loaded it goes first.
-    #[inline(always)]
     pub fn forget_requester(self, _: Held) {
         self.set_loaded_by(None);
     }
 
     /// Forgets every other object. Doing so twice is harmless.
-    #[inline(never)]
     pub fn disconnect(self, held: Held) {
         let size = self.needed_count() * 4;
         self.set_needed_count(0);
@@ -180,7 +167,6 @@ impl<P: Platform> Image<P> {
 
     /// Gives back all that loading took, and the object itself, which must not be in the chain. Every field may still
     /// be 0, so this also undoes a failed load.
-    #[inline(never)]
     pub fn release(self, held: Held) {
         let (object, elf) = (self.object, self.elf());
         let free_copy = |table: Addr, size| object.free(held, Heap::<P>::block_at(table), size);
@@ -207,7 +193,6 @@ impl<P: Platform> Image<P> {
         object.free_block(held);
     }
 
-    #[inline(never)]
     pub(super) fn free_constants_map(self, held: Held) {
         if let Some(map) = self.constants_map() {
             self.object.free(held, map.place(), LoadMap::<P>::size(map.count()));

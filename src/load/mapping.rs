@@ -35,7 +35,6 @@ pub struct Mapper<'a, P> {
 }
 
 impl<P: Platform> Mapper<'_, P> {
-    #[inline(never)]
     pub fn map_segments(&mut self) -> Result<()> {
         let map = self.image.load_map();
         for (index, segment) in (0..).zip(self.image.elf().segments()) {
@@ -47,13 +46,11 @@ impl<P: Platform> Mapper<'_, P> {
         Ok(())
     }
 
-    #[inline(always)]
     fn buses(&self) -> Buses<P> {
         Buses::of(self.image.object.linker())
     }
 
     /// Returns false if the segment has to be read instead.
-    #[inline(never)]
     fn map_from_file(&mut self, segment: Segment<P>) -> Result<bool> {
         let may_share = !self.copies_text && segment.stored_at().get() / PAGE >= self.unshared_page;
         if segment.is_constant() && may_share && self.map_run(segment, Mapping::Data)? {
@@ -66,14 +63,12 @@ impl<P: Platform> Mapper<'_, P> {
     }
 
     /// How far from where a copy of the segment is written it will be used.
-    #[inline(never)]
     fn distance_for(&self, segment: Segment<P>) -> Result<u32> {
         let distance = if segment.is_code() { self.buses().code_distance() } else { Ok(0) };
         distance.map_err(|_| self.image.object.lacks_memory(PAGE))
     }
 
     /// Maps `first` together with the constant segments that continue it.
-    #[inline(never)]
     fn map_run(&mut self, first: Segment<P>, mut how: Mapping) -> Result<bool> {
         let (object, platform) = (self.image.object, self.image.platform);
         // `code` is one of the run that is, if any is.
@@ -122,7 +117,6 @@ impl<P: Platform> Mapper<'_, P> {
         Ok(true)
     }
 
-    #[inline(never)]
     fn read_into_heap(&self, segment: Segment<P>) -> Result<()> {
         let (object, size, linked) = (self.image.object, segment.size(), segment.linked_at());
         let mut alignment = segment.alignment();
@@ -145,7 +139,6 @@ impl<P: Platform> Mapper<'_, P> {
     }
 
     /// Clears what the file does not hold, through the address at which the segment can be written.
-    #[inline(never)]
     fn finish(&self, segment: Segment<P>) {
         let in_ram = Backing::of(segment).in_ram();
         if segment.stored() != segment.size() {
@@ -156,7 +149,6 @@ impl<P: Platform> Mapper<'_, P> {
         }
     }
 
-    #[inline(never)]
     fn is_aligned_at(&self, segment: Segment<P>, start: Addr) -> bool {
         let displacement = start - segment.linked_at().get();
         // Without section headers, a `p_align` of one page is only the linker's habit, and no reason to copy text.
@@ -173,7 +165,6 @@ impl<P: Platform> Mapper<'_, P> {
 
     /// The largest alignment of a section in the segment. `p_align` is a page whatever the contents are, but
     /// it is all there is to go by when the section headers are gone or make no sense.
-    #[inline(never)]
     fn needed_alignment(&self, segment: Segment<P>) -> u32 {
         let stated = segment.alignment();
         if stated <= MODEST_ALIGNMENT {
@@ -188,7 +179,6 @@ impl<P: Platform> Mapper<'_, P> {
 
 /// Whether the next segment belongs in the same mapping: it starts in this one's last page, or keeps its distance
 /// as in the file, on which code that reaches its constants may rely.
-#[inline(never)]
 fn is_continued<P: Platform>(segment: Segment<P>) -> bool {
     let next = segment.following();
     if !segment.is_constant() || !next.is_constant() {

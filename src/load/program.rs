@@ -27,7 +27,6 @@ fields! {
 impl<P: Platform> ProgramFile<P> {
     /// Links are followed if /proc is mounted. A search may have a path half built in the scratch buffer, so that is
     /// left alone.
-    #[inline(always)]
     fn locate(self, held: Held) -> Str<P> {
         if self.real_path().is_none() && !self.linker.is(Mode::COMMAND) {
             self.follow_link(held, Str::constant(self.platform, Text::OwnExecutable));
@@ -36,7 +35,6 @@ impl<P: Platform> ProgramFile<P> {
     }
 
     /// Takes the path from one of /proc's links.
-    #[inline(never)]
     fn follow_link(self, held: Held, link: Str<P>) {
         const SIZE: u32 = limits::PATH_LENGTH + 1;
         if let Some(buffer) = self.linker.take(held, SIZE, 8, 0).map(|buffer| buffer.get()) {
@@ -51,7 +49,6 @@ impl<P: Platform> ProgramFile<P> {
     }
 
     /// Lets a dlopen of the program's own file find the program.
-    #[inline(never)]
     pub fn identify(self, _: Held) {
         let program = self.linker.program();
         if !self.is_identified() && !program.elf().is(Flags::EXECUTABLE) {
@@ -69,7 +66,6 @@ impl<P: Platform> ProgramFile<P> {
 
     /// Makes a file that the loader has opened the program, as if the kernel had started it.
     #[cold]
-    #[inline(never)]
     pub(super) fn adopt(self, held: Held, program: Object<P>, header: &Header, file: &File<P>) -> Result<()> {
         let (linker, entry) = (self.linker, program.elf().translate(header.entry));
         if header.entry.is_null() || !program.elf().has_code_at(entry) {
@@ -89,7 +85,6 @@ impl<P: Platform> ProgramFile<P> {
 
 impl<P: Platform> Image<P> {
     /// Appends the folder of this object's file to the scratch buffer. False if that is not known.
-    #[inline(never)]
     pub fn push_origin(self, held: Held) -> bool {
         let linker = self.object.linker();
         let is_program = self.object == linker.program();

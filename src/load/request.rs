@@ -28,7 +28,6 @@ pub struct Request<P> {
 }
 
 /// The loaded object that answers to a name without a slash.
-#[inline(never)]
 pub fn find_by_name<P: Platform>(linker: Linker<P>, _: Held, name: Str<P>) -> Option<Object<P>> {
     let hash = gnu_hash(name).0;
     for object in linker.objects() {

@@ -21,7 +21,6 @@ part! {
 fields! { LibraryPath in linker::SEARCH { list: Option<Str<P>>, } }
 
 impl<P: Platform> LibraryPath<P> {
-    #[inline(always)]
     pub fn choose(self, _: Starting, list: Option<Str<P>>) {
         self.set_list(list);
     }
@@ -56,7 +55,6 @@ macro_rules! stop_if_settled {
 impl<P: Platform> Request<P> {
     /// The object for the name, loaded if need be. `None` means that no file would do, with the reason in the
     /// error buffer.
-    #[inline(never)]
     pub fn find(&self, held: Held) -> Found<P> {
         stop_if_settled!(self.find_by_own_name(held));
         let (linker, file_name) = (self.linker, self.name.base_name());
@@ -71,7 +69,6 @@ impl<P: Platform> Request<P> {
         Request { name: names::libc(linker.platform), ..*self }.find_by_own_name(held)
     }
 
-    #[inline(never)]
     fn find_by_own_name(&self, held: Held) -> Found<P> {
         let (linker, file_name) = (self.linker, self.name.base_name());
         let has_slash = file_name.address() != self.name.address();
@@ -110,7 +107,6 @@ impl<P: Platform> Request<P> {
 }
 
 impl<P: Platform> Search<'_, P> {
-    #[inline(always)]
     fn scratch(&self) -> Buffer<P> {
         self.request.linker.scratch(self.held)
     }
@@ -130,7 +126,6 @@ impl<P: Platform> Search<'_, P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn explain(&mut self, is_exact: bool) {
         let Request { linker, name, requester, .. } = *self.request;
         match requester {
@@ -148,7 +143,6 @@ impl<P: Platform> Search<'_, P> {
     }
 
     /// Stock's order, with DT_RPATH inherited as in glibc.
-    #[inline(never)]
     fn visit_places(&mut self) -> Found<P> {
         let Request { linker, requester, .. } = *self.request;
         let with_run_path = requester.filter(|requester| requester.elf().is(Flags::RUN_PATH));
@@ -192,7 +186,6 @@ impl<P: Platform> Search<'_, P> {
 
     /// Visits each folder of a list, in which `$ORIGIN` is the folder of `origin`. Colons separate them, and in
     /// LD_LIBRARY_PATH semicolons too.
-    #[inline(never)]
     fn visit_list(&mut self, list: Option<Str<P>>, origin: Object<P>) -> Found<P> {
         let Some(mut item) = list.filter(|list| !list.is_empty()) else { return Ok(None) };
         let is_variable =
@@ -217,7 +210,6 @@ impl<P: Platform> Search<'_, P> {
     }
 
     /// Puts `length` bytes of `text` in the scratch buffer. False if they need a value that cannot be had.
-    #[inline(never)]
     fn expand(&self, mut text: Str<P>, length: u32, origin: Option<Object<P>>) -> bool {
         let end = text.address() + length;
         loop {
@@ -241,7 +233,6 @@ impl<P: Platform> Search<'_, P> {
     /// Appends the value of the `$NAME` or `${NAME}` at `text`, or else just the dollar sign. Returns what follows, or
     /// `None` if there is no value.
     #[cold]
-    #[inline(never)]
     fn expand_token(&self, text: Str<P>, origin: Option<Object<P>>) -> Option<Str<P>> {
         let (linker, braces) = (self.request.linker, u32::from(text.skip(1).begins(b'{')));
         let (name, mut length) = (text.skip(1 + braces), 0);
@@ -264,7 +255,6 @@ impl<P: Platform> Search<'_, P> {
         Some(name.skip(length + braces))
     }
 
-    #[inline(never)]
     fn visit_scratch_folder(&mut self) -> Found<P> {
         let linker = self.request.linker;
         let scratch = self.scratch();
@@ -287,7 +277,6 @@ impl<P: Platform> Search<'_, P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn name_place(&mut self, place: Str<P>) {
         let error = self.request.linker.log().error();
         if let Some(separator) = self.separator.replace(Text::Comma) {

@@ -8,9 +8,9 @@ use crate::arch::xtensa::load_map::LoadMap;
 use crate::diagnostics::Result;
 use crate::elf::Flags;
 use crate::elf::constants::{DT_STRSZ, DT_STRTAB};
-use crate::elf::dynamic::Tags;
 use crate::elf::header::{Header, Places};
 use crate::elf::segment::Segment;
+use crate::elf::tags::Tags;
 use crate::handles::Str;
 use crate::libc::uclibc::names;
 use crate::memory::Memory;
@@ -21,7 +21,6 @@ use crate::texts::Text;
 
 impl<P: Platform> Image<P> {
     /// Makes room for the segments and the load map, in one block, and reads the program headers at `table`.
-    #[inline(never)]
     pub(super) fn read_program_headers(
         self,
         held: Held,
@@ -41,7 +40,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// The same for a file that the kernel has mapped. Its load map stays the object's, since ptrace reports that.
-    #[inline(never)]
     pub fn read_mapped_headers(self, held: Held, map: LoadMap<P>) -> Result<Places> {
         let damaged = || self.object.damaged(Text::ProgramHeaders);
         let (start, size) = (map.entry(0).run_at(), map.entry(0).size());
@@ -66,7 +64,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// Finds every table that the object will need, once its segments are in memory.
-    #[inline(never)]
     pub fn read_dynamic(self, held: Held, places: &Places) -> Result<()> {
         let (object, elf, mut tags) = (self.object, self.elf(), Tags::none());
         elf.read_tags(places, &mut tags)?;
@@ -95,7 +92,6 @@ impl<P: Platform> Image<P> {
 
     /// Where some strings are, in memory that no relocation can overwrite: patchelf moves strings to a writable
     /// segment, and those are copied to the heap.
-    #[inline(never)]
     fn lasting_strings(self, held: Held, linked: LinkAddr, size: u32, what: Text) -> Result<NonNull<Addr>> {
         let start = self.elf().string_table(linked, size, what)?;
         if self.elf().writable(linked, size).is_none() {
@@ -107,7 +103,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// The loader's path, as a program states it.
-    #[inline(always)]
     pub fn interpreter(self, held: Held, places: &Places) -> Result<Str<P>> {
         let strings =
             self.lasting_strings(held, places.interpreter, places.interpreter_size, Text::ProgramHeaders)?;
@@ -124,7 +119,6 @@ impl<P: Platform> Image<P> {
     }
 
     /// The entries of the list that have not been replaced by objects yet.
-    #[inline(always)]
     pub(super) fn needed_names(self) -> Array<P, Str<P>> {
         Array::at(self.platform, self.needed_list(), 0)
     }

@@ -24,12 +24,10 @@ fields! {
 
 impl<P: Platform> Linker<P> {
     /// Every object, in load order.
-    #[inline(always)]
     pub fn objects(self) -> impl Iterator<Item = Object<P>> {
         chain(self.first_cell(), Object::next_cell)
     }
 
-    #[inline(never)]
     pub(crate) fn append_to_chain(self, _: Held, object: Object<P>) {
         object.set_previous(self.last());
         match self.last() {
@@ -56,19 +54,16 @@ impl<P: Platform> Linker<P> {
     }
 
     /// The loaded object that has a run-time address in one of its segments.
-    #[inline(never)]
     pub(crate) fn object_holding(self, _: Held, address: Addr) -> Option<Object<P>> {
         self.objects().find(|object| object.elf().segment_holding(address).is_some())
     }
 
     /// The object that a call came from; the program if the code is in none.
-    #[inline(never)]
     pub(crate) fn caller_at(self, held: Held, return_address: Addr) -> Object<P> {
         self.object_holding(held, return_address).unwrap_or(self.program())
     }
 
     /// The first permanent object that will do. These never change, so this needs no lock.
-    #[inline(always)]
     pub(crate) fn find_permanent(self, will_do: impl Fn(Object<P>) -> bool) -> Option<Object<P>> {
         let mut object = self.program();
         while !will_do(object) {
@@ -80,18 +75,14 @@ impl<P: Platform> Linker<P> {
 
 impl<P: Platform> Object<P> {
     /// This object and those loaded after it.
-    #[inline(always)]
     pub(crate) fn and_later(self) -> impl Iterator<Item = Object<P>> {
         let mut previous: Option<Self> = None;
-        core::iter::from_fn(
-            #[inline(always)]
-            move || {
-                previous = Some(match previous {
-                    None => self,
-                    Some(object) => object.next()?,
-                });
-                previous
-            },
-        )
+        core::iter::from_fn(move || {
+            previous = Some(match previous {
+                None => self,
+                Some(object) => object.next()?,
+            });
+            previous
+        })
     }
 }

@@ -28,7 +28,6 @@ fields! {
 }
 
 impl<P: Platform> Linker<P> {
-    #[inline(always)]
     pub(crate) fn publish_to_debugger(self, _: Starting, breakpoint: FuncPtr, loader_got: Ram) {
         self.set_debug_version(1);
         self.set_debug_breakpoint(breakpoint);
@@ -43,7 +42,6 @@ impl<P: Platform> Linker<P> {
     }
 
     /// Tells a debugger that the chain is about to change, or with `None` that it is consistent again.
-    #[inline(never)]
     pub(crate) fn announce(self, _: Held, change: Change) {
         if self.debug_state() != change as u32 {
             self.set_debug_state(change as u32);

@@ -23,24 +23,20 @@ fields! {
 
 impl<P: Platform> Linker<P> {
     /// The global scope, in search order.
-    #[inline(always)]
     pub fn globals(self) -> impl Iterator<Item = Object<P>> {
         chain(self.first_cell(), Object::next_global_cell)
     }
 
-    #[inline(always)]
     pub(crate) fn begin_globals(self, _: Starting) {
         self.program().set_is_global(true);
         self.set_last_global(self.program());
     }
 
     /// Those that are global now stay so, in this order.
-    #[inline(always)]
     pub(crate) fn seal_globals(self, _: Starting) {
         self.set_last_permanent_global(self.last_global());
     }
 
-    #[inline(never)]
     pub(crate) fn append_global(self, _: Held, object: Object<P>) {
         if !object.is_global() {
             object.set_is_global(true);
@@ -49,7 +45,6 @@ impl<P: Platform> Linker<P> {
         }
     }
 
-    #[inline(never)]
     pub(crate) fn remove_global(self, _: Held, object: Object<P>) {
         if !object.is_global() {
             return;
@@ -65,13 +60,11 @@ impl<P: Platform> Linker<P> {
     }
 
     /// A symbol that the loader itself has to know about.
-    #[inline(never)]
     pub(crate) fn find_global(self, held: Held, name: Text) -> Option<Symbol<P>> {
         self.program().find_in_globals(held, &mut Query::known(self.platform, name))
     }
 
     /// The one lookup that needs no lock. It stops before any link that could change.
-    #[inline(always)]
     pub(crate) fn find_in_permanent_globals(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         let mut object = self.program();
         loop {
@@ -86,7 +79,6 @@ impl<P: Platform> Linker<P> {
 
 impl<P: Platform> Object<P> {
     /// The first definition in the global scope, from this object on.
-    #[inline(never)]
     pub(crate) fn find_in_globals(mut self, _: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         loop {
             if self.elf().may_define(query)

@@ -24,7 +24,6 @@ pub enum Life {
 
 impl Life {
     /// The first and the last of the stages from which an object can step to this one.
-    #[inline(always)]
     const fn follows(self) -> (Self, Self) {
         match self {
             Self::Staged | Self::Ready => (Self::Staged, Self::Staged),
@@ -41,13 +40,11 @@ impl Life {
 fields! { Object in object::LIFE { stage: u32, } }
 
 impl<P: Platform> Object<P> {
-    #[inline(always)]
     pub(crate) fn has_reached(self, stage: Life) -> bool {
         self.stage() >= stage as u32
     }
 
     /// Takes the step if the life cycle has it, and says whether it did.
-    #[inline(always)]
     pub(crate) fn step_to(self, _: Held, stage: Life) -> bool {
         let (first, last) = stage.follows();
         let is_allowed = (first as u32..=last as u32).contains(&self.stage());

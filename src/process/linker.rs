@@ -55,7 +55,6 @@ impl<P: Platform> Linker<P> {
     pub const SIZE: u32 = layout::linker::SIZE;
 
     /// Readies zeroed memory. The token says that there is no other thread yet.
-    #[inline(always)]
     pub(crate) fn begin(self) -> Starting {
         let prepared = |area: Area| self.buffer(area).prepare(area.size);
         prepared(layout::linker::SCRATCH);
@@ -64,72 +63,59 @@ impl<P: Platform> Linker<P> {
     }
 
     /// Finds the linker through the thread pointer, for code that is not given the loader's GOT.
-    #[inline(always)]
     pub fn of_this_thread(platform: P) -> Self {
         Self::new(platform, Tcb::current(platform).dtv() - DTV_START)
     }
 
     /// What every thread's TCB has as its DTV.
-    #[inline(always)]
     pub(crate) fn empty_dtv(self) -> Ram {
         self.place() + DTV_START
     }
 
-    #[inline(always)]
     pub(crate) fn log(self) -> Log<P> {
         Log::new(self.platform, self.place() + layout::linker::LOG.offset)
     }
 
     /// For a path, or for headers of a file.
-    #[inline(always)]
     pub(crate) fn scratch(self, _: Held) -> Buffer<P> {
         self.buffer(layout::linker::SCRATCH)
     }
 
-    #[inline(always)]
     fn buffer(self, area: Area) -> Buffer<P> {
         Buffer::new(self.platform, self.place() + area.offset)
     }
 
-    #[inline(always)]
     pub(crate) fn is(self, mode: Mode) -> bool {
         self.mode().intersects(mode)
     }
 
-    #[inline(always)]
     pub(crate) fn enter(self, _: Starting, mode: Mode) {
         self.set_mode(self.mode() | mode);
     }
 
-    #[inline(always)]
     pub(crate) fn leave(self, _: Starting, mode: Mode) {
         self.set_mode(self.mode().difference(mode));
     }
 
-    #[inline(always)]
     pub(crate) fn name_loader(self, _: Starting, loader: Object<P>) {
         self.set_loader(loader);
     }
 
-    #[inline(always)]
     pub(crate) fn name_program(self, _: Held, program: Object<P>) {
         self.set_program(program);
     }
 
     /// Whoever is finalising objects has to work out again which are in use.
-    #[inline(always)]
     pub(crate) fn note_change(self) {
         self.set_has_changed(true);
     }
 
-    #[inline(always)]
     pub(crate) fn forget_change(self, _: Held) {
         self.set_has_changed(false);
     }
 
     /// After something was found missing: a start reports it and looks for more, a dlopen stops.
     #[cold]
-    #[inline(never)]
     pub(crate) fn carry_on(self) -> Result<()> {
         if self.is(Mode::RUNNING) {
             return Err(Failed);
@@ -139,7 +125,6 @@ impl<P: Platform> Linker<P> {
     }
 
     /// A line of `LD_DEBUG` output, if its topic was asked for.
-    #[inline(always)]
     pub(crate) fn trace(
         self,
         topic: Trace,
@@ -154,7 +139,6 @@ impl<P: Platform> Linker<P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn print_trace(self, text: Text, first: u32, second: u32, third: u32) {
         // A signal handler must not write into a line that its thread has half built.
         if !self.is_interrupted() {

@@ -55,7 +55,6 @@ pub struct LoadLock {
 pub struct Loading<'a>(PhantomData<&'a LoadLock>);
 
 impl Guard {
-    #[inline(always)]
     pub fn held(&self) -> Held<'_> {
         Held(PhantomData)
     }
@@ -66,14 +65,12 @@ impl Starting {
         Self(())
     }
 
-    #[inline(always)]
     pub fn held(self) -> Held<'static> {
         Held(PhantomData)
     }
 }
 
 impl LoadLock {
-    #[inline(always)]
     pub fn loading(&self) -> Loading<'_> {
         Loading(PhantomData)
     }
@@ -82,7 +79,6 @@ impl LoadLock {
 impl<P: Platform> Linker<P> {
     /// Runs `action` under the state lock. Only a signal handler can find it already held by its own thread; it may
     /// then read the state, but the heap refuses it.
-    #[inline(always)]
     pub(crate) fn locked<T>(self, action: impl FnOnce(&mut Guard) -> T) -> T {
         self.lock();
         let result = action(&mut Guard(()));
@@ -91,7 +87,6 @@ impl<P: Platform> Linker<P> {
     }
 
     /// Lets go of the state lock for `action`, after which anything may have changed.
-    #[inline(always)]
     pub(crate) fn unlocked<T>(self, _: &mut Guard, action: impl FnOnce() -> T) -> T {
         self.unlock();
         let result = action();
@@ -99,7 +94,6 @@ impl<P: Platform> Linker<P> {
         result
     }
 
-    #[inline(never)]
     fn lock(self) {
         if self.only_thread() != 0 && self.state_lock_word() == 0 {
             self.set_state_lock_word(self.only_thread());
@@ -108,7 +102,7 @@ impl<P: Platform> Linker<P> {
         }
     }
 
-    #[inline(never)]
+    #[inline(never)] // Spares the path without threads a frame.
     fn lock_atomically(self) {
         // At exit, such threads are ended by a signal wherever they are. That must not be in the middle of a change.
         let [low, high] = if self.first_process() != 0 { self.platform.block_signals() } else { [0; 2] };
@@ -120,7 +114,7 @@ impl<P: Platform> Linker<P> {
         }
     }
 
-    #[inline(never)]
+    #[inline(never)] // Spares the path without threads a frame.
     fn unlock_atomically(self) {
         let mask = [self.mask_low(), self.mask_high()];
         self.state_lock().release();
@@ -129,7 +123,6 @@ impl<P: Platform> Linker<P> {
         }
     }
 
-    #[inline(never)]
     fn unlock(self) {
         match self.interruptions() {
             0 if self.only_thread() != 0 => self.set_state_lock_word(0),
@@ -138,50 +131,42 @@ impl<P: Platform> Linker<P> {
         }
     }
 
-    #[inline(always)]
     pub(crate) fn is_interrupted(self) -> bool {
         self.interruptions() != 0
     }
 
     /// The state lock is let go while waiting, since it has to be taken second.
-    #[inline(always)]
     pub(crate) fn take_load_lock(self, guard: &mut Guard) -> LoadLock {
         LoadLock { is_outermost: self.unlocked(guard, || self.wait_for(self.load_lock())) }
     }
 
     /// `None` if any thread has it, this one included.
-    #[inline(always)]
     pub(crate) fn try_load_lock(self) -> Option<LoadLock> {
         self.load_lock().try_acquire(self.owner()).then_some(LoadLock { is_outermost: true })
     }
 
-    #[inline(always)]
     pub(crate) fn release_load_lock(self, lock: LoadLock) {
         if lock.is_outermost {
             release(self.load_lock());
         }
     }
 
-    #[inline(always)]
     pub(crate) fn holds_load_lock(self) -> bool {
         self.holds(self.load_lock())
     }
 
     /// Tells the locks of a new thread. `pointer` is null unless it is the first.
-    #[inline(always)]
     pub(crate) fn note_thread(self, _: Held, pointer: Ram) {
         self.set_only_thread(pointer.get());
     }
 
     /// Tells the locks that threads will come unannounced, each as a process of its own.
-    #[inline(always)]
     pub(crate) fn expect_unannounced_threads(self, _: Starting) {
         self.set_only_thread(0);
         self.set_first_process(self.platform.process_id());
     }
 
     /// The current thread, as the locks know it.
-    #[inline(never)]
     fn owner(self) -> Owner {
         match self.first_process() {
             0 => Owner::thread(thread_pointer(self.platform)),
@@ -189,28 +174,23 @@ impl<P: Platform> Linker<P> {
         }
     }
 
-    #[inline(never)]
     fn wait_for(self, lock: Lock<P>) -> bool {
         lock.acquire(self.owner())
     }
 
-    #[inline(never)]
     fn holds(self, lock: Lock<P>) -> bool {
         lock.is_held_by(self.owner())
     }
 
-    #[inline(always)]
     fn load_lock(self) -> Lock<P> {
         Lock::at(self.platform, self.load_lock_word_cell().place)
     }
 
-    #[inline(always)]
     fn state_lock(self) -> Lock<P> {
         Lock::at(self.platform, self.state_lock_word_cell().place)
     }
 }
 
-#[inline(never)]
 fn release<P: Platform>(lock: Lock<P>) {
     lock.release();
 }
@@ -220,18 +200,15 @@ fn release<P: Platform>(lock: Lock<P>) {
 pub struct WriterLock<P>(Lock<P>);
 
 impl<P: Platform> WriterLock<P> {
-    #[inline(always)]
     pub fn at(platform: P, word: Ram) -> Self {
         Self(Lock::at(platform, word))
     }
 
-    #[inline(always)]
     pub fn is_mine(self, linker: Linker<P>) -> bool {
         linker.holds(self.0)
     }
 
     /// Runs `action` with the lock. `None` if that would mean waiting with the load lock held, which could deadlock.
-    #[inline(always)]
     pub fn hold<T>(
         self,
         linker: Linker<P>,

@@ -35,7 +35,6 @@ fields! {
 }
 
 impl<P: Platform> Linker<P> {
-    #[inline(never)]
     pub(crate) fn new_object(self, held: Held, path: Str<P>) -> Option<Object<P>> {
         let object = Object::new(self.platform, self.take_zeroed(held, Object::<P>::SIZE)?.get());
         self.set_serial(self.serial().wrapping_add(1));
@@ -52,39 +51,32 @@ impl<P: Platform> Linker<P> {
 impl<P: Platform> Object<P> {
     pub const SIZE: u32 = layout::object::SIZE;
 
-    #[inline(always)]
     pub(crate) fn linker(self) -> Linker<P> {
         Linker::new(self.platform, self.log().place() - layout::linker::LOG.offset)
     }
 
-    #[inline(always)]
     pub(crate) fn elf(self) -> Elf<P> {
         Elf::of(self)
     }
 
-    #[inline(always)]
     pub(crate) fn has(self, any: Traits) -> bool {
         self.traits().intersects(any)
     }
 
-    #[inline(always)]
     pub(crate) fn is_permanent(self) -> bool {
         self.has(Traits::PERMANENT)
     }
 
-    #[inline(always)]
     pub(crate) fn acquire(self, _: Held, traits: Traits) {
         self.set_traits(self.traits() | traits);
     }
 
     /// Whether a request for a library may be answered with this object.
-    #[inline(always)]
     pub(crate) fn is_shareable(self) -> bool {
         !self.has(Traits::PRIVATE) && !self.has_reached(Life::Closed)
     }
 
     /// The last step of a release. Its path must be on the heap.
-    #[inline(always)]
     pub(crate) fn free_block(self, held: Held) {
         self.linker().free_string(held, self.path());
         self.free(held, self.place(), Self::SIZE);

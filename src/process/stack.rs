@@ -31,14 +31,12 @@ fields! {
 }
 
 impl<P: Platform> Linker<P> {
-    #[inline(always)]
     pub(crate) fn adopt_stack(self, _: Starting, stack: Ram) {
         self.set_stack(stack);
         self.find_vectors();
     }
 
     /// It is called again whenever they have been edited.
-    #[inline(never)]
     fn find_vectors(self) {
         let platform = self.platform;
         self.set_environment(self.stack() + 8 + self.argument_count() * 4);
@@ -62,7 +60,6 @@ impl<P: Platform> Linker<P> {
 
     /// Before Linux 6.9, `AT_EXECFN` without an MMU is an offset into the kernel's own copy of the strings. The path
     /// is on the stack all the same, after the last of them and at that offset in its page.
-    #[inline(never)]
     pub(crate) fn mend_executed_path(self, starting: Starting) {
         let (given, variables_end) = (self.auxiliary(AT_EXECFN), self.auxv_start() - 4);
         let last = if variables_end == self.environment() { variables_end - 8 } else { variables_end - 4 };
@@ -74,49 +71,40 @@ impl<P: Platform> Linker<P> {
         }
     }
 
-    #[inline(always)]
     pub(crate) fn argument_count(self) -> u32 {
         self.platform.get(self.stack())
     }
 
-    #[inline(always)]
     pub(crate) fn arguments(self) -> Ram {
         self.stack() + 4
     }
 
-    #[inline(never)]
     pub(crate) fn argument(self, index: u32) -> Option<Str<P>> {
         if index < self.argument_count() { self.string_at(self.arguments() + index * 4) } else { None }
     }
 
     /// An entry of the arguments or of the environment.
-    #[inline(always)]
     pub(crate) fn string_at(self, entry: Ram) -> Option<Str<P>> {
         Cell::at(self.platform, entry).get()
     }
 
-    #[inline(always)]
     fn auxv_entry(self, kind: u32) -> Ram {
         self.place() + layout::exports::AUXV_TABLE.offset + kind * 8
     }
 
     /// 0 if the kernel did not give it.
-    #[inline(always)]
     pub(crate) fn auxiliary(self, kind: u32) -> u32 {
         self.platform.get(self.auxv_entry(kind) + 4)
     }
 
-    #[inline(always)]
     pub(crate) fn auxiliary_string(self, kind: u32) -> Option<Str<P>> {
         Word::from_word(self.platform, self.auxiliary(kind))
     }
 
-    #[inline(always)]
     pub(crate) fn change_auxiliary(self, _: Held, kind: u32, value: impl ToWord) {
         self.replace_auxiliary(kind, value.to_word());
     }
 
-    #[inline(never)]
     fn replace_auxiliary(self, kind: u32, value: u32) {
         let mut entry = self.auxv_start();
         while let found @ 1.. = self.platform.get(entry) {
@@ -130,7 +118,6 @@ impl<P: Platform> Linker<P> {
 
     /// Removes an argument or a variable. All that follows moves down, since libc finds each vector after the
     /// one before.
-    #[inline(never)]
     pub(crate) fn remove_from_stack(self, _: Starting, mut entry: Ram) {
         let platform = self.platform;
         if entry < self.environment() {

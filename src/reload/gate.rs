@@ -61,23 +61,19 @@ impl<P: Platform> Module<P> {
         }
     }
 
-    #[inline(never)]
     fn change_gate(self, from: u32, to: u32) -> bool {
         self.platform.exchange(self.gate_cell().place, from, to) == from
     }
 
-    #[inline(always)]
     fn wait_while(self, gate: u32) {
         self.platform.wait(self.gate_cell().place.get(), gate);
     }
 
-    #[inline(always)]
     fn wake_all(self) {
         self.platform.wake_all(self.gate_cell().place.get());
     }
 
     /// Returns when no caller is inside. The state lock must not be held.
-    #[inline(never)]
     pub(super) fn shut_gate(self) {
         loop {
             let gate = self.gate();
@@ -91,7 +87,6 @@ impl<P: Platform> Module<P> {
         }
     }
 
-    #[inline(never)]
     pub(super) fn open_gate(self) {
         while let gate = self.gate()
             && !self.change_gate(gate, gate & !SHUT)

@@ -44,24 +44,20 @@ part! { pub struct Modules(linker: Linker); }
 fields! { Modules in linker::MODULES { newest: Option<Module<P>>, } }
 
 impl<P: Platform> Module<P> {
-    #[inline(always)]
     pub(super) fn writer(self) -> WriterLock<P> {
         WriterLock::at(self.platform, self.writer_word_cell().place)
     }
 
-    #[inline(always)]
     fn size(count: u32) -> u32 {
         Self::SIZE + count * Entry::<P>::SIZE
     }
 
-    #[inline(always)]
     fn entries(self) -> impl Iterator<Item = Entry<P>> {
         (0..self.count()).map(move |index| Entry::new(self.platform, self.place() + Self::size(index)))
     }
 
     /// Finds every symbol in the new version, before its constructors run. Its dependencies do not count, or a
     /// forgotten `read` would be libc's. With the writer lock it is asked again, to note them, and cannot fail.
-    #[inline(never)]
     pub(super) fn find_symbols(self, held: Held, version: Object<P>, is_writer: bool) -> Result<()> {
         for entry in self.entries() {
             let name = entry.name().ok_or(Failed)?;
@@ -79,7 +75,6 @@ impl<P: Platform> Module<P> {
     }
 
     /// The gate is shut, and the symbols of `new` have been noted.
-    #[inline(always)]
     pub(super) fn fill_slots(self, new: Option<Object<P>>) {
         self.entries().for_each(|entry| self.platform.put(entry.slot(), new.map_or(0, |_| entry.coming())));
         self.set_current(new);
@@ -88,12 +83,10 @@ impl<P: Platform> Module<P> {
 
 impl<P: Platform> Modules<P> {
     #[cold]
-    #[inline(never)]
     pub(super) fn refuse(self, reason: Text) -> Failed {
         self.linker.log().fail(Str::constant(self.platform, Text::Hotreload), reason, 0, 0)
     }
 
-    #[inline(always)]
     pub fn register(self, held: Held, table: Addr, count: u32) -> Result<Module<P>> {
         if count > limits::RELOAD_SYMBOLS
             || (count != 0 && table.is_null())
@@ -117,13 +110,11 @@ impl<P: Platform> Modules<P> {
     }
 
     /// The module that a caller's pointer stands for.
-    #[inline(always)]
     pub(super) fn find(self, _: Held, pointer: u32) -> Result<Module<P>> {
         let found = chain(self.newest_cell(), Module::next_cell).find(|module| module.to_word() == pointer);
         found.ok_or_else(|| self.refuse(Text::BadModule))
     }
 
-    #[inline(always)]
     pub(super) fn forget(self, held: Held, module: Module<P>) {
         self.newest_cell().unlink(module, Module::next_cell);
         self.linker.free(held, module.place(), Module::<P>::size(module.count()));

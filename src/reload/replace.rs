@@ -17,7 +17,6 @@ use crate::texts::Text;
 use crate::tls::Caller;
 
 /// `module` is the caller's pointer, which is checked.
-#[inline(never)]
 pub fn hotreload<P: Platform>(linker: Linker<P>, module: u32, source: Source, caller: Addr) -> u32 {
     let status = answer(linker, FAILURE, |guard| {
         let wish = Wish { linker, module: Modules::of(linker).find(guard.held(), module)?, caller };
@@ -32,7 +31,6 @@ pub fn hotreload<P: Platform>(linker: Linker<P>, module: u32, source: Source, ca
 
 impl<P: Platform> Wish<P> {
     /// Refuses a reload that would wait for this very thread, or begin again without end.
-    #[inline(always)]
     fn admit(&self, held: Held) -> Result<()> {
         let Self { linker, module, caller } = *self;
         if linker.is_interrupted()
@@ -46,7 +44,6 @@ impl<P: Platform> Wish<P> {
         Ok(())
     }
 
-    #[inline(never)]
     fn replace(&self, guard: &mut Guard, source: Source) -> Result<()> {
         let new = match source {
             Source::Unregister => None,
@@ -64,7 +61,6 @@ impl<P: Platform> Wish<P> {
         swapped.map(drop)
     }
 
-    #[inline(always)]
     fn change<T>(&self, guard: &mut Guard, action: impl FnOnce(&mut Guard, Loading) -> T) -> T {
         with_load_lock(self.linker, guard, |guard, loading| {
             self.module.set_is_changing(true);
@@ -75,7 +71,6 @@ impl<P: Platform> Wish<P> {
     }
 
     /// Returns the version that was current.
-    #[inline(never)]
     fn swap_as_writer(&self, guard: &mut Guard, new: Option<Object<P>>) -> Result<Option<Object<P>>> {
         let Self { linker, module, .. } = *self;
         let swapped = module.writer().hold(linker, guard, |guard| {
@@ -89,7 +84,6 @@ impl<P: Platform> Wish<P> {
 }
 
 /// Makes `new` the current version. False if its restore hook refuses.
-#[inline(always)]
 fn swap<P: Platform>(module: Module<P>, new: Option<Object<P>>) -> bool {
     module.shut_gate();
     let is_accepted = new.is_none_or(|new| {
@@ -104,7 +98,6 @@ fn swap<P: Platform>(module: Module<P>, new: Option<Object<P>>) -> bool {
 }
 
 /// Returns 0 if the object has no such function.
-#[inline(never)]
 fn call_hook<P: Platform>(version: Object<P>, name: Text, argument: u32) -> u32 {
     let hook = Callee::new(version.elf().known_function(name), Image::of(version).got());
     hook.map_or(0, |hook| hook.call(version.platform, argument, 0, 0))

@@ -32,7 +32,6 @@ pub struct Wish<P> {
 }
 
 impl<P: Platform> Wish<P> {
-    #[inline(never)]
     pub fn open(&self, guard: &mut Guard, loading: Loading, source: Source) -> Result<Object<P>> {
         let platform = self.linker.platform;
         match source {
@@ -60,7 +59,6 @@ impl<P: Platform> Wish<P> {
         }
     }
 
-    #[inline(never)]
     fn open_descriptor(
         &self,
         guard: &mut Guard,
@@ -74,7 +72,6 @@ impl<P: Platform> Wish<P> {
         }
     }
 
-    #[inline(never)]
     fn open_file(
         &self,
         guard: &mut Guard,

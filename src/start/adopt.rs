@@ -17,7 +17,6 @@ use crate::support::give_back;
 use crate::texts::Text;
 
 impl<P: Platform> Start<P> {
-    #[inline(never)]
     pub(super) fn adopt_loader(self, map: LoadMap<P>) -> Result<()> {
         let (linker, held, executed) = (self.linker, self.held(), self.executed_path());
         linker.start_heap(held);
@@ -33,7 +32,6 @@ impl<P: Platform> Start<P> {
     }
 
     /// The path that the kernel opened.
-    #[inline(always)]
     fn executed_path(self) -> Str<P> {
         let name = self.log().program_name();
         let Some(executed) = self.linker.auxiliary_string(AT_EXECFN) else { return name };
@@ -44,7 +42,6 @@ impl<P: Platform> Start<P> {
     }
 
     /// The first segment has been received, and `is_in_ram` is what that found.
-    #[inline(never)]
     pub(super) fn adopt_program(self, map: LoadMap<P>, is_in_ram: bool) -> Result<()> {
         let (linker, held) = (self.linker, self.held());
         // Until now the loader has gone by the path that the kernel was asked to run.
@@ -79,14 +76,12 @@ impl<P: Platform> Start<P> {
     }
 
     /// Readies a segment that the kernel has mapped. Returns whether it is RAM on the instruction bus.
-    #[inline(never)]
     pub(super) fn receive_segment(self, map: LoadMap<P>, index: u32) -> bool {
         let (entry, lead) = (map.entry(index), map.entry(index).linked_at().in_page());
         let mapping = entry.run_at() - lead;
         Buses::of(self.linker).receive_code(mapping, lead.wrapping_add(entry.size())) != mapping
     }
 
-    #[inline(never)]
     fn new_adopted(self, path: Str<P>) -> Result<Image<P>> {
         let object = self.linker.new_object(self.held(), path);
         object.map(Image::of).ok_or_else(|| self.log().fail(path, Text::NoMemory, Object::<P>::SIZE, 0))

@@ -27,7 +27,6 @@ impl<P: Platform> Start<P> {
     /// Loads the program, and leaves the stack as if the kernel had started it. Breaks with an exit status if
     /// there is nothing more to do.
     #[cold]
-    #[inline(never)]
     pub(super) fn read_command_line(self) -> Result<ControlFlow<u32>> {
         let command = self.log().program_name();
         let say = |file: u32, text: Text, detail: u32, status: u32| {
@@ -72,7 +71,6 @@ impl<P: Platform> Start<P> {
     }
 
     /// Drops the first argument, and returns the next.
-    #[inline(never)]
     fn shift_arguments(self) -> Option<Str<P>> {
         self.linker.argument(0)?;
         self.linker.remove_from_stack(self.starting, self.linker.arguments());

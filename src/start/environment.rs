@@ -24,7 +24,6 @@ const UNSAFE_VARIABLE_COUNT: u32 = 11;
 
 impl<P: Platform> Start<P> {
     /// Breaks with an exit status if there is nothing more to do.
-    #[inline(never)]
     pub(super) fn read_environment(self) -> ControlFlow<u32> {
         let mut entry = self.linker.environment();
         while let Some(variable) = self.linker.string_at(entry) {
@@ -53,7 +52,6 @@ impl<P: Platform> Start<P> {
     }
 
     /// `setting` is what follows `LD_`.
-    #[inline(never)]
     fn read_variable(self, setting: Str<P>) {
         let separator = setting.skip(setting.item_length());
         if !separator.begins(b'=') {
@@ -98,7 +96,6 @@ impl<P: Platform> Start<P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn open_trace_file(self, prefix: Str<P>) {
         self.scratch().cleared().push_str(prefix);
         self.scratch().format(Text::TraceFileSuffix, self.platform.process_id(), 0, 0);

@@ -72,7 +72,6 @@ pub fn start<P: Platform>(platform: P, boot: &Boot) -> Outcome {
 
 impl<P: Platform> Start<P> {
     /// Without a map for the loader, it was run as a command, and is itself the kernel's program.
-    #[inline(always)]
     fn launch(self, stack: Ram, program_map: LoadMap<P>, loader_map: Option<LoadMap<P>>) -> Result<Outcome> {
         let (linker, buses) = (self.linker, Buses::of(self.linker));
         linker.adopt_stack(self.starting, stack);
@@ -108,7 +107,6 @@ impl<P: Platform> Start<P> {
         self.initialise(preinit)
     }
 
-    #[inline(never)]
     fn load_libraries(self) -> Result<()> {
         let (linker, held) = (self.linker, self.held());
         // libc runs the program's own initialisers.
@@ -130,14 +128,12 @@ impl<P: Platform> Start<P> {
     }
 
     /// Returns the exit status. ldd has succeeded once it has said what is missing.
-    #[inline(always)]
     fn finish_list(self) -> u32 {
         let loader = self.linker.loader();
         load::list(loader.elf().soname().unwrap_or(loader.path()), loader);
         if self.log().is_failing() && self.linker.is(Mode::VERIFY) { FAILURE_STATUS } else { 0 }
     }
 
-    #[inline(never)]
     fn link_libraries(self, preinit: Functions) -> Result<()> {
         let (linker, held, program) = (self.linker, self.held(), self.linker.program());
         // Without a library, the symbols that it has would drown the message about it.
@@ -168,7 +164,6 @@ impl<P: Platform> Start<P> {
         init::check_array(held, program, preinit)
     }
 
-    #[inline(never)]
     fn initialise(self, preinit: Functions) -> Result<Outcome> {
         let (linker, held, program) = (self.linker, self.held(), self.linker.program());
         let libc = Libc::of(linker);

@@ -13,7 +13,6 @@ use crate::support::File;
 use crate::texts::Text;
 
 impl<P: Platform> Start<P> {
-    #[inline(never)]
     pub(super) fn load_preloads(self) {
         for list in [self.preload(), self.command_preload()].into_iter().flatten() {
             self.preload_list(list, false);
@@ -30,7 +29,6 @@ impl<P: Platform> Start<P> {
     }
 
     /// For `LD_DEBUG=crash`. It needs no other library, and is loaded last, so that it is initialised first.
-    #[inline(always)]
     pub(super) fn load_crash_library(self) {
         let name = || Str::constant(self.platform, Text::CrashLibrary);
         if self.log().traces(Trace::CRASH)
@@ -42,7 +40,6 @@ impl<P: Platform> Start<P> {
 
     /// Closes the file.
     #[cold]
-    #[inline(never)]
     fn preload_from_file(self, file: &File<P>, path: Str<P>) -> Result<()> {
         let size = file.info.size;
         let block = match file.info.is_regular && size <= limits::CONFIGURATION_SIZE {
@@ -64,7 +61,6 @@ impl<P: Platform> Start<P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn preload_list(self, mut rest: Str<P>, has_comments: bool) {
         let ends_name =
             |byte: u32| byte <= b' '.into() || byte == b':'.into() || (has_comments && byte == b'#'.into());
@@ -101,7 +97,6 @@ impl<P: Platform> Start<P> {
 
 /// Makes a string of a file's `size` bytes. UTF-16, as Windows saves it, is rewritten in place if it is all ASCII.
 #[cold]
-#[inline(never)]
 fn narrow<P: Platform>(platform: P, block: Ram, size: u32) -> core::result::Result<(), Text> {
     const MARK: u32 = 0xfeff;
     let text = Str::new(platform, block);

@@ -19,7 +19,6 @@ const TRIES: u32 = 16;
 impl<P: Platform> Start<P> {
     /// Returns whether the board is fit for fast constants.
     #[cold]
-    #[inline(never)]
     pub(super) fn test_board(self) -> Result<bool> {
         self.say(Text::Version, 0, 0, 0);
         if !self.is_on_esp32s3() || !matches!(Buses::of(self.linker).code_distance(), Ok(1..)) {
@@ -31,13 +30,11 @@ impl<P: Platform> Start<P> {
         Ok(faults == 0)
     }
 
-    #[inline(never)]
     fn say(self, text: Text, first: u32, second: u32, third: u32) {
         self.log().print(STANDARD_OUTPUT, text, first, second, third);
     }
 
     /// Returns how many words of our own text differ between the buses.
-    #[inline(always)]
     fn compare_views(self) -> u32 {
         let text = self.linker.loader().elf().text();
         let (as_code, as_data) = (text.run_at(), text.run_at() - Backing::of(text).data_bus_shift());
@@ -53,7 +50,6 @@ impl<P: Platform> Start<P> {
     }
 
     /// Nanoseconds for each.
-    #[inline(never)]
     fn time_byte_loads(self, start: Addr) -> Option<u32> {
         let before = self.platform.clock()?;
         (0..TIMED_LOADS).for_each(|offset| self.platform.touch_byte((start + offset).get()));
@@ -61,7 +57,6 @@ impl<P: Platform> Start<P> {
     }
 
     /// Returns how often code was stale after a flush.
-    #[inline(always)]
     fn try_new_code(self) -> Result<u32> {
         let (platform, buses) = (self.platform, Buses::of(self.linker));
         let in_ram = self.linker.loader().allocate(self.held(), 4)?.get();

@@ -24,32 +24,26 @@ fields! {
 }
 
 impl<P: Platform> Start<P> {
-    #[inline(always)]
     pub fn begin(linker: Linker<P>) -> Self {
         Self { platform: linker.platform, linker, starting: linker.begin() }
     }
 
-    #[inline(always)]
     fn place(self) -> Ram {
         self.linker.place()
     }
 
-    #[inline(always)]
     pub fn held(self) -> Held<'static> {
         self.starting.held()
     }
 
-    #[inline(always)]
     pub fn log(self) -> Log<P> {
         self.linker.log()
     }
 
-    #[inline(always)]
     pub fn scratch(self) -> Buffer<P> {
         self.linker.scratch(self.held())
     }
 
-    #[inline(always)]
     pub fn is_on_esp32s3(self) -> bool {
         Buses::of(self.linker).are_those_of_esp32s3(self.linker.loader().elf().base())
     }

@@ -26,7 +26,6 @@ fields! {
 }
 
 impl<P: Platform> PaintedStack<P> {
-    #[inline(always)]
     pub fn paint(self) {
         if !self.linker.log().traces(Trace::STATISTICS) {
             return;
@@ -47,7 +46,6 @@ impl<P: Platform> PaintedStack<P> {
         }
     }
 
-    #[inline(always)]
     pub fn report(self) {
         let mut deepest = self.bottom();
         if deepest.is_null() {
@@ -66,7 +64,6 @@ impl<P: Platform> PaintedStack<P> {
     }
 }
 
-#[inline(always)]
 pub fn report_start<P: Platform>(linker: Linker<P>) {
     if linker.log().traces(Trace::STATISTICS) {
         let relocations: u32 = linker.objects().map(|object| object.elf().relocations().total()).sum();

@@ -21,29 +21,24 @@ record! {
 
 impl<P: Platform> Buffer<P> {
     /// `size` counts the header and the terminator too.
-    #[inline(always)]
     pub fn prepare(self, size: u32) -> Self {
         self.set_capacity(size - Self::SIZE - 1);
         self
     }
 
-    #[inline(always)]
     pub fn send_to(self, file: u32) {
         self.set_file(file);
     }
 
     /// Keeps the first `length` bytes, which a system call may have put there.
-    #[inline(always)]
     pub fn truncate(self, length: u32) {
         self.set_length(length);
     }
 
-    #[inline(always)]
     pub fn bytes(self) -> Ram {
         self.place() + Self::SIZE
     }
 
-    #[inline(always)]
     pub fn cleared(self) -> Self {
         self.set_length(0);
         self.set_overflowed(false);
@@ -55,19 +50,16 @@ impl<P: Platform> Buffer<P> {
         Str::new(self.platform, self.bytes())
     }
 
-    #[inline(never)]
     pub fn flush(self) {
         // There is nowhere to report a failure to report.
         let _ = write_all(self.platform, self.file(), self.bytes().into(), self.length());
         self.set_length(0);
     }
 
-    #[inline(always)]
     pub fn push(self, byte: u8) {
         self.push_wide(byte.into());
     }
 
-    #[inline(never)]
     fn push_wide(self, byte: u32) {
         if self.length() == self.capacity() {
             if self.file() == 0 {
@@ -81,7 +73,6 @@ impl<P: Platform> Buffer<P> {
     }
 
     /// Appends at most `most` bytes of `text`, unchanged. Only for buffers without a file.
-    #[inline(never)]
     pub fn push_part(self, mut text: Str<P>, most: u32) {
         let mut to = self.bytes() + self.length();
         let end = self.bytes() + self.capacity();
@@ -99,13 +90,11 @@ impl<P: Platform> Buffer<P> {
         self.set_length(to - self.bytes());
     }
 
-    #[inline(always)]
     pub fn push_str(self, text: Str<P>) {
         self.push_part(text, u32::MAX);
     }
 
     /// Appends text from a file or the environment so that it cannot command a terminal.
-    #[inline(never)]
     fn push_escaped(self, mut text: Str<P>) {
         let mut previous = 0;
         while let byte @ 1.. = text.first() {
@@ -123,7 +112,6 @@ impl<P: Platform> Buffer<P> {
     }
 
     /// `unit` is the value of the leftmost digit that is written even when it is 0.
-    #[inline(never)]
     fn push_number(self, value: u32, base: u32, mut unit: u32) {
         let Some(base) = core::num::NonZeroU32::new(base) else { return };
         while unit <= value / base {
@@ -137,12 +125,10 @@ impl<P: Platform> Buffer<P> {
     }
 
     /// Appends `text`, with details in place of `%s` (a string), `%u`, `%x` and `%e` (an errno).
-    #[inline(always)]
     pub fn format(self, text: Text, first: impl ToWord, second: impl ToWord, third: impl ToWord) {
         self.format_words(text, first.to_word(), second.to_word(), third.to_word());
     }
 
-    #[inline(never)]
     fn format_words(self, text: Text, mut detail: u32, mut second: u32, third: u32) {
         let mut rest = Str::constant(self.platform, text);
         while let byte @ 1.. = rest.first() {

@@ -12,7 +12,6 @@ pub struct File<P> {
     pub info: FileInfo,
 }
 
-#[inline(always)]
 fn retry<T>(mut call: impl FnMut() -> SysResult<T>) -> SysResult<T> {
     loop {
         match call() {
@@ -23,7 +22,6 @@ fn retry<T>(mut call: impl FnMut() -> SysResult<T>) -> SysResult<T> {
 }
 
 impl<P: Platform> File<P> {
-    #[inline(never)]
     pub fn open(path: Str<P>) -> SysResult<Self> {
         let platform = path.platform;
         let descriptor = retry(|| platform.open(path.address()))?;
@@ -39,7 +37,6 @@ impl<P: Platform> File<P> {
     }
 
     /// Fills the buffer. A file that ends sooner has shrunk since it was measured, and gives an I/O error.
-    #[inline(never)]
     pub fn read(&self, mut buffer: Ram, mut size: u32, mut offset: FileOffset) -> SysResult<()> {
         while size != 0 {
             let count = retry(|| self.platform.read_at(self.descriptor, buffer.get(), size, offset.get()))?;
@@ -52,7 +49,6 @@ impl<P: Platform> File<P> {
     }
 }
 
-#[inline(never)]
 pub fn write_all<P: Platform>(platform: P, file: u32, mut buffer: Addr, mut size: u32) -> SysResult<()> {
     while size != 0 {
         let count = retry(|| platform.write(file, buffer.get(), size))?;

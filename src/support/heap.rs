@@ -29,7 +29,6 @@ record! {
 }
 
 /// Unmaps, and warns if that fails in RAM. The kernel can lose its record of unaligned flash, which costs nothing.
-#[inline(never)]
 pub fn give_back<P: Platform>(platform: P, mapping: Addr, size: u32) {
     if !platform.try_unmap(mapping.get(), size) && mapping.is_aligned(PAGE) {
         let warning = Str::constant(platform, Text::CannotUnmap);
@@ -39,7 +38,6 @@ pub fn give_back<P: Platform>(platform: P, mapping: Addr, size: u32) {
 
 impl<P: Platform> Heap<P> {
     /// Returns `size` bytes, not 0, of dirty memory at an address equal to `residue` modulo `alignment`.
-    #[inline(always)]
     pub fn take(self, size: u32, alignment: u32, residue: u32) -> Option<NonNull<Ram>> {
         if self.platform.refuses_allocation() {
             return None;
@@ -49,7 +47,6 @@ impl<P: Platform> Heap<P> {
         Some(block)
     }
 
-    #[inline(always)]
     fn first_fit(self, size: u32, alignment: u32, residue: u32) -> Option<NonNull<Ram>> {
         let mut link = self.first_free_cell();
         while let Some(block) = link.get() {
@@ -73,7 +70,6 @@ impl<P: Platform> Heap<P> {
         self.take_new_pages(size, alignment, residue & (alignment - 1))
     }
 
-    #[inline(always)]
     fn free_block(self, start: Ram, end: Ram, next: Option<FreeBlock<P>>) -> FreeBlock<P> {
         let block = FreeBlock::new(self.platform, start);
         block.set_end(end);
@@ -81,7 +77,6 @@ impl<P: Platform> Heap<P> {
         block
     }
 
-    #[inline(never)]
     fn take_new_pages(self, size: u32, alignment: u32, residue: u32) -> Option<NonNull<Ram>> {
         let needed = (residue % PAGE + size).wrapping_add(PAGE - 1) & !(PAGE - 1);
         let excess = (alignment - 1) & !(PAGE - 1);
@@ -97,7 +92,6 @@ impl<P: Platform> Heap<P> {
         start.non_null()
     }
 
-    #[inline(never)]
     fn unmap(self, start: Ram, size: u32) {
         if size != 0 {
             give_back(self.platform, start.into(), size);
@@ -106,25 +100,21 @@ impl<P: Platform> Heap<P> {
     }
 
     /// Takes over what a block leaves unused of its first and last pages.
-    #[inline(never)]
     pub fn adopt_slack(self, start: Ram, size: u32) {
         self.insert(start.align_down(PAGE), start.align_down(GRAIN));
         self.adopt_rest_of_page(start + size);
     }
 
-    #[inline(always)]
     pub fn adopt_rest_of_page(self, from: Ram) {
         self.insert(from.align_up(GRAIN), from.align_up(PAGE));
     }
 
     /// A block from [`Heap::take`] that has since been kept as something to read.
-    #[inline(always)]
     pub fn block_at(start: Addr) -> Ram {
         Ram::vouch(start.get())
     }
 
     /// Gives back a block. The null address is ignored.
-    #[inline(always)]
     pub fn free(self, start: Ram, size: u32) {
         if start.is_null() {
             return;
@@ -138,7 +128,6 @@ impl<P: Platform> Heap<P> {
     }
 
     /// Adds a range within one page to the free list.
-    #[inline(never)]
     fn insert(self, start: Ram, end: Ram) {
         if start != end {
             self.platform.observe(Event::Spare { start: start.get(), end: end.get() });
@@ -146,7 +135,6 @@ impl<P: Platform> Heap<P> {
         }
     }
 
-    #[inline(always)]
     fn merge(self, mut start: Ram, mut end: Ram) {
         let mut link: Cell<P, Option<FreeBlock<P>>> = self.first_free_cell();
         let mut next = link.get();

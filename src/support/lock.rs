@@ -13,12 +13,10 @@ pub struct Owner(u32);
 impl Owner {
     const IS_PROCESS: u32 = 2;
 
-    #[inline(always)]
     pub fn thread(pointer: Ram) -> Self {
         Self(pointer.get())
     }
 
-    #[inline(always)]
     pub fn process(id: u32) -> Self {
         Self(id << 2 | Self::IS_PROCESS)
     }
@@ -38,7 +36,6 @@ pub struct Lock<P> {
 }
 
 impl<P: Platform> Lock<P> {
-    #[inline(always)]
     pub fn at(platform: P, place: Ram) -> Self {
         Self { platform, place }
     }
@@ -47,19 +44,16 @@ impl<P: Platform> Lock<P> {
         self.platform.get(self.place) & !WAITERS == me.0
     }
 
-    #[inline(always)]
     pub fn try_acquire(self, me: Owner) -> bool {
         self.platform.exchange(self.place, 0, me.0) == 0
     }
 
     /// Returns false if `me` already held the lock; only a true is paired with [`Lock::release`].
-    #[inline(always)]
     pub fn acquire(self, me: Owner) -> bool {
         self.try_acquire(me) || self.contend(me)
     }
 
     #[cold]
-    #[inline(never)]
     fn contend(self, me: Owner) -> bool {
         while !self.is_held_by(me) {
             let owner = self.platform.exchange(self.place, 0, me.0);
@@ -76,7 +70,6 @@ impl<P: Platform> Lock<P> {
         false
     }
 
-    #[inline(always)]
     pub fn release(self) {
         let me = self.platform.get(self.place) & !WAITERS;
         if self.platform.exchange(self.place, me, 0) != me {
@@ -85,7 +78,6 @@ impl<P: Platform> Lock<P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn hand_over(self, me: u32) {
         self.platform.exchange(self.place, me | WAITERS, 0);
         self.platform.wake_all(self.place.get());

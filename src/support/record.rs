@@ -19,17 +19,14 @@ pub struct Cell<P, T> {
 }
 
 impl<P: Platform, T: Word<P>> Cell<P, T> {
-    #[inline(always)]
     pub fn at(platform: P, place: Ram) -> Self {
         Self { platform, place, content: PhantomData }
     }
 
-    #[inline(always)]
     pub fn get(self) -> T {
         T::from_word(self.platform, self.platform.get(self.place))
     }
 
-    #[inline(always)]
     pub fn set(self, value: T) {
         self.platform.put(self.place, value);
     }
@@ -37,7 +34,6 @@ impl<P: Platform, T: Word<P>> Cell<P, T> {
 
 impl<P: Platform, T: Word<P>> Cell<P, Option<T>> {
     /// Takes `item` out of the list that starts here. Returns whether it was in it.
-    #[inline(always)]
     pub fn unlink(mut self, item: T, next: impl Fn(T) -> Self) -> bool {
         while let Some(current) = self.get() {
             if current.to_word() == item.to_word() {
@@ -58,12 +54,10 @@ pub struct Array<P, T> {
 }
 
 impl<P: Platform, T: Word<P>> Array<P, T> {
-    #[inline(always)]
     pub fn at(platform: P, place: Ram, count: u32) -> Self {
         Self { next: Cell::at(platform, place), end: place + count * 4 }
     }
 
-    #[inline(always)]
     pub fn cell(self, index: u32) -> Cell<P, T> {
         Cell::at(self.next.platform, self.next.place + index * 4)
     }
@@ -72,7 +66,6 @@ impl<P: Platform, T: Word<P>> Array<P, T> {
 impl<P: Platform, T: Word<P>> Iterator for Array<P, T> {
     type Item = T;
 
-    #[inline(always)]
     fn next(&mut self) -> Option<T> {
         if self.next.place == self.end {
             return None;
@@ -84,19 +77,15 @@ impl<P: Platform, T: Word<P>> Iterator for Array<P, T> {
 }
 
 /// Walks a linked list. Each link is read when it is needed, so the list may grow meanwhile.
-#[inline(always)]
 pub fn chain<P: Platform, T: Word<P>>(
     mut link: Cell<P, Option<T>>,
     next: impl Fn(T) -> Cell<P, Option<T>>,
 ) -> impl Iterator<Item = T> {
-    core::iter::from_fn(
-        #[inline(always)]
-        move || {
-            let item = link.get()?;
-            link = next(item);
-            Some(item)
-        },
-    )
+    core::iter::from_fn(move || {
+        let item = link.get()?;
+        link = next(item);
+        Some(item)
+    })
 }
 
 /// Makes a struct of `platform` and `address` a handle: a pointer that can be compared and stored.
@@ -104,33 +93,28 @@ macro_rules! handle {
     ($name:ident) => {
         #[allow(dead_code)]
         impl<P: $crate::platform::Platform> $name<P> {
-            #[inline(always)]
             pub(crate) fn new(platform: P, place: $crate::addr::Ram) -> Self {
                 Self { platform, address: P::non_null(place.get()) }
             }
 
-            #[inline(always)]
             pub(crate) fn place(self) -> $crate::addr::Ram {
                 $crate::addr::Ram::vouch(self.address.get())
             }
         }
 
         impl<P> PartialEq for $name<P> {
-            #[inline(always)]
             fn eq(&self, other: &Self) -> bool {
                 self.address == other.address
             }
         }
 
         impl<P: Copy> $crate::memory::ToWord for $name<P> {
-            #[inline(always)]
             fn to_word(self) -> u32 {
                 self.address.get()
             }
         }
 
         impl<P: $crate::platform::Platform> $crate::memory::Word<P> for $name<P> {
-            #[inline(always)]
             fn from_word(platform: P, word: u32) -> Self {
                 Self { platform, address: P::non_null(word) }
             }
@@ -156,18 +140,15 @@ macro_rules! fields {
 
             #[allow(dead_code)]
             impl<P: $crate::platform::Platform> $name<P> { $(
-                #[inline(always)]
                 pub(super) fn [<$field _cell>](self) -> $crate::support::Cell<P, $kind> {
                     $crate::support::Cell::at(self.platform, self.place() + $start + FieldNumber::$field as u32 * 4)
                 }
 
                 $(#[$meta])*
-                #[inline(always)]
                 $visible fn $field(self) -> $kind {
                     self.[<$field _cell>]().get()
                 }
 
-                #[inline(always)]
                 pub(super) fn [<set_ $field>](self, value: $kind) {
                     self.[<$field _cell>]().set(value);
                 }
@@ -210,13 +191,11 @@ macro_rules! part {
         }
 
         impl<P: $crate::platform::Platform> $name<P> {
-            #[inline(always)]
             pub fn of($block: $kind<P>) -> Self {
                 Self { platform: $block.platform, $block }
             }
 
             #[allow(dead_code)]
-            #[inline(always)]
             fn place(self) -> $crate::addr::Ram {
                 self.$block.place()
             }

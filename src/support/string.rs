@@ -7,83 +7,71 @@ use crate::platform::Platform;
 use crate::texts::Text;
 
 impl<P: Copy> ToWord for Str<P> {
-    #[inline(always)]
     fn to_word(self) -> u32 {
         self.address.get()
     }
 }
 
 impl<P: Platform> Word<P> for Str<P> {
-    #[inline(always)]
     fn from_word(platform: P, word: u32) -> Self {
         Self::at(platform, word)
     }
 }
 
 impl<P: Platform> Str<P> {
-    #[inline(always)]
     pub fn at(platform: P, address: u32) -> Self {
         Self { platform, address: P::non_null(address) }
     }
 
-    #[inline(always)]
     pub(crate) fn new(platform: P, start: impl Into<Addr>) -> Self {
         Self::at(platform, start.into().get())
     }
 
-    #[inline(always)]
     pub(crate) fn start(self) -> Addr {
         Addr::new(self.address())
     }
 
-    #[inline(always)]
     fn word_at(self, address: u32) -> u32 {
         self.platform.read(Addr::new(address))
     }
 
-    #[inline(never)]
+    #[inline(never)] // The rewriter makes each address of a text several instructions.
     pub fn constant(platform: P, text: Text) -> Self {
         Self::at(platform, platform.texts() + text as u32)
     }
 
-    #[inline(always)]
     pub fn address(self) -> u32 {
         self.address.get()
     }
 
-    #[inline(always)]
     pub fn skip(self, count: u32) -> Self {
         Self::at(self.platform, self.address() + count)
     }
 
     /// The first byte, widened because byte arithmetic costs masks.
-    #[inline(never)]
+    #[inline(never)] // Larger than LLVM reckons, and called from everywhere.
     pub fn first(self) -> u32 {
         self.first_inline()
     }
 
-    #[inline(always)]
+    #[inline(always)] // For the loops over a string; others share `first`.
     pub(crate) fn first_inline(self) -> u32 {
         self.word_at(self.address() & !3).wrapping_shr(self.address() << 3) & 0xff
     }
 
-    #[inline(always)]
     pub fn begins(self, byte: u8) -> bool {
         self.first() == byte.into()
     }
 
-    #[inline(always)]
     pub fn is_empty(self) -> bool {
         self.first() == 0
     }
 
-    #[inline(always)]
     pub fn len(self) -> u32 {
         self.until(0)
     }
 
     /// The number of bytes before the first `stop`, or before the end.
-    #[inline(never)]
     pub fn until(self, stop: u32) -> u32 {
         let mut rest = self;
         loop {
@@ -96,7 +84,6 @@ impl<P: Platform> Str<P> {
     }
 
     /// What follows `prefix`, if this string begins with it.
-    #[inline(never)]
     pub fn after_str(mut self, mut prefix: Self) -> Option<Self> {
         loop {
             let wanted = prefix.first_inline();
@@ -110,23 +97,19 @@ impl<P: Platform> Str<P> {
         }
     }
 
-    #[inline(never)]
     pub fn after(self, prefix: Text) -> Option<Self> {
         self.after_str(Self::constant(self.platform, prefix))
     }
 
-    #[inline(never)]
     pub fn equals(self, other: Self) -> bool {
         self.address == other.address || self.after_str(other).is_some_and(Self::is_empty)
     }
 
-    #[inline(never)]
     pub fn is(self, text: Text) -> bool {
         self.equals(Self::constant(self.platform, text))
     }
 
     /// The length of the item that starts here, in a list separated by colons, commas, `=` or white space.
-    #[inline(never)]
     pub fn item_length(self) -> u32 {
         let mut length = 0;
         while !matches!(self.skip(length).first() as u8, 0..=b' ' | b':' | b',' | b'=') {
@@ -136,13 +119,11 @@ impl<P: Platform> Str<P> {
     }
 
     /// Which of the space-separated `words` the item that starts here is; past the last if it is none.
-    #[inline(never)]
     pub fn item_index(self, words: Text) -> u32 {
         self.word_index(self.item_length(), words).unwrap_or(u32::BITS - 1)
     }
 
     /// Which of the space-separated `words` the next `length` bytes are.
-    #[inline(never)]
     pub(crate) fn word_index(self, length: u32, words: Text) -> Option<u32> {
         let (mut index, mut word) = (0, Self::constant(self.platform, words));
         while !word.is_empty() {
@@ -156,7 +137,6 @@ impl<P: Platform> Str<P> {
     }
 
     /// What follows the last slash.
-    #[inline(never)]
     pub fn base_name(mut self) -> Self {
         let mut base = self;
         loop {
@@ -170,13 +150,11 @@ impl<P: Platform> Str<P> {
         }
     }
 
-    #[inline(always)]
     pub fn has_slash(self) -> bool {
         self.base_name().address != self.address
     }
 
     /// 0 if the first `size` bytes are the same. Both strings must have room for them; `size` is not 0.
-    #[inline(always)]
     pub(crate) fn difference(self, other: Self, size: u32) -> u32 {
         self.platform.difference(self.address(), other.address(), size)
     }

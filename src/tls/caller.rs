@@ -25,19 +25,16 @@ fields! {
 }
 
 impl<P: Platform> Caller<P> {
-    #[inline(always)]
     pub(super) fn of_thread(thread: Thread<P>) -> Self {
         Self::new(thread.platform, thread.caller_area())
     }
 
     /// The one behind the current thread pointer.
-    #[inline(always)]
     pub(super) fn first(platform: P) -> Self {
         Self::of_thread(Thread::current(platform))
     }
 
     /// The current thread's, for code that does not hold the state lock.
-    #[inline(never)]
     pub fn current(platform: P) -> Self {
         let first = Self::first(platform);
         if first.process() == 0 {
@@ -50,7 +47,6 @@ impl<P: Platform> Caller<P> {
     }
 
     /// The current thread's. Without memory for one, it shares the first thread's.
-    #[inline(never)]
     pub fn current_locked(linker: Linker<P>, held: Held) -> Self {
         let first = Self::first(linker.platform);
         if first.process() == 0 {
@@ -60,19 +56,16 @@ impl<P: Platform> Caller<P> {
         }
     }
 
-    #[inline(never)]
     fn find(self) -> Option<Self> {
         let me = self.platform.process_id();
         if self.process() == me { Some(self) } else { self.others().find(|other| other.process() == me) }
     }
 
-    #[inline(always)]
     fn others(self) -> impl Iterator<Item = Self> {
         chain(self.next_cell(), Self::next_cell)
     }
 
     #[cold]
-    #[inline(never)]
     fn add(self, linker: Linker<P>, held: Held) -> Option<Self> {
         let has_ended = |other: &Self| {
             !linker.is_interrupted() && self.platform.signal(other.process(), 0) == Some(false)
@@ -89,7 +82,6 @@ impl<P: Platform> Caller<P> {
     }
 
     /// For a new thread. What other modules keep here starts as zeros.
-    #[inline(never)]
     pub(super) fn reset(self, linker: Linker<P>, held: Held) {
         self.drop_message(linker, held);
         self.platform
@@ -98,7 +90,6 @@ impl<P: Platform> Caller<P> {
 
     /// Takes over the waiting failure. With no memory for a copy, the thread gets the shared buffer, which is good
     /// until the next failure in any thread.
-    #[inline(always)]
     pub fn keep_error(self, linker: Linker<P>, held: Held) {
         let error = linker.log().error();
         let message = error.finish();
@@ -109,7 +100,6 @@ impl<P: Platform> Caller<P> {
     }
 
     /// Gives each message once. It lasts until this is next called.
-    #[inline(always)]
     pub fn take_message(self, linker: Linker<P>) -> Option<Str<P>> {
         if !self.is_message_new() && self.message().is_some() {
             linker.locked(|guard| self.drop_message(linker, guard.held()));
@@ -118,7 +108,6 @@ impl<P: Platform> Caller<P> {
         self.message()
     }
 
-    #[inline(never)]
     pub(super) fn drop_message(self, linker: Linker<P>, held: Held) {
         if let Some(message) =
             self.message().filter(|message| message.start() != linker.log().error().bytes().into())

@@ -48,29 +48,24 @@ fields! {
 }
 
 impl<P: Platform> Block<P> {
-    #[inline(always)]
     pub(super) fn size(self) -> u32 {
         self.object.elf().tls_size()
     }
 
-    #[inline(always)]
     pub(super) fn alignment(self) -> u32 {
         self.object.elf().tls_alignment()
     }
 
     /// A block, and the room that TLS_TPOFF addends with the TCB's size in them would overrun.
-    #[inline(always)]
     pub(super) fn static_room(self) -> u32 {
         self.size() + self.alignment()
     }
 
-    #[inline(always)]
     pub(super) fn tls(self) -> Tls<P> {
         Tls::of(self.object.linker())
     }
 
     /// Gives a newly opened object with TLS a module number, and static room if there is plenty.
-    #[inline(never)]
     pub fn number(self, held: Held) {
         let tls = self.tls();
         let mut slot = tls.free_slot();
@@ -85,7 +80,6 @@ impl<P: Platform> Block<P> {
     }
 
     /// Takes the first gap within `allowance` bytes of the surplus.
-    #[inline(never)]
     fn find_static_room(self, _: Held, allowance: u32) {
         let tls = self.tls();
         let mut offset = tls.permanent_end();
@@ -104,7 +98,6 @@ impl<P: Platform> Block<P> {
     }
 
     /// Its offset from the thread pointer, for an initial-exec access by `user`.
-    #[inline(never)]
     pub fn static_offset(self, held: Held, user: Object<P>) -> Result<u32> {
         // Once threads have blocks on the heap it is too late to move them.
         if self.offset() == 0 && !self.object.has_reached(Life::Ready) {
@@ -117,7 +110,6 @@ impl<P: Platform> Block<P> {
     }
 
     /// The resolver and the argument of a TLS descriptor for the variable at `offset`.
-    #[inline(always)]
     pub fn resolver(self, offset: u32) -> (Addr, u32) {
         match self.offset() {
             0 => {
@@ -130,13 +122,11 @@ impl<P: Platform> Block<P> {
 
 impl<P: Platform> Tls<P> {
     /// Those of objects without TLS too.
-    #[inline(always)]
     pub(super) fn blocks(self) -> impl Iterator<Item = Block<P>> {
         self.linker.objects().map(Block::of)
     }
 
     /// Lays out the blocks of the objects present at start, the program's first.
-    #[inline(never)]
     pub fn lay_out_permanent(self, _: Starting) {
         let (mut end, mut alignment, mut count) = (Tcb::<P>::SIZE, LEAST_STATIC_ALIGNMENT, 0);
         for block in self.blocks().filter(|block| block.size() != 0) {
@@ -153,7 +143,6 @@ impl<P: Platform> Tls<P> {
     }
 
     /// The size from the thread pointer on, and its alignment.
-    #[inline(always)]
     pub fn static_info(self) -> (u32, u32) {
         (round_up(self.permanent_end() + SURPLUS, 16), self.static_alignment())
     }

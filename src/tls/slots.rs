@@ -12,7 +12,6 @@ use crate::support::Cell;
 
 impl<P: Platform> Thread<P> {
     /// Where its pointer to `block` is kept. With `grows`, missing groups are added if there is memory.
-    #[inline(never)]
     fn slot(self, held: Held, block: Block<P>, grows: bool) -> Option<NonNull<Ram>> {
         let (mut group, mut index) = (self.slots(), block.slot());
         while index >= SLOTS_IN_GROUP {
@@ -25,13 +24,11 @@ impl<P: Platform> Thread<P> {
         Some(P::known(group.place() + 4 + index * 4))
     }
 
-    #[inline(always)]
     fn pointer_in(self, slot: NonNull<Ram>) -> Ram {
         Cell::at(self.platform, slot.get()).get()
     }
 
     /// Frees the groups that no slot below `used` is in.
-    #[inline(never)]
     pub(super) fn trim_slots(self, linker: Linker<P>, held: Held, used: u32) {
         let (mut link, mut first_slot) = (self.slots().more_cell(), SLOTS_IN_GROUP);
         while let Some(group) = link.get() {
@@ -45,7 +42,6 @@ impl<P: Platform> Thread<P> {
     }
 
     /// Where this thread's copy of `block` is; null if it has none.
-    #[inline(never)]
     pub fn copy_of(self, held: Held, block: Block<P>) -> Ram {
         if block.offset() != 0 {
             return self.pointer() + block.offset();
@@ -55,7 +51,6 @@ impl<P: Platform> Thread<P> {
     }
 
     /// Gives this thread a copy of `block` with its initial contents. False if there is no memory.
-    #[inline(never)]
     pub(super) fn provide(self, held: Held, block: Block<P>) -> bool {
         let (elf, mut copy) = (block.object.elf(), self.copy_of(held, block));
         if !block.object.is_permanent() {
@@ -74,7 +69,6 @@ impl<P: Platform> Thread<P> {
         true
     }
 
-    #[inline(never)]
     pub(super) fn withdraw(self, held: Held, block: Block<P>) {
         if let Some(slot) = self.slot(held, block, false) {
             if block.offset() == 0 {

@@ -30,17 +30,14 @@ fields! {
 }
 
 impl<P: Platform> Thread<P> {
-    #[inline(always)]
     pub fn current(platform: P) -> Self {
         Self::new(platform, Tcb::current(platform).thread())
     }
 
-    #[inline(always)]
     pub(super) fn slots(self) -> Slots<P> {
         Slots::new(self.platform, self.place())
     }
 
-    #[inline(always)]
     pub(super) fn caller_area(self) -> Ram {
         self.place() + CALLER
     }

@@ -14,7 +14,6 @@ use crate::support::{chain, round_up};
 
 impl<P: Platform> Block<P> {
     /// Gives every thread a copy, once the image has been relocated.
-    #[inline(never)]
     pub fn install(self, held: Held) -> Result<()> {
         match self.module() == 0 || self.tls().all_threads().all(|thread| thread.provide(held, self)) {
             true => Ok(()),
@@ -23,7 +22,6 @@ impl<P: Platform> Block<P> {
     }
 
     /// Doing so twice is harmless.
-    #[inline(never)]
     pub fn release(self, held: Held) {
         if self.module() == 0 {
             return;
@@ -42,18 +40,15 @@ impl<P: Platform> Block<P> {
 
 impl<P: Platform> Tls<P> {
     /// Cached stacks included, whose static blocks are still mapped.
-    #[inline(always)]
     fn all_threads(self) -> impl Iterator<Item = Thread<P>> {
         chain(self.threads_cell(), Thread::next_cell)
     }
 
-    #[inline(never)]
     fn thread_at(self, pointer: Ram) -> Option<Thread<P>> {
         self.all_threads().find(|thread| thread.pointer() == pointer)
     }
 
     /// Makes the first thread's `struct pthread`, TCB and blocks, once everything is relocated.
-    #[inline(never)]
     pub fn start_first_thread(self, starting: Starting) -> Result<()> {
         let (linker, held, libc) = (self.linker, starting.held(), Libc::of(self.linker));
         let below = round_up(libc.pthread_size(held)?, 16);
@@ -73,7 +68,6 @@ impl<P: Platform> Tls<P> {
         Ok(())
     }
 
-    #[inline(never)]
     fn add_thread(self, held: Held, pointer: Ram) -> bool {
         let Some(block) = self.linker.take_zeroed(held, Thread::<P>::SIZE) else { return false };
         let thread = Thread::new(self.platform, block.get());
@@ -88,14 +82,12 @@ impl<P: Platform> Tls<P> {
         is_complete
     }
 
-    #[inline(never)]
     fn reset_thread(self, held: Held, thread: Thread<P>) -> bool {
         Tcb::new(self.platform, thread.pointer()).fill(self.linker.empty_dtv(), thread.place());
         Caller::of_thread(thread).reset(self.linker, held);
         self.blocks().all(|block| block.module() == 0 || thread.provide(held, block))
     }
 
-    #[inline(never)]
     fn remove_thread(self, held: Held, thread: Thread<P>) {
         for block in self.blocks().filter(|block| block.module() != 0 && !block.object.is_permanent()) {
             thread.withdraw(held, block);
@@ -107,7 +99,6 @@ impl<P: Platform> Tls<P> {
     }
 
     /// Readies a new or a reused stack, given its thread pointer. False if there is no memory.
-    #[inline(always)]
     pub fn begin_thread(self, held: Held, pointer: Ram) -> bool {
         let is_ready = match self.thread_at(pointer) {
             Some(thread) => self.reset_thread(held, thread),
@@ -123,7 +114,6 @@ impl<P: Platform> Tls<P> {
         is_ready
     }
 
-    #[inline(always)]
     pub fn end_thread(self, held: Held, pointer: Ram) {
         if let Some(thread) = self.thread_at(pointer) {
             self.remove_thread(held, thread);
@@ -131,7 +121,6 @@ impl<P: Platform> Tls<P> {
     }
 
     /// The current thread's copy of a variable; null if there is no such module.
-    #[inline(always)]
     pub fn variable(self, held: Held, module: u32, offset: u32) -> Ram {
         let block = self.blocks().find(|block| block.module() == module && module != 0);
         block.map_or(Ram::NULL, |block| Thread::current(self.platform).copy_of(held, block) + offset)

@@ -24,13 +24,11 @@ impl File {
         system::open(&terminated, flags | O_CLOEXEC | O_NOCTTY | O_LARGEFILE).map(Self)
     }
 
-    #[inline(never)]
     pub fn close(self) {
         let _ = system::close(self.0);
     }
 
     /// Returns what was read, which is nothing at the end and after an error.
-    #[inline(never)]
     pub fn read(self, buffer: &mut [u8]) -> &[u8] {
         let size = self.try_read(buffer).unwrap_or(0);
         buffer.get(..size as usize).unwrap_or_default()
@@ -40,19 +38,16 @@ impl File {
         system::read(self.0, buffer)
     }
 
-    #[inline(never)]
     pub fn read_at(self, buffer: &mut [u8], offset: u32) -> SysResult {
         system::read_at(self.0, buffer, offset)
     }
 
     /// Writes the `size` bytes at `source`, and returns whether all went.
-    #[inline(never)]
     pub fn write_at(self, source: Addr, size: u32, offset: u32) -> bool {
         system::write_at(self.0, source, size, offset) == Ok(size)
     }
 
     /// Returns whether all went.
-    #[inline(never)]
     pub fn write(self, mut bytes: &[u8]) -> bool {
         while !bytes.is_empty() {
             match system::write(self.0, bytes) {

@@ -21,7 +21,6 @@ pub enum Found {
 }
 
 /// The mapping of a process or thread that holds `address`.
-#[inline(never)]
 pub fn find(process: u32, address: Addr) -> Found {
     // Only the start of each line is needed.
     let mut line = Buffer::<32>::default();

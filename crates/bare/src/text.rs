@@ -50,7 +50,6 @@ impl Text {
         self.bytes.len().saturating_sub(self.length + 1)
     }
 
-    #[inline(never)]
     pub fn byte(&mut self, byte: u8) -> &mut Self {
         if let Some([place, terminator, ..]) = self.bytes.get_mut(self.length..) {
             (*place, *terminator) = (byte, 0);
@@ -59,24 +58,20 @@ impl Text {
         self
     }
 
-    #[inline(never)]
     pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
         bytes.iter().fold(self, |text, byte| text.byte(*byte))
     }
 
-    #[inline(always)]
     pub fn str(&mut self, text: &str) -> &mut Self {
         self.bytes(text.as_bytes())
     }
 
     /// Adds a name from outside, with a `?` for each control character.
-    #[inline(never)]
     pub fn name(&mut self, name: &[u8]) -> &mut Self {
         name.iter().fold(self, |text, byte| text.byte(if byte.is_ascii_control() { b'?' } else { *byte }))
     }
 
     /// Adds at least `digits` hexadecimal digits.
-    #[inline(never)]
     pub fn padded_hex(&mut self, number: u32, digits: u32) -> &mut Self {
         for place in (0..8).rev().filter(|place| *place < digits || number >> (4 * place) != 0) {
             let digit = (number >> (4 * place) & 15) as u8;
@@ -89,18 +84,15 @@ impl Text {
         self.padded_hex(number, 1)
     }
 
-    #[inline(never)]
     pub fn address(&mut self, address: Addr) -> &mut Self {
         self.str("0x").padded_hex(address.get(), 8)
     }
 
     /// Adds two digits for each byte.
-    #[inline(never)]
     pub fn hex_bytes(&mut self, bytes: &[u8]) -> &mut Self {
         bytes.iter().fold(self, |text, byte| text.padded_hex((*byte).into(), 2))
     }
 
-    #[inline(never)]
     pub fn decimal(&mut self, number: u32) -> &mut Self {
         let mut unit = 1_000_000_000;
         while let Some(upper) = number.checked_div(unit) {
@@ -113,7 +105,6 @@ impl Text {
     }
 
     /// Adds what an error number means.
-    #[inline(never)]
     pub fn errno(&mut self, Errno(number): Errno) -> &mut Self {
         const MEANINGS: &str = "1 not permitted,2 no such file,3 no such process,8 not a program,12 not enough memory,\
             13 permission denied,19 no such device,20 not a folder,21 it is a folder,25 not a terminal,\
@@ -132,7 +123,6 @@ impl Text {
 }
 
 /// Looks in a list of the form `NUMBER WORDS,NUMBER WORDS`.
-#[inline(never)]
 pub fn meaning(list: &'static str, number: u32) -> Option<&'static [u8]> {
     items(list.as_bytes(), b',')
         .map(|item| split(item, b' '))
@@ -141,13 +131,11 @@ pub fn meaning(list: &'static str, number: u32) -> Option<&'static [u8]> {
 }
 
 /// What comes before the first `separator`, and what after.
-#[inline(always)]
 pub fn split(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
     let length = length_until(text, separator);
     (text.get(..length).unwrap_or_default(), text.get(length + 1..).unwrap_or_default())
 }
 
-#[inline(never)]
 fn length_until(text: &[u8], separator: u8) -> usize {
     text.iter().take_while(|byte| **byte != separator).count()
 }
@@ -161,7 +149,6 @@ pub fn items(mut text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
 }
 
 /// A number that is all of `digits`.
-#[inline(never)]
 pub fn parse(digits: &[u8], radix: u32) -> Option<u32> {
     let add = |number: u32, digit: &u8| {
         let value = match digit {

@@ -30,7 +30,6 @@ pub struct Frame {
 }
 
 impl Frame {
-    #[inline(never)]
     pub fn interrupted(context: Addr) -> Self {
         let mut registers = Registers { values: [0; 16], known: 0 };
         (0..16).for_each(|number| registers.set(number, Some(Own.word(context + CONTEXT_A0 + 4 * number))));
@@ -55,7 +54,6 @@ impl Frame {
     }
 
     /// Takes the stack pointer from which the longest sound chain of callers leads.
-    #[inline(never)]
     pub fn recover_stack_pointer(&mut self, modules: Modules, stack: Frames) {
         let given = self.stack_pointer().align_down(16);
         let (mut candidate, mut best) =
@@ -71,7 +69,6 @@ impl Frame {
 
     /// How many callers there are; 0 unless they lead to the outermost, and each direct call is to its callee. Frames
     /// that are left over from earlier calls seldom do both.
-    #[inline(never)]
     fn chain_length(&mut self, modules: Modules, stack_top: Addr) -> usize {
         for length in 0..CALLERS_ENOUGH {
             let callee = self.pc;
@@ -90,13 +87,11 @@ impl Frame {
     }
 
     /// Becomes its caller, if one is found below `stack_top`.
-    #[inline(never)]
     pub fn unwind(&mut self, modules: Modules, stack_top: Addr) -> bool {
         self.is_guess = !self.unwind_surely(modules, stack_top);
         !self.is_guess || self.search_stack(Frames { start: self.stack_pointer(), end: stack_top }, modules)
     }
 
-    #[inline(never)]
     fn unwind_surely(&mut self, modules: Modules, stack_top: Addr) -> bool {
         let frames = Frames { start: self.stack_pointer(), end: stack_top };
         if self.is_signal_return(modules) {
@@ -121,7 +116,6 @@ impl Frame {
     }
 
     /// Fails unless `address` follows a call.
-    #[inline(never)]
     fn return_to(&mut self, address: Addr, stack_pointer: Addr, modules: Modules) -> bool {
         let follows_call =
             |text: Segment| text.instruction(address - WIDE).is_call() || is_signal_return(&text, address);
@@ -137,7 +131,6 @@ impl Frame {
         is_likely
     }
 
-    #[inline(never)]
     fn follow_to_return(&mut self, text: &Segment, frames: Frames, modules: Modules) -> bool {
         let mut dice = 0;
         (0..PATHS_TRIED).any(|_| {
@@ -159,7 +152,6 @@ impl Frame {
     }
 
     /// For a function that never returns: takes the last `addi sp, sp, -N` before `pc` for its start.
-    #[inline(never)]
     fn read_prologue(&mut self, text: &Segment, frames: Frames, modules: Modules) -> bool {
         let mut earlier = (1..LONGEST_FUNCTION).map(|distance| self.pc - distance);
         let start = earlier.find(|address| text.instruction(*address).frame_size().is_some());
@@ -182,7 +174,6 @@ impl Frame {
     }
 
     /// A return address is kept at the top of its frame.
-    #[inline(never)]
     fn search_stack(&mut self, frames: Frames, modules: Modules) -> bool {
         self.registers.known = 1 << SP;
         let mut top = frames.start.align_down(16);
@@ -196,7 +187,6 @@ impl Frame {
     }
 }
 
-#[inline(never)]
 fn is_signal_return(text: &Segment, address: Addr) -> bool {
     text.instruction(address).starts_signal_return() && text.instruction(address + WIDE).is_syscall()
 }

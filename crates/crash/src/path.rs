@@ -22,12 +22,10 @@ pub struct Registers {
 }
 
 impl Registers {
-    #[inline(never)]
     pub fn get(&self, number: u32) -> Option<u32> {
         self.values.get(number as usize).copied().filter(|_| self.known >> number & 1 != 0)
     }
 
-    #[inline(never)]
     pub fn set(&mut self, number: u32, value: Option<u32>) {
         if let Some(place) = self.values.get_mut(number as usize) {
             *place = value.unwrap_or(0);
@@ -48,7 +46,6 @@ pub struct Frames {
 }
 
 impl Frames {
-    #[inline(never)]
     pub fn word(self, address: Addr) -> Option<u32> {
         ((self.start..self.end).contains(&address) && address.is_aligned(4)).then(|| Own.word(address))
     }
@@ -86,7 +83,6 @@ impl<'a> Path<'a> {
     }
 
     /// Returns whether a return was reached. `dice` decides each branch.
-    #[inline(never)]
     pub fn follow(&mut self, mut pc: Addr, dice: &mut u32) -> bool {
         for _ in 0..LONGEST_PATH {
             let instruction = self.text.instruction(pc);
@@ -102,7 +98,6 @@ impl<'a> Path<'a> {
         false
     }
 
-    #[inline(never)]
     fn execute(&mut self, it: Instruction, pc: Addr) -> Next {
         let (registers, t, s, r, byte) = (&mut self.registers, it.t(), it.s(), it.r(), it.last_byte());
         match it.op0() {
@@ -155,7 +150,6 @@ impl<'a> Path<'a> {
         }
     }
 
-    #[inline(never)]
     fn move_word(&mut self, instruction: Instruction) {
         let (Some(access), register) = (instruction.access(), instruction.t()) else { return };
         let base = self.registers.get(access.base).filter(|_| access.size == 4);

@@ -21,12 +21,10 @@ const MOST_FRAMES: u32 = 4000;
 struct Line(Buffer<640>);
 
 impl Line {
-    #[inline(never)]
     fn start(&mut self) -> &mut Text {
         self.0.clear().str("crash: ")
     }
 
-    #[inline(never)]
     fn print(&mut self) {
         let has_room = self.0.room() != 0;
         File::ERRORS.write(self.0.byte(b'\n').get());
@@ -74,7 +72,6 @@ pub fn print(state: &State, info: &SignalInfo, context: Addr) {
 }
 
 /// For most faults this kernel gives only `SIGILL`, so the instruction has to tell.
-#[inline(never)]
 fn explain<'a>(
     text: &'a mut Text,
     info: &SignalInfo,
@@ -116,7 +113,6 @@ fn explain<'a>(
     }
 }
 
-#[inline(never)]
 fn describe_stack<'a>(text: &'a mut Text, stack: &Stack, pointer: Addr) -> &'a mut Text {
     match stack.verdict {
         Verdict::Unknown => {
@@ -133,7 +129,6 @@ fn describe_stack<'a>(text: &'a mut Text, stack: &Stack, pointer: Addr) -> &'a m
         .str(" bytes in use")
 }
 
-#[inline(never)]
 fn print_frames(line: &mut Line, frame: &mut Frame, modules: Modules, stack_top: Addr, is_estimate: bool) {
     let (mut lines, mut repeats) = (0, 0);
     for number in 0..MOST_FRAMES {
@@ -157,7 +152,6 @@ fn print_frames(line: &mut Line, frame: &mut Frame, modules: Modules, stack_top:
     }
 }
 
-#[inline(never)]
 fn describe_frame<'a>(text: &'a mut Text, frame: &Frame, modules: Modules) -> &'a mut Text {
     text.str(if frame.is_guess { "? " } else { " " }).address(frame.pc);
     let segment = match modules.text_at(frame.pc) {

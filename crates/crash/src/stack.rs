@@ -60,7 +60,6 @@ impl FirstStack {
     }
 
     /// The stack of the calling thread, which had this stack pointer.
-    #[inline(never)]
     pub fn judge(&self, stack_pointer: Addr) -> Stack {
         let thread = thread_id();
         let is_first =

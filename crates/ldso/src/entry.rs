@@ -12,7 +12,6 @@ use xtensa_fdpic_core::{Boot, FAILURE_STATUS, Linker, Outcome, Str};
 use crate::linux::Linux;
 use crate::machine::address_of;
 
-#[inline(always)]
 fn linker(state: u32) -> Linker<Linux> {
     Linker::in_state(Linux, state)
 }

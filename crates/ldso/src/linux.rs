@@ -21,25 +21,21 @@ const LONGEST_OVERLAPPING_RUN: u32 = 4 << 20;
 #[derive(Clone, Copy)]
 pub struct Linux;
 
-#[inline(never)]
 fn open(path: u32, flags: u32) -> SysResult<u32> {
     syscall(__NR_open, [path, flags | O_CLOEXEC | O_LARGEFILE | O_NOCTTY, 0o600])
 }
 
-#[inline(never)]
 fn map(size: u32, protection: u32, flags: u32, file: u32, page: u32) -> SysResult<u32> {
     syscall(__NR_mmap2, [0, size, protection, flags, file, page])
 }
 
 /// A kernel without 32-bit time has only the second system call, and one before 5.1 only the first.
-#[inline(never)]
 fn futex(address: u32, operation: u32, value: u32) {
     if syscall(__NR_futex, [address, operation, value, 0]) == Err(Errno(ENOSYS)) {
         let _ = syscall(__NR_futex_time64, [address, operation, value, 0]);
     }
 }
 
-#[inline(never)]
 fn swap_signal_mask(mask: [u32; 2]) -> [u32; 2] {
     let mut old = [0; 2];
     let _ = system::change_blocked(SIG_SETMASK, &mask, &mut old);
@@ -47,57 +43,46 @@ fn swap_signal_mask(mask: [u32; 2]) -> [u32; 2] {
 }
 
 impl Platform for Linux {
-    #[inline(always)]
     fn non_null(address: u32) -> NonZeroU32 {
         machine::non_null(address)
     }
 
-    #[inline(always)]
     fn load(self, address: u32) -> u32 {
         machine::load(address)
     }
 
-    #[inline(always)]
     fn load_whole(self, address: u32) -> u32 {
         machine::load_whole(address)
     }
 
-    #[inline(always)]
     fn store(self, address: u32, value: u32) {
         machine::store(address, value);
     }
 
-    #[inline(always)]
     fn store_byte(self, address: u32, value: u8) {
         machine::store(address, value);
     }
 
-    #[inline(always)]
     fn copy(self, to: u32, from: u32, size: u32) {
         machine::copy(to, from, size);
     }
 
-    #[inline(always)]
     fn clear(self, address: u32, size: u32) {
         machine::clear(address, size);
     }
 
-    #[inline(always)]
     fn compare_exchange(self, address: u32, old: u32, new: u32) -> u32 {
         machine::compare_exchange(address, old, new)
     }
 
-    #[inline(always)]
     fn hash_name(self, name: u32) -> (u32, u32) {
         machine::hash_name(name)
     }
 
-    #[inline(always)]
     fn difference(self, first: u32, second: u32, size: u32) -> u32 {
         machine::difference(first, second, size)
     }
 
-    #[inline(always)]
     fn texts(self) -> u32 {
         address_of(TEXTS)
     }
@@ -137,7 +122,6 @@ impl Platform for Linux {
         })
     }
 
-    #[inline(never)]
     fn is_on_read_only_mount(self, file: u32) -> bool {
         let mut status = MaybeUninit::<[u32; STATFS_SIZE as usize / 4]>::uninit();
         let status = address_of(status.as_mut_ptr());
@@ -185,7 +169,6 @@ impl Platform for Linux {
     /// Mappings are whole pages long, so in flash that is not page-aligned one can cover the start of the next.
     /// The kernel then refuses to unmap the second, unless the range begins before the first. It removes only
     /// the mapping that ends where the range does.
-    #[inline(never)]
     fn try_unmap(self, address: u32, size: u32) -> bool {
         let mut lead = 0;
         loop {
@@ -200,18 +183,15 @@ impl Platform for Linux {
         system::knows_mapping(Addr::new(address), size)
     }
 
-    #[inline(always)]
     fn sweep(self, address: u32, size: u32) {
         machine::sweep(address, size);
     }
 
-    #[inline(never)]
     fn unused_stack(self) -> (u32, u32) {
         let here = 0u32;
         (system::stack_bottom().get(), address_of(&raw const here) - STACK_MARGIN)
     }
 
-    #[inline(always)]
     fn thread_pointer(self) -> u32 {
         raw::thread_pointer().get()
     }
@@ -236,12 +216,10 @@ impl Platform for Linux {
         swap_signal_mask(mask);
     }
 
-    #[inline(never)]
     fn process_id(self) -> u32 {
         system::process_id()
     }
 
-    #[inline(never)]
     fn signal(self, process: u32, signal: u32) -> Option<bool> {
         Some(system::kill(process, signal) != Err(Errno(ESRCH)))
     }
@@ -252,7 +230,6 @@ impl Platform for Linux {
         Some(time[0].wrapping_mul(1_000_000_000).wrapping_add(time[2]))
     }
 
-    #[inline(always)]
     fn touch_byte(self, address: u32) {
         machine::touch_byte(address);
     }
@@ -264,17 +241,15 @@ impl Platform for Linux {
         (fill(GRND_INSECURE) || fill(GRND_NONBLOCK)).then_some(word)
     }
 
-    #[inline(always)]
+    #[inline(always)] // Passes the constant on.
     fn routine(self, routine: Routine) -> u32 {
         machine::routine(routine)
     }
 
-    #[inline(always)]
     fn call(self, first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
         machine::call(first, second, third, entry, got)
     }
 
-    #[inline(always)]
     fn notify_debugger(self) {
         machine::notify_debugger();
     }

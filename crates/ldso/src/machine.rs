@@ -30,48 +30,39 @@ unsafe extern "C" {
     fn ldso_absent_tls();
 }
 
-#[inline(always)]
 pub fn address_of<T: ?Sized>(pointer: *const T) -> u32 {
     pointer.cast::<u8>().expose_provenance() as u32
 }
 
-#[inline(always)]
 fn pointer<T>(address: u32) -> *mut T {
     ptr::with_exposed_provenance_mut(address as usize)
 }
 
-#[inline(always)]
 pub fn non_null(address: u32) -> NonZeroU32 {
     unsafe { NonZeroU32::new_unchecked(address) }
 }
 
-#[inline(always)]
 pub fn load(address: u32) -> u32 {
     unsafe { pointer::<u32>(address).read() }
 }
 
-#[inline(always)]
 pub fn load_whole(address: u32) -> u32 {
     unsafe { raw::load(Addr::new(address)) }
 }
 
-#[inline(always)]
 pub fn touch_byte(address: u32) {
     unsafe { pointer::<u8>(address).read_volatile() };
 }
 
-#[inline(always)]
 pub fn store<T>(address: u32, value: T) {
     unsafe { pointer::<T>(address).write(value) }
 }
 
-#[inline(always)]
 pub fn copy(to: u32, from: u32, size: u32) {
     unsafe { ptr::copy_nonoverlapping(pointer::<u8>(from), pointer(to), size as usize) }
 }
 
 /// libc's bss is cleared at every start, and `memset` spends three instructions on each word.
-#[inline(never)]
 pub fn clear(mut address: u32, size: u32) {
     let end = address + size;
     macro_rules! zero {
@@ -100,46 +91,38 @@ pub fn sweep(address: u32, size: u32) {
     unsafe { raw::sweep(Addr::new(address), size) }
 }
 
-#[inline(always)]
 pub fn hash_name(name: u32) -> (u32, u32) {
     let both = unsafe { ldso_hash_name(name) };
     (both as u32, (both >> 32) as u32)
 }
 
-#[inline(always)]
 pub fn difference(first: u32, second: u32, size: u32) -> u32 {
     unsafe { ldso_difference(first, second, size) }
 }
 
-#[inline(always)]
 pub fn compare_exchange(address: u32, old: u32, new: u32) -> u32 {
     let word = unsafe { AtomicU32::from_ptr(pointer(address)) };
     let (Ok(found) | Err(found)) = word.compare_exchange(old, new, Ordering::SeqCst, Ordering::SeqCst);
     found
 }
 
-#[inline(always)]
 pub fn syscall<const COUNT: usize>(number: u32, arguments: [u32; COUNT]) -> SysResult {
     unsafe { raw::syscall(number, arguments) }
 }
 
-#[inline(always)]
 pub fn call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
     unsafe { ldso_call(first, second, third, entry, got) }
 }
 
-#[inline(always)]
 pub fn set_thread_pointer(pointer: u32) {
     unsafe { ldso_set_thread_pointer(pointer) }
 }
 
-#[inline(always)]
 pub fn notify_debugger() {
     ldso_debug_state();
 }
 
-/// Always inlined with a constant, or the match would become a table of pointers.
-#[inline(always)]
+#[inline(always)] // Without a constant, the match would become a table of pointers.
 pub fn routine(routine: Routine) -> u32 {
     let code: unsafe extern "C" fn() = match routine {
         Routine::DebugState => ldso_debug_state,

@@ -1,6 +1,6 @@
 //! The parts of a request.
 
-use crate::packet::ESCAPE;
+pub(crate) const ESCAPE: u8 = b'}';
 
 pub(crate) fn digit_value(digit: u8) -> Option<u8> {
     match (digit, digit | 0x20) {
@@ -19,13 +19,11 @@ pub(crate) struct Fields<'a>(pub &'a [u8]);
 
 impl<'a> Fields<'a> {
     /// Takes `word` if it comes next.
-    #[inline(never)]
     pub fn take(&mut self, word: &str) -> bool {
         self.0.strip_prefix(word.as_bytes()).inspect(|rest| self.0 = rest).is_some()
     }
 
     /// Takes `byte` if it comes next.
-    #[inline(never)]
     pub fn take_byte(&mut self, byte: u8) -> bool {
         self.0.first() == Some(&byte) && self.byte().is_some()
     }
@@ -34,7 +32,6 @@ impl<'a> Fields<'a> {
         self.0.split_off_first().copied()
     }
 
-    #[inline(never)]
     pub fn number(&mut self) -> Option<u32> {
         let mut number = None;
         while let Some(digit) = self.0.first().copied().and_then(digit_value) {
@@ -45,18 +42,15 @@ impl<'a> Fields<'a> {
         number
     }
 
-    #[inline(never)]
     pub fn number_before(&mut self, separator: u8) -> Option<u32> {
         self.number().filter(|_| self.take_byte(separator))
     }
 
-    #[inline(never)]
     pub fn last_number(&mut self) -> Option<u32> {
         self.number().filter(|_| self.0.is_empty())
     }
 
     /// Takes all up to `separator` or the end, and the separator too.
-    #[inline(never)]
     pub fn until(&mut self, separator: u8) -> &'a [u8] {
         let length = self.0.iter().take_while(|byte| **byte != separator).count();
         let part = self.0.get(..length).unwrap_or_default();
@@ -65,7 +59,6 @@ impl<'a> Fields<'a> {
     }
 
     /// `THREAD`, `pPROCESS.THREAD` or `pPROCESS`. There is only one process.
-    #[inline(never)]
     pub fn thread(&mut self) -> Option<ThreadId> {
         let has_process = self.take_byte(b'p');
         let mut id = self.id()?;
@@ -89,7 +82,6 @@ pub struct Data<'a> {
 
 impl<'a> Data<'a> {
     /// Returns it with its length, if all of `encoded` can be decoded.
-    #[inline(never)]
     pub(crate) fn new(encoded: &'a [u8], is_hex: bool) -> Option<(Self, u32)> {
         let data = Self { rest: Fields(encoded), is_hex };
         let (mut probe, mut length) = (data, 0);
@@ -104,7 +96,6 @@ impl<'a> Data<'a> {
 impl Iterator for Data<'_> {
     type Item = u8;
 
-    #[inline(never)]
     fn next(&mut self) -> Option<u8> {
         match self.rest.byte()? {
             upper if self.is_hex => Some(digit_value(upper)? << 4 | digit_value(self.rest.byte()?)?),

@@ -1,13 +1,12 @@
 //! The framing: `$PAYLOAD#CHECKSUM`.
 
-use crate::fields::digit_value;
+use crate::fields::{ESCAPE, digit_value};
 
 /// The longest payload, either way. Two fit in a terminal's input buffer.
 pub const PACKET_SIZE: usize = 2040;
 pub const START: u8 = b'$';
 /// Ctrl-C, sent between packets.
 pub const INTERRUPT: u8 = 3;
-pub(crate) const ESCAPE: u8 = b'}';
 const END: u8 = b'#';
 const REPEAT: u8 = b'*';
 /// A run's length is sent as a printable character, this much above the number of repeats.

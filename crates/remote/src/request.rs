@@ -116,7 +116,6 @@ pub struct Actions<'a>(Fields<'a>);
 impl Iterator for Actions<'_> {
     type Item = Action;
 
-    #[inline(never)]
     fn next(&mut self) -> Option<Action> {
         let mut fields = Fields(self.0.until(b';'));
         let letter = fields.byte()?;
@@ -145,7 +144,6 @@ impl<'a> Request<'a> {
     }
 }
 
-#[inline(never)]
 fn short_request(letter: u8, mut fields: Fields) -> Option<Request> {
     Some(match letter {
         b'?' => Request::WhyStopped,
@@ -184,7 +182,6 @@ fn short_request(letter: u8, mut fields: Fields) -> Option<Request> {
     })
 }
 
-#[inline(never)]
 fn query(mut fields: Fields) -> Option<Request> {
     Some(if fields.take("Supported") {
         let (mut names_processes, mut follows_exec) = (false, false);
@@ -230,7 +227,6 @@ fn object_request(mut fields: Fields) -> Option<Request> {
     Some(Request::ReadObject { object, offset: fields.number_before(b',')?, size: fields.last_number()? })
 }
 
-#[inline(never)]
 fn verb(mut fields: Fields) -> Option<Request> {
     Some(if fields.take("Cont?") {
         Request::WhichMotions

@@ -82,7 +82,6 @@ impl Breakpoints {
     }
 
     /// Fails if the list is full, or if the process has no such code.
-    #[inline(never)]
     pub fn insert(&mut self, point: Point, memory: &mut Memory) -> bool {
         self.remove(point, memory);
         let mut new = Entry { point, place: Addr::NULL, original: [0; 2] };
@@ -108,12 +107,10 @@ impl Breakpoints {
         true
     }
 
-    #[inline(never)]
     pub fn remove(&mut self, point: Point, memory: &mut Memory) {
         self.used_mut().filter(|entry| entry.point == point).for_each(|entry| entry.free(memory));
     }
 
-    #[inline(never)]
     pub fn forget_within(&mut self, unmapped: Range, memory: &mut Memory) {
         let is_inside = |entry: &&mut Entry| {
             entry.is_code() && (unmapped.contains(entry.address()) || unmapped.contains(entry.place))
@@ -121,24 +118,20 @@ impl Breakpoints {
         self.used_mut().filter(is_inside).for_each(|entry| entry.free(memory));
     }
 
-    #[inline(never)]
     pub fn clear(&mut self, memory: &mut Memory) {
         self.used_mut().for_each(|entry| entry.free(memory));
     }
 
     /// Takes the patches out, until [`Breakpoints::lay`].
-    #[inline(never)]
     pub fn lift(&mut self, memory: &mut Memory) {
         self.used_mut().for_each(|entry| entry.lift(memory));
     }
 
-    #[inline(never)]
     pub fn lay(&mut self, memory: &mut Memory) {
         self.used_mut().for_each(|entry| entry.lay(memory));
     }
 
     /// Puts the original bytes in what was read from `address`.
-    #[inline(never)]
     pub fn hide(&self, address: Addr, bytes: &mut [u8]) {
         for entry in self.used().filter(|entry| entry.is_patch()) {
             for (offset, original) in (0..).zip(entry.original) {
@@ -150,13 +143,11 @@ impl Breakpoints {
         }
     }
 
-    #[inline(never)]
     pub fn is_at(&self, pc: Addr) -> bool {
         self.used().any(|entry| entry.is_code() && entry.address() == pc)
     }
 
     /// Gives the points without a patch a register each. If one is left over, it is returned, and none gets any.
-    #[inline(never)]
     pub fn plan(&self, is_loading: bool, slots: &mut Slots) -> Option<&Point> {
         let is_needed =
             |entry: &&Entry| !entry.is_patch() && (is_loading || entry.address() != self.loader_hook);
@@ -167,7 +158,6 @@ impl Breakpoints {
     }
 
     /// The watched address that `thread` will touch when it runs `instruction`.
-    #[inline(never)]
     pub fn watched_by(&self, instruction: Instruction, thread: Tracee) -> Option<Addr> {
         let access = instruction.access()?;
         let kind = if access.is_store { PointKind::Write } else { PointKind::Read };

@@ -16,7 +16,6 @@ impl Copies {
         self.names.clear().bytes(names);
     }
 
-    #[inline(never)]
     pub fn includes(&self, link: &Path, by_default: bool) -> bool {
         let (names, mut buffer) = (self.names.get(), [0; 512]);
         if names.is_empty() {
@@ -29,7 +28,6 @@ impl Copies {
 }
 
 /// A file's name without its folder, `.so` or version, so that a library answers to the names of its links.
-#[inline(never)]
 fn stem(path: &[u8]) -> &[u8] {
     let start = path.iter().rposition(|byte| *byte == b'/').map_or(0, |slash| slash + 1);
     let name = path.get(start..).unwrap_or_default();

@@ -33,14 +33,12 @@ impl Process {
         PROT_READ | PROT_WRITE | if self.memory.buses.distance == 0 { PROT_EXEC } else { 0 }
     }
 
-    #[inline(never)]
     fn note_shortage(&mut self, size: u32) {
         let note = self.notes.str(NAME).str("no memory for a copy of ").decimal(size >> 10);
         note.str(" KiB of text; it stays where it is\n");
     }
 
     /// For a thread that has just left `execve`. The loader is always copied: gdb needs a breakpoint there.
-    #[inline(never)]
     pub fn copy_first_modules(&mut self, thread: Tracee) {
         let wants_program = self.wants_copy(&Path::of(thread.0, "exe"), true);
         for which in [PTRACE_GETFDPIC_INTERP, PTRACE_GETFDPIC_EXEC] {
@@ -59,7 +57,6 @@ impl Process {
     }
 
     /// The copy is laid out as the kernel would have mapped the segment from a file in RAM.
-    #[inline(never)]
     fn move_segment(&mut self, thread: Tracee, map: Addr, index: u32) {
         let old = self.memory.segment(map, index);
         let lead = self.memory.load_map(map).entry(index).linked_at().in_page();
@@ -97,7 +94,6 @@ impl Process {
         }
     }
 
-    #[inline(never)]
     #[allow(non_upper_case_globals)]
     pub fn enter_syscall(&mut self, thread: Tracee) {
         let [address, size, protection, flags, file, _] = ARGUMENTS;
@@ -129,7 +125,6 @@ impl Process {
         }
     }
 
-    #[inline(never)]
     pub fn leave_syscall(&mut self, thread: Tracee) {
         let Some(state) = self.threads.get(thread) else { return };
         let mapping = core::mem::replace(&mut state.mapping, Mapping::Untouched);

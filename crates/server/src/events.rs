@@ -22,7 +22,6 @@ const THREAD_SIGNALS: RangeInclusive<u32> = 32..=33;
 
 impl Process {
     /// Takes note of a thread's news. The thread is then stopped, or has left the list.
-    #[inline(never)]
     pub fn receive(&mut self, id: Tracee, status: Status) -> Stop {
         if status.has_ended() || status.event() == PTRACE_EVENT_EXIT {
             // A first thread that ends before the others would never stop again.
@@ -73,7 +72,6 @@ impl Process {
         }
     }
 
-    #[inline(never)]
     fn add_stranger(&mut self, id: Tracee) {
         match self.threads.add(id) {
             Some(thread) => (thread.is_stranger, thread.can_step) = (true, true),
@@ -82,7 +80,6 @@ impl Process {
     }
 
     /// Any child but that of a `vfork` goes on in our text, and so is debugged as a thread.
-    #[inline(never)]
     fn meet_child(&mut self, child: Tracee, is_vfork: bool) -> Stop {
         let is_known = self.threads.get(child).is_some() || self.surplus == child;
         if !is_known && tracee::wait(child, 0).is_some_and(|(_, status)| !status.has_ended()) {
@@ -94,7 +91,6 @@ impl Process {
         if is_vfork { Stop::Vfork(child) } else { Stop::Quiet }
     }
 
-    #[inline(never)]
     fn after_signal(&mut self, id: Tracee, signal: u32) -> Stop {
         let Some(thread) = self.threads.get(id) else { return Stop::Quiet };
         if signal == SIGTRAP {
@@ -119,7 +115,6 @@ impl Process {
     }
 
     /// A step has ended, or a `break` has been met.
-    #[inline(never)]
     fn after_trap(&mut self, id: Tracee) -> Stop {
         let Some(thread) = self.threads.get(id).filter(|thread| thread.is_stepping) else {
             return Stop::Trap;
@@ -134,7 +129,6 @@ impl Process {
     }
 
     /// Lets a stopped thread go on as gdb wants, unless it is at a point that only we can see.
-    #[inline(never)]
     pub fn proceed(&mut self, id: Tracee) -> Stop {
         let Some(thread) = self.threads.get(id) else { return Stop::Quiet };
         let mut request = Command::RunToSyscall;
@@ -173,7 +167,6 @@ impl Process {
     }
 
     /// Passes on the thread's signal, if it has one.
-    #[inline(never)]
     pub fn resume(&mut self, id: Tracee, request: Command) {
         let Some(thread) = self.threads.get(id) else { return };
         self.memory.buses.flush();
@@ -186,7 +179,6 @@ impl Process {
         id.command(request, if thread.is_at_signal { signal } else { 0 });
     }
 
-    #[inline(never)]
     fn count_slow_step(&mut self, kind: PointKind, address: Addr) {
         self.slow_steps += 1;
         let is_news = address != self.explained_point && address != self.breakpoints.loader_hook;

@@ -23,7 +23,6 @@ const UNKNOWN_ERRNO: u32 = 9999;
 pub struct Files([u32; 4]);
 
 impl Files {
-    #[inline(never)]
     pub fn serve(&mut self, request: &FileRequest, reply: &mut Text) {
         let served = match *request {
             FileRequest::Open { path, flags: O_RDONLY } => self.open(path, reply),
@@ -53,7 +52,6 @@ impl Files {
         self.0.get_mut(number as usize / 32).map(|bits| *bits ^= 1 << (number % 32)).is_some()
     }
 
-    #[inline(never)]
     fn open(&mut self, name: Data, reply: &mut Text) -> SysResult<()> {
         let mut path = Buffer::<512>::default();
         name.for_each(|byte| _ = path.byte(byte));
@@ -69,7 +67,6 @@ impl Files {
     }
 }
 
-#[inline(never)]
 fn read(file: File, size: u32, offset: u32, reply: &mut Text) -> SysResult<()> {
     // Each byte may have to be escaped.
     let mut buffer = [0; 896];
@@ -79,7 +76,6 @@ fn read(file: File, size: u32, offset: u32, reply: &mut Text) -> SysResult<()> {
     Ok(())
 }
 
-#[inline(never)]
 fn status(file: File) -> FileStatus {
     let mut words = [0; _];
     let _ = system::file_status(file.0, &mut words);
@@ -87,7 +83,6 @@ fn status(file: File) -> FileStatus {
 }
 
 /// gdb needs only the mode and the size.
-#[inline(never)]
 fn describe(file: File, reply: &mut Text) -> SysResult<()> {
     let status = status(file);
     reply.byte(b'F').hex(4 * GDB_WORDS).byte(b';');

@@ -26,7 +26,6 @@ pub fn available(thread: Tracee) -> u32 {
 
 impl Slots {
     /// Returns false if no register is left for `point`, or none can cover it.
-    #[inline(never)]
     pub fn assign(&mut self, point: &Point, available: u32) -> bool {
         let triggers = match point.kind {
             PointKind::Code | PointKind::HardwareCode => 0,
@@ -42,7 +41,6 @@ impl Slots {
     }
 
     /// Makes `thread`, which has these, have `wanted`. Returns false if the kernel refuses.
-    #[inline(never)]
     pub fn change_to(&mut self, wanted: &Self, thread: Tracee) -> bool {
         (0..).zip(self.0.iter_mut().zip(&wanted.0)).all(|(index, (slot, wanted))| {
             let set = |words: &[u32; 2]| ptrace::set_hardware_slot(thread.0, index, words).is_ok();

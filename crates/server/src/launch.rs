@@ -19,7 +19,6 @@ const DEFAULT_PATH: &[u8] = b"/bin:/sbin:/usr/bin:/usr/sbin";
 
 impl Process {
     /// Leaves the program at its first instruction. With `output`, it writes there and has no input.
-    #[inline(never)]
     pub fn launch(
         &mut self,
         command: Strings,
@@ -52,7 +51,6 @@ impl Process {
     }
 
     /// Stops every thread. On failure, the server's end lets them go.
-    #[inline(never)]
     pub fn attach(&mut self, id: u32, message: &mut Text) -> Result<(), Failed> {
         (self.id, self.was_attached) = (id, true);
         self.adopt(id)
@@ -72,7 +70,6 @@ impl Process {
     }
 
     /// Seizes all that share the process's memory, and so would meet its breakpoints. Returns whether any was new.
-    #[inline(never)]
     fn adopt_relatives(&mut self) -> bool {
         let (stack, mut found) = (procfs::stack_start(self.id), false);
         for process in
@@ -83,13 +80,11 @@ impl Process {
         found | self.adopt_threads(self.id)
     }
 
-    #[inline(never)]
     fn adopt_threads(&mut self, process: u32) -> bool {
         Ids::of_threads(process).filter(|id| self.adopt(*id).is_ok()).count() != 0
     }
 
     /// Fails for a thread that is ours already.
-    #[inline(never)]
     fn adopt(&mut self, id: u32) -> SysResult<()> {
         Tracee(id).seize()?;
         match self.threads.add(Tracee(id)) {
@@ -101,7 +96,6 @@ impl Process {
 }
 
 /// The child runs nothing of its own: we make its system calls for it, and so see each one's error.
-#[inline(never)]
 fn prepare_child(child: Tracee, output: Option<File>, signal_mask: &SignalSet) -> SysResult<()> {
     child.seize()?;
     ptrace::command(child.0, Command::Interrupt, 0)?;
@@ -116,7 +110,6 @@ fn prepare_child(child: Tracee, output: Option<File>, signal_mask: &SignalSet) -
 }
 
 /// Searches `PATH` as a shell does.
-#[inline(never)]
 fn execute(child: Tracee, name: &[u8], command: Strings) -> SysResult {
     let execute = |path: u32| {
         child.call(__NR_execve, &[path, command.address().get(), command.environment().address().get()])

@@ -65,7 +65,6 @@ fn main(state: &mut State, arguments: Strings) -> u32 {
     }
 }
 
-#[inline(never)]
 fn prepare(session: &mut Session, options: &Options, message: &mut Text) -> Result<(), Failed> {
     let Session { link, process, .. } = session;
     link.open(options, message)?;

@@ -50,7 +50,6 @@ pub struct Link {
 
 impl Link {
     /// Changes nothing yet that would have to be undone.
-    #[inline(never)]
     pub fn open(&mut self, options: &Options, message: &mut Text) -> Result<(), Failed> {
         let name = options.link;
         let opened = match name {
@@ -83,7 +82,6 @@ impl Link {
     }
 
     /// Shows `message` once gdb may speak. Over TCP, then waits for the one gdb that is served.
-    #[inline(never)]
     pub fn connect(&mut self, message: &mut Text) {
         if self.is_terminal {
             self.original_settings.apply_raw(self.from_gdb, self.baud);
@@ -104,7 +102,6 @@ impl Link {
         }
     }
 
-    #[inline(never)]
     pub fn close(&mut self) {
         self.is_lost = true;
         if self.is_terminal {
@@ -120,7 +117,6 @@ impl Link {
     }
 
     /// Waits for a whole packet. Returns false if none will come.
-    #[inline(never)]
     pub fn receive(&mut self, receiver: &mut Receiver) -> bool {
         while let Some(byte) = self.await_byte(None) {
             let received = receiver.take(byte);
@@ -145,7 +141,6 @@ impl Link {
     }
 
     /// Sends a packet until gdb has it.
-    #[inline(never)]
     pub fn send(&mut self, payload: &[u8]) {
         let mut skipped = usize::from(!core::mem::take(&mut self.owes_acknowledgement));
         let packet = self.packet.clear().byte(b'+');
@@ -173,7 +168,6 @@ impl Link {
     }
 
     /// Shows text at gdb's terminal. gdb listens for that only while the program runs, and after `monitor`.
-    #[inline(never)]
     pub fn print(&mut self, mut text: &[u8]) {
         let mut payload = Buffer::<260>::default();
         while !text.is_empty() {
@@ -184,7 +178,6 @@ impl Link {
     }
 
     /// Passes on some of the program's output, and returns whether there was any.
-    #[inline(never)]
     pub fn relay_output(&mut self) -> bool {
         let mut buffer = [0; 128];
         let text = self.output.read(&mut buffer);
@@ -197,7 +190,6 @@ impl Link {
     }
 
     /// While the program runs: waits for a signal, for gdb or for output, if `may_wait`.
-    #[inline(never)]
     pub fn attend(&mut self, may_wait: bool) {
         let gdb = if self.is_lost() || self.has_request() { NO_FILE } else { self.from_gdb };
         let ready = self.signals.wait(gdb, self.output.file(), (!may_wait).then_some(0));
@@ -210,7 +202,6 @@ impl Link {
     }
 
     /// Whether a packet has begun while the program runs: a gdb that is new on the line, or one that repeats itself.
-    #[inline(never)]
     pub fn has_request(&mut self) -> bool {
         while let Some(byte) = self.unread().filter(|byte| *byte != START) {
             self.consume(byte == INTERRUPT);
@@ -218,7 +209,6 @@ impl Link {
         self.unread().is_some()
     }
 
-    #[inline(never)]
     fn consume(&mut self, is_interrupt: bool) {
         self.unread_start += 1;
         self.wants_stop |= is_interrupt;
@@ -230,7 +220,6 @@ impl Link {
     }
 
     /// Leaves the byte unread.
-    #[inline(never)]
     fn await_byte(&mut self, seconds: Option<u32>) -> Option<u8> {
         while !self.is_lost() {
             if let Some(byte) = self.unread() {

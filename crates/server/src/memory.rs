@@ -52,7 +52,6 @@ impl Words for &Memory {
 
 impl Memory {
     /// Again after each exec.
-    #[inline(never)]
     pub fn open(&mut self, process: u32) -> SysResult<()> {
         if self.process != 0 {
             self.file.close();
@@ -66,21 +65,18 @@ impl Memory {
     }
 
     /// Returns how many bytes could be read.
-    #[inline(never)]
     pub fn read(&self, address: Addr, buffer: &mut [u8]) -> usize {
         let mut read = |place: Addr| self.file.read_at(buffer, place.get()).ok();
         read(address).or_else(|| read(other_view(address, self.buses.distance)?)).unwrap_or(0) as usize
     }
 
     /// The address by which the kernel knows a byte of the process.
-    #[inline(never)]
     pub fn locate(&self, address: Addr) -> Option<Addr> {
         let is_known = |place: &Addr| self.file.read_at(&mut [0], place.get()) == Ok(1);
         Some(address).filter(is_known).or_else(|| other_view(address, self.buses.distance).filter(is_known))
     }
 
     /// Whether no other process has the `size` bytes at `place`. `None` if nothing tells.
-    #[inline(never)]
     pub fn is_private(&self, place: Addr, size: u32) -> Option<bool> {
         let last = place + size - 1;
         if self.copies.iter().any(|copy| copy.contains(place) && copy.contains(last)) {
@@ -94,7 +90,6 @@ impl Memory {
     }
 
     /// Writes what gdb has asked for, unless other processes would see it.
-    #[inline(never)]
     pub fn write(&mut self, address: Addr, bytes: &[u8]) -> bool {
         let size = bytes.len() as u32;
         let Some(place) = self.locate(address) else { return false };
@@ -128,7 +123,6 @@ impl Memory {
         self.put(address, &pointer.get().to_le_bytes());
     }
 
-    #[inline(never)]
     pub fn note_copy(&mut self, range: Range) {
         if let Some(free) = self.copies.iter_mut().find(|copy| copy.size == 0) {
             *free = range;

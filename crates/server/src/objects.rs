@@ -22,7 +22,6 @@ struct Window {
 }
 
 impl Window {
-    #[inline(never)]
     fn add(&mut self, bytes: &[u8]) {
         for byte in bytes {
             if self.to_skip != 0 {
@@ -38,7 +37,6 @@ impl Window {
 }
 
 impl Session {
-    #[inline(never)]
     pub fn read_object(&mut self, object: Object, offset: u32, size: u32) {
         let window = &mut Window { to_skip: offset, room: size, has_more: false, part: Buffer::default() };
         match object {
@@ -51,19 +49,16 @@ impl Session {
         add_binary(self.reply.byte(if window.has_more { b'm' } else { b'l' }), window.part.get());
     }
 
-    #[inline(never)]
     fn describe_program(&self, window: &mut Window) {
         window.add(Path::of(self.selected.0, "exe").read_link(&mut [0; 512]));
     }
 
-    #[inline(never)]
     fn describe_map(&self, which: u32, window: &mut Window) {
         let map = self.process.memory.load_map(self.selected.load_map(which));
         let size = if map.at.is_null() { 0 } else { LoadMap::size(map.count().min(MOST_SEGMENTS)) };
         (0..size / 4).for_each(|index| window.add(&map.memory.word(map.at + 4 * index).to_le_bytes()));
     }
 
-    #[inline(never)]
     fn describe_threads(&mut self, window: &mut Window) {
         let (mut line, mut name, prefix) = (Buffer::<96>::default(), [0; 16], self.named_process());
         window.add(b"<threads>");

@@ -41,7 +41,6 @@ pub struct Options {
 
 impl Options {
     /// The error is an exit status; all has then been said.
-    #[inline(never)]
     pub fn parse(mut arguments: Strings, message: &mut Text) -> Result<Self, u32> {
         arguments.next();
         let mut options = Self { link: b"", target: Target::Process(0), copy: b"", baud: 0 };
@@ -56,7 +55,6 @@ impl Options {
     }
 
     /// Returns the text to print in place of any work.
-    #[inline(always)]
     fn read(&mut self, mut arguments: Strings, message: &mut Text) -> Result<Option<&'static str>, Failed> {
         let (mut attaches, mut reads_options) = (false, true);
         loop {

@@ -17,7 +17,6 @@ pub struct Output {
 
 impl Output {
     /// Returns the end that the program writes to. libc buffers only a line for a terminal, so one is preferred.
-    #[inline(never)]
     pub fn capture(&mut self, message: &mut Text) -> Result<File, Failed> {
         let mut ends = [0; 2];
         if open_terminal(&mut ends).is_err() {
@@ -33,7 +32,6 @@ impl Output {
     }
 
     /// Returns what has been written, without waiting.
-    #[inline(never)]
     pub fn read<'a>(&mut self, buffer: &'a mut [u8]) -> &'a [u8] {
         let read = self.file().try_read(buffer);
         self.is_open = matches!(read, Ok(1..) | Err(Errno(EAGAIN)));

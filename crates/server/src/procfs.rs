@@ -16,7 +16,6 @@ pub type PathBuffer = [u8; 512];
 pub struct Path(pub Buffer<40>);
 
 impl Path {
-    #[inline(never)]
     pub fn of(process: u32, name: &str) -> Self {
         let mut path = Buffer::default();
         path.str("/proc/").decimal(process).byte(b'/').str(name);
@@ -28,7 +27,6 @@ impl Path {
     }
 
     /// Nothing if it cannot be read.
-    #[inline(never)]
     pub fn read<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8] {
         let Ok(file) = self.open(O_RDONLY) else { return b"" };
         let text = file.read(buffer);
@@ -36,7 +34,6 @@ impl Path {
         text
     }
 
-    #[inline(never)]
     pub fn read_link<'a>(&self, buffer: &'a mut PathBuffer) -> &'a [u8] {
         let size = system::read_link(&self.0, buffer);
         buffer.get(..size.unwrap_or(0) as usize).unwrap_or_default()
@@ -44,7 +41,6 @@ impl Path {
 }
 
 /// Where a process's stack starts, which without an MMU tells its memory from all others; 0 if it is not known.
-#[inline(never)]
 pub fn stack_start(process: u32) -> u32 {
     let mut buffer = [0; 400];
     let line = Path::of(process, "stat").read(&mut buffer);
@@ -80,7 +76,6 @@ impl Ids {
 impl Iterator for Ids {
     type Item = u32;
 
-    #[inline(never)]
     fn next(&mut self) -> Option<u32> {
         loop {
             if self.start >= self.end {

@@ -13,7 +13,6 @@ pub const A0: u32 = 45;
 const COUNT: u32 = A0 + 16;
 
 /// Where the kernel keeps one. Those that differ between cores are not served.
-#[inline(never)]
 fn place(registers: &mut Registers, number: u32) -> Option<&mut u32> {
     let special = match number {
         PC => 0,
@@ -32,7 +31,6 @@ fn place(registers: &mut Registers, number: u32) -> Option<&mut u32> {
     registers.special.get_mut(special as usize)
 }
 
-#[inline(never)]
 pub fn describe_all(thread: &Thread, reply: &mut Text) {
     let mut registers = thread.id.registers();
     for number in 0..COUNT {
@@ -44,7 +42,6 @@ pub fn describe_all(thread: &Thread, reply: &mut Text) {
 }
 
 /// gdb restores every register after a call, so one that is not served is ignored.
-#[inline(never)]
 pub fn write(thread: &mut Thread, number: u32, value: u32) {
     let (id, pc) = (thread.id, thread.id.pc());
     let mut registers = id.registers();

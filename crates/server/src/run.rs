@@ -19,7 +19,6 @@ const NEWS_PER_LOOK: u32 = 32;
 impl Process {
     /// Lets the threads move until gdb must be told something, and stops them again. There is no stop if the
     /// process has ended, or if gdb has spoken or gone.
-    #[inline(never)]
     pub fn run(&mut self, link: &mut Link, found: &mut (Tracee, Stop)) {
         self.slow_steps = 0;
         loop {
@@ -57,14 +56,12 @@ impl Process {
         }
     }
 
-    #[inline(never)]
     fn set_unreported(&mut self, id: Tracee, stop: Stop) {
         if let Some(thread) = self.threads.get(id) {
             thread.unreported = stop;
         }
     }
 
-    #[inline(never)]
     fn await_stop(&mut self, link: &mut Link, found: &mut (Tracee, Stop)) {
         let is_due = |motion, stop| motion != Motion::Stay && stop != Stop::Quiet || stop == Stop::Exec;
         if let Some(thread) = self.threads.all().find(|thread| is_due(thread.motion, thread.unreported)) {
@@ -105,7 +102,6 @@ impl Process {
         }
     }
 
-    #[inline(never)]
     fn tell_notes(&mut self, link: &mut Link) {
         if self.surplus.0 != 0 {
             self.notes.clear().str(NAME).str("the process has too many threads, and is let go\n");
@@ -115,7 +111,6 @@ impl Process {
     }
 
     /// Leaves each thread outside any system call, where its registers can be changed.
-    #[inline(never)]
     pub fn stop_all(&mut self) {
         self.threads
             .all()
@@ -157,7 +152,6 @@ impl Process {
     }
 
     /// The child runs in our text until it calls `execve`. So long, the patches are out and the other threads wait.
-    #[inline(never)]
     fn let_child_go(&mut self, parent: Tracee, child: Tracee, link: &mut Link) {
         self.notes.str("[Detaching after vfork from child process ").decimal(child.0).str("]\n");
         self.tell_notes(link);
@@ -174,7 +168,6 @@ impl Process {
     }
 
     /// Whatever shared the old program's memory is let go. That also takes `id` to the end of its `execve`.
-    #[inline(never)]
     fn enter_new_program(&mut self, id: Tracee) {
         self.release_all_but(id);
         (self.breakpoints.loader_hook, self.loader_text) = (Addr::NULL, Range::default());
@@ -187,7 +180,6 @@ impl Process {
     }
 
     /// Takes out every point, and lets the threads run untraced.
-    #[inline(never)]
     pub fn release_all_but(&mut self, kept: Tracee) {
         self.breakpoints.clear(&mut self.memory);
         // The kernel would go on single-stepping after a detach. Any other way of resuming ends that.
@@ -209,7 +201,6 @@ impl Process {
         core::mem::replace(&mut self.surplus, Tracee(0)).command(Command::Detach, 0);
     }
 
-    #[inline(never)]
     fn release(&mut self, id: Tracee) {
         if let Some(thread) = self.threads.get(id) {
             thread.slots.change_to(&Slots::default(), id);

@@ -37,7 +37,6 @@ pub struct Session {
 
 impl Session {
     /// Serves one gdb, and lets the process go. Returns the exit status: the program's, if we started it.
-    #[inline(never)]
     pub fn serve(&mut self, receiver: &mut Receiver) -> u32 {
         while !self.is_over && self.link.receive(receiver) {
             self.reply.clear();
@@ -70,7 +69,6 @@ impl Session {
     }
 
     /// Returns whether there is a reply.
-    #[inline(never)]
     fn answer(&mut self, request: &Request) -> bool {
         if self.process.threads.get(self.selected).is_none() {
             self.selected = self.process.threads.shown().next().map_or(Tracee(0), |thread| thread.id);
@@ -140,7 +138,6 @@ impl Session {
     }
 
     /// For the requests that change nothing in the process.
-    #[inline(never)]
     fn answer_question(&mut self, request: &Request, named_process: u32) {
         let reply = &mut self.reply;
         match *request {
@@ -167,7 +164,6 @@ impl Session {
         self.process.threads.shown().any(|thread| thread.id == wanted).then_some(wanted)
     }
 
-    #[inline(never)]
     fn read_memory(&mut self, address: Addr, size: u32) {
         let wanted = self.memory_read.len().min(size as usize);
         let size = self.process.memory.read(address, self.memory_read.get_mut(..wanted).unwrap_or_default());
@@ -180,13 +176,11 @@ impl Session {
         };
     }
 
-    #[inline(never)]
     fn decode(&mut self, data: Data) {
         self.data.clear();
         data.for_each(|byte| _ = self.data.byte(byte));
     }
 
-    #[inline(never)]
     fn write_memory(&mut self, address: Addr, data: Data) -> bool {
         self.decode(data);
         let Process { breakpoints, memory, .. } = &mut self.process;
@@ -196,7 +190,6 @@ impl Session {
         is_written
     }
 
-    #[inline(never)]
     fn monitor(&mut self, command: Data) -> bool {
         self.decode(command);
         match split(self.data.get(), b' ') {
@@ -207,7 +200,6 @@ impl Session {
     }
 
     /// Returns whether there is a stop to report.
-    #[inline(never)]
     fn resume(&mut self, actions: Actions) -> bool {
         let Self { process, link, stopped, .. } = self;
         link.acknowledge();
@@ -234,7 +226,6 @@ impl Session {
         has_stop
     }
 
-    #[inline(never)]
     fn describe_stop(&mut self) {
         let (named_process, (id, stop), status) =
             (self.named_process(), self.stopped, self.process.end_status);

@@ -86,7 +86,6 @@ impl Threads {
     }
 
     /// The first from `*index` on, for a walk during which threads come and go.
-    #[inline(never)]
     pub fn next(&mut self, index: &mut usize) -> Option<&mut Thread> {
         let mut rest = self.entries.iter_mut().take(self.count).enumerate().skip(*index);
         let (found, thread) = rest.find(|(_, thread)| thread.id.0 != 0)?;
@@ -94,13 +93,11 @@ impl Threads {
         Some(thread)
     }
 
-    #[inline(never)]
     pub fn get(&mut self, id: Tracee) -> Option<&mut Thread> {
         self.all().find(|thread| thread.id == id)
     }
 
     /// Adds one that is stopped. Fails if the list is full.
-    #[inline(never)]
     pub fn add(&mut self, id: Tracee) -> Option<&mut Thread> {
         let (index, free) = self.entries.iter_mut().enumerate().find(|(_, thread)| thread.id.0 == 0)?;
         self.count = self.count.max(index + 1);
@@ -127,7 +124,6 @@ impl Threads {
         Some(free)
     }
 
-    #[inline(never)]
     pub fn remove(&mut self, id: Tracee) {
         if let Some(thread) = self.get(id) {
             thread.id = Tracee(0);

@@ -55,7 +55,6 @@ impl Status {
 pub struct Tracee(pub u32);
 
 /// Returns a thread that has news, if `thread` has. [`Tracee::ANY`] stands for all.
-#[inline(never)]
 pub fn wait(thread: Tracee, flags: u32) -> Option<(Tracee, Status)> {
     let mut status = 0;
     let id = system::wait(thread.0, &mut status, __WALL | flags).ok()?;
@@ -93,17 +92,14 @@ impl Tracee {
     }
 
     /// `register` is the number of an `a` register, `REG_PC` or `SYSCALL_NR`.
-    #[inline(never)]
     pub fn get(self, register: u32) -> u32 {
         self.ask(Question::Register, register)
     }
 
-    #[inline(never)]
     pub fn set(self, register: u32, value: u32) {
         let _ = ptrace::set_register(self.0, register, value);
     }
 
-    #[inline(always)]
     pub fn registers(self) -> Registers {
         let mut registers = Registers { special: [0; 64], general: [0; 64] };
         let _ = ptrace::registers(self.0, &mut registers);
@@ -118,7 +114,6 @@ impl Tracee {
         self.ask(Question::EventDetail, 0)
     }
 
-    #[inline(always)]
     pub fn signal_info(self) -> SignalInfo {
         let mut info = SignalInfo::default();
         let _ = ptrace::signal_info(self.0, &mut info);
@@ -126,7 +121,6 @@ impl Tracee {
     }
 
     /// Whether it has hit a trap and was stopped before the signal for that came.
-    #[inline(never)]
     pub fn has_queued_trap(self) -> bool {
         let (mut info, mut index) = (SignalInfo::default(), 0);
         while ptrace::queued_signal(self.0, index, &mut info) == Ok(1) {
@@ -138,13 +132,11 @@ impl Tracee {
         false
     }
 
-    #[inline(never)]
     pub fn signal(self, signal: u32) {
         let _ = system::kill_thread(self.0, signal);
     }
 
     /// Lets it run to the end of the system call that it is about to make. Signals are put off.
-    #[inline(never)]
     fn finish_syscall(self) -> SysResult {
         let mut put_off = 0;
         loop {
@@ -165,7 +157,6 @@ impl Tracee {
     }
 
     /// Makes it call the kernel. Its registers stay as they were, unless that starts a new program.
-    #[inline(never)]
     pub fn call(self, number: u32, arguments: &[u32]) -> SysResult {
         let before = self.registers();
         for (register, argument) in ARGUMENTS.iter().zip(arguments) {

@@ -6,7 +6,19 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use xtensa_fdpic_core::platform::{Errno, SysResult};
 
-use crate::TextMapping;
+/// What the file system does with a read-only mapping.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum TextMapping {
+    /// As cramfs in flash.
+    #[default]
+    InPlace,
+    /// As romfs in flash: the address is only a multiple of 16.
+    InPlaceUnaligned,
+    /// One copy in RAM for all processes.
+    SharedCopy,
+    /// Refuses it, as when it clashes with another process's.
+    Refused,
+}
 
 /// What a path leads to.
 #[derive(Clone)]

@@ -7,25 +7,11 @@ use std::sync::Arc;
 use xtensa_fdpic_core::platform::{Errno, Mapping, PAGE, SysResult};
 
 use crate::memory::Memory;
-use crate::{FileSystem, Node};
+use crate::{FileSystem, Node, TextMapping};
 
 const FIRST_DESCRIPTOR: u32 = 3;
 /// Where romfs might put a file within a page.
 const ROMFS_SKEW: u32 = 0x130;
-
-/// What the file system does with a read-only mapping.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum TextMapping {
-    /// As cramfs in flash.
-    #[default]
-    InPlace,
-    /// As romfs in flash: the address is only a multiple of 16.
-    InPlaceUnaligned,
-    /// One copy in RAM for all processes.
-    SharedCopy,
-    /// Refuses it, as when it clashes with another process's.
-    Refused,
-}
 
 #[derive(Clone, Debug)]
 pub struct Config {

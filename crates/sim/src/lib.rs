@@ -17,6 +17,7 @@ mod files;
 pub mod image;
 mod kernel;
 mod memory;
+mod observer;
 mod platform;
 mod process;
 mod requests;
@@ -24,7 +25,7 @@ mod stand_in;
 
 pub use events::{Bound, Call, Detail, Fault, wording};
 pub use exec::{Exec, ExecError, Loader};
-pub use files::{FileSystem, MemoryFiles, Node};
-pub use kernel::{Config, Injection, TextMapping, Usage};
+pub use files::{FileSystem, MemoryFiles, Node, TextMapping};
+pub use kernel::{Config, Injection, Usage};
 pub use process::{Counts, Process};
 pub use stand_in::stand_in_loader;

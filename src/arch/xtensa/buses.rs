@@ -28,20 +28,17 @@ struct Witness {
 }
 
 /// Where RAM that is run at `start` is written.
-#[inline(always)]
 pub fn data_side(start: Addr, distance: u32) -> Ram {
     Ram::vouch((start - distance).get())
 }
 
 impl<P: Platform> Buses<P> {
-    #[inline(always)]
     pub fn prepare(self, stack: Ram) {
         self.set_stack(stack);
         self.set_other_ram(self.place());
     }
 
     /// Tells of RAM that the process has. Its block goes on existing when it is given back.
-    #[inline(always)]
     pub fn note_ram(self, place: Ram) {
         if are_apart(place, self.stack()) {
             self.set_other_ram(place);
@@ -49,13 +46,11 @@ impl<P: Platform> Buses<P> {
     }
 
     /// Whether RAM and running code are in that chip's two windows. No other Xtensa chip has both there.
-    #[inline(never)]
     pub fn are_those_of_esp32s3(self, text: Addr) -> bool {
         buses::is_on_data_bus(self.stack().into()) && buses::is_on_instruction_bus(text)
     }
 
     /// What to add to an address in RAM to run the code there; 0 if the chip has one bus.
-    #[inline(never)]
     pub fn code_distance(self) -> SysResult<u32> {
         if !self.is_known() {
             let probe = self.map_probe(PAGE)?;
@@ -67,7 +62,6 @@ impl<P: Platform> Buses<P> {
 
     /// Makes code that the kernel has just mapped safe to read and to run. Returns the address by which the kernel
     /// knows the mapping.
-    #[inline(never)]
     pub fn receive_code(self, address: Addr, size: u32) -> Addr {
         let (mapping, has_one_bus) = (Witness { address, size }, self.is_known() && self.distance() == 0);
         if has_one_bus || !address.is_aligned(PAGE) || self.is_known_at(mapping, 0) {
@@ -85,20 +79,17 @@ impl<P: Platform> Buses<P> {
         in_ram.into()
     }
 
-    #[inline(always)]
     fn map_probe(self, size: u32) -> SysResult<Witness> {
         Ok(Witness { address: Addr::new(self.platform.map_code_pages(size)?), size })
     }
 
     /// Where the kernel cannot be asked, no distance can be measured, and the first guess stands: one bus.
-    #[inline(always)]
     fn is_known_at(self, witness: Witness, distance: u32) -> bool {
         self.platform.knows_mapping((witness.address - distance).get(), witness.size).unwrap_or(distance == 0)
     }
 
     /// Finds the distance at which the kernel knows `first` and one more mapping.
     #[cold]
-    #[inline(never)]
     fn measure_distance(self, first: Witness) {
         if self.is_known_at(first, 0) {
             return self.set_is_known(true);
@@ -117,7 +108,6 @@ impl<P: Platform> Buses<P> {
     }
 
     /// Makes the code at `in_ram` be fetched as it now is.
-    #[inline(never)]
     pub fn flush_caches(self, in_ram: Ram) {
         let sweep = |block: Addr| self.platform.sweep(block.get(), BLOCK);
         buses::flush(in_ram, [self.stack(), self.other_ram()], self.distance(), sweep);

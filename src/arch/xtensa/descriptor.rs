@@ -13,13 +13,11 @@ pub struct Callee {
 }
 
 impl Callee {
-    #[inline(always)]
     pub fn new(code: Addr, got: Ram) -> Option<Self> {
         Some(Self { code: code.non_null()?, got })
     }
 
     /// The code may call back into the linker, so the state lock must not be held.
-    #[inline(always)]
     pub fn call(
         self,
         platform: impl Platform,
@@ -47,29 +45,24 @@ record! {
 
 impl<P: Platform> Descriptor<P> {
     /// For a pointer that C code gave, which is only read.
-    #[inline(always)]
     pub(crate) fn behind(platform: P, pointer: FuncPtr) -> Self {
         Self::new(platform, Ram::vouch(pointer.get()))
     }
 
-    #[inline(always)]
     pub(crate) fn pointer(self) -> FuncPtr {
         FuncPtr::new(self.place().get())
     }
 
-    #[inline(always)]
     pub(crate) fn callee(self) -> Callee {
         Callee { code: P::known(self.code()), got: self.data() }
     }
 
     /// `second` is a GOT, or for a deferred call what its stub expects.
-    #[inline(always)]
     pub(crate) fn fill(self, code: Addr, second: impl ToWord) {
         self.set_code(code);
         self.platform.put(self.second_word(), second);
     }
 
-    #[inline(always)]
     pub(crate) fn second_word(self) -> Ram {
         self.data_cell().place
     }

@@ -17,7 +17,6 @@ flags_word!(Numbering);
 
 impl Numbering {
     /// The numbering that a type belongs to alone.
-    #[inline(always)]
     pub fn proved_by(kind: u32) -> Self {
         match kind {
             OLD_RELATIVE | OLD_FUNCDESC | OLD_TLSDESC => Self::OLD,
@@ -27,13 +26,11 @@ impl Numbering {
     }
 
     /// Its number for FUNCDESC.
-    #[inline(always)]
     pub fn function_pointer(self) -> u32 {
         R_XTENSA_FUNCDESC - (self & Self::OLD).bits()
     }
 
     /// The ABI's number for a type. A type of the other numbering comes out as none that exists.
-    #[inline(always)]
     pub fn standard(self, kind: u32) -> u32 {
         const FOREIGN: u32 = 0x100;
         match (self == Self::OLD, kind) {

@@ -20,12 +20,10 @@ record! {
 }
 
 impl<P: Platform> Tcb<P> {
-    #[inline(always)]
     pub fn current(platform: P) -> Self {
         Self::new(platform, thread_pointer(platform))
     }
 
-    #[inline(always)]
     pub fn fill(self, dtv: Ram, thread: Ram) {
         self.set_dtv(dtv);
         self.set_thread(thread);
@@ -33,12 +31,10 @@ impl<P: Platform> Tcb<P> {
 }
 
 /// Null until the first thread has been set up.
-#[inline(always)]
 pub fn thread_pointer(platform: impl Platform) -> Ram {
     Ram::vouch(platform.thread_pointer())
 }
 
-#[inline(always)]
 pub fn dynamic_argument(slot: u32, offset: u32) -> u32 {
     offset << SLOT_BITS | slot
 }

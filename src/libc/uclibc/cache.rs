@@ -21,12 +21,10 @@ pub struct Contents<P> {
 }
 
 impl<P: Platform> Contents<P> {
-    #[inline(always)]
     fn word(self, offset: u32) -> u32 {
         self.platform.read(self.start + offset)
     }
 
-    #[inline(always)]
     pub fn is_sound(self) -> bool {
         self.word(0) == SIGNATURE[0]
             && self.word(4) == SIGNATURE[1]
@@ -36,7 +34,6 @@ impl<P: Platform> Contents<P> {
     }
 
     /// The path in the next entry for `name`, from entry `index` on. The contents must be sound.
-    #[inline(always)]
     pub fn next_path(self, name: Str<P>, index: &mut u32) -> Option<Str<P>> {
         let count = self.word(12);
         let strings = HEADER_SIZE + count * ENTRY_SIZE;

@@ -16,7 +16,6 @@ const PROLOGUE: u32 = 96;
 
 /// The ends of the list, without its last word. Nothing in the program headers says where it is, and its symbols are
 /// not always exported; but crt1 starts by loading its two ends into a3 and a4, and it must end with the GOT.
-#[inline(always)]
 pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Option<(Addr, Addr)> {
     let first = elf.segment_holding(entry_point)?.to_link(entry_point);
     let (mut start, mut end) = (None, None);
@@ -41,7 +40,6 @@ pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Opt
 
 /// A load map for a program whose list has been applied. crt1 applies it regardless, but skips the places that it
 /// cannot translate; so this has the GOT's first byte alone.
-#[inline(always)]
 pub fn map_that_changes_nothing<P: Platform>(held: Held, elf: Elf<P>, got: Ram) -> Result<LoadMap<P>> {
     let map = LoadMap::make(elf.platform, elf.object.allocate(held, LoadMap::<P>::size(1))?.get(), 1);
     if let Some(data) = elf.segment_holding(got.into()) {
@@ -59,7 +57,6 @@ pub fn map_that_changes_nothing<P: Platform>(held: Held, elf: Elf<P>, got: Ram) 
 /// ```
 ///
 /// So a breakpoint among them is still met.
-#[inline(never)]
 pub fn after_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr) -> Option<Addr> {
     const LENGTH: u32 = 33;
     let entry = elf.text().to_link(entry_point);

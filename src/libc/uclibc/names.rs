@@ -5,7 +5,6 @@ use crate::platform::Platform;
 use crate::process::Traits;
 use crate::texts::Text;
 
-#[inline(always)]
 pub fn traits_of<P: Platform>(soname: Str<P>) -> Traits {
     if soname.after(Text::LibcName).is_some() || soname.after(Text::LibdlName).is_some() {
         Traits::LIBC
@@ -18,14 +17,12 @@ pub fn traits_of<P: Platform>(soname: Str<P>) -> Traits {
 }
 
 /// Stock has several names and versions, and we stand in for all.
-#[inline(always)]
 pub fn is_loader<P: Platform>(name: Str<P>) -> bool {
     name.after(Text::LoaderName).is_some()
 }
 
 /// Whether this is a name, with any version, of one of the libraries that have been made part of libc.
 #[cold]
-#[inline(never)]
 pub fn is_absorbed<P: Platform>(name: Str<P>) -> bool {
     let length = name.until(b'.'.into());
     let version = name.skip(length).after(Text::SharedSuffix);
@@ -33,7 +30,6 @@ pub fn is_absorbed<P: Platform>(name: Str<P>) -> bool {
         && name.word_index(length, Text::AbsorbedLibraries).is_some()
 }
 
-#[inline(always)]
 pub fn libc<P: Platform>(platform: P) -> Str<P> {
     Str::constant(platform, Text::Libc)
 }

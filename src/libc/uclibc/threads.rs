@@ -21,7 +21,6 @@ const UNSTATED_PTHREAD_SIZE: u32 = 2048;
 
 impl<P: Platform> Libc<P> {
     /// The size of `struct pthread`, which lies below the TCB.
-    #[inline(always)]
     pub fn pthread_size(self, held: Held) -> Result<u32> {
         let Some(symbol) = self.linker.find_global(held, Text::PthreadSize) else {
             let has_tls = self.object().is_some_and(|libc| libc.elf().tls_size() != 0);
@@ -34,14 +33,12 @@ impl<P: Platform> Libc<P> {
     }
 
     /// Whether it makes threads without thread-local storage.
-    #[inline(always)]
     pub fn has_linux_threads(self, held: Held) -> bool {
         self.object().is_some_and(|libc| libc.elf().tls_size() == 0)
             && self.linker.find_global(held, Text::CreateThread).is_some()
     }
 
     /// An aligned word of TLS. A libc built with assertions aborts unless a thread that got no TLS has set it.
-    #[inline(always)]
     pub fn errno(self, held: Held) -> Option<Symbol<P>> {
         self.linker.find_global(held, Text::Errno).filter(|variable| {
             variable.attributes().kind() == STT_TLS
@@ -53,7 +50,6 @@ impl<P: Platform> Libc<P> {
     /// Before an exit that must end the process. A later thread of LinuxThreads would end alone, unless it dies of
     /// a signal.
     #[cold]
-    #[inline(never)]
     pub fn doom_other_threads(self) {
         let (first, me) = (self.linker.first_process(), self.platform.process_id());
         if first != 0 && first != me {

@@ -31,13 +31,11 @@ fields! {
 
 impl<P: Platform> Libc<P> {
     /// Finds libc among the objects present at start, if it is there.
-    #[inline(always)]
     pub fn identify(self, _: Starting) {
         self.set_object(self.linker.objects().find(|object| object.has(Traits::LIBC)));
     }
 
     /// `error_slot` returns the address of a zero word.
-    #[inline(always)]
     pub fn fill_variables(self, starting: Starting, error_slot: FuncPtr) -> Result<()> {
         self.set_page_size(PAGE);
         self.set_stack_end(self.linker.stack());
@@ -52,7 +50,6 @@ impl<P: Platform> Libc<P> {
     }
 
     /// Something is about to be given this address. If it is that of `__stack_chk_guard`, that gets its value now.
-    #[inline(always)]
     pub fn before_use_of(self, address: Addr) {
         if address == self.stack_guard_cell().place.into() {
             self.seed_stack_guard();
@@ -60,7 +57,6 @@ impl<P: Platform> Libc<P> {
     }
 
     #[cold]
-    #[inline(never)]
     fn seed_stack_guard(self) {
         if self.stack_guard() == 0 {
             let weak_seed =

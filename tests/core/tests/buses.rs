@@ -74,3 +74,12 @@ fn writable_code_is_refused_by_name_in_a_library_and_in_a_program() {
     let refused = board.try_exec(&Exec::new(PROGRAM), |process| process.split_buses(DISTANCES[0]));
     assert_eq!(refused.unwrap().errors(), format!("{PROGRAM}: {PROGRAM}: {CAUSE}\n"));
 }
+
+/// The simulator has the released `has_mapping`, and neither signals nor a clock.
+#[test]
+fn a_platform_answers_only_what_it_knows() {
+    let running = Board::default().start();
+    let (process, page) = (&running.process, running.place(&[0]));
+    assert_eq!([page, page + 4096].map(|at| process.knows_mapping(at, 4096)), [Some(true), Some(false)]);
+    assert_eq!((process.signal(7, 0), process.clock()), (None, None));
+}

@@ -8,6 +8,7 @@ mod findings;
 mod flash;
 mod got;
 mod graphs;
+mod imports;
 mod interleaving;
 mod layers;
 mod lifetimes;

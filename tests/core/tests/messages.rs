@@ -51,3 +51,13 @@ fn a_percent_sign_is_only_text() {
     let message = Board::default().start().dlopen("%s%u%x%e%n", NOW).unwrap_err();
     assert!(message.starts_with("%s%u%x%e%n: not found"), "{message}");
 }
+
+/// The name is escaped in the message, so only a value can tell that it is the one that is absent.
+#[test]
+fn a_listing_knows_an_absent_library_whatever_its_name() {
+    let board = Board::default();
+    board.program_needs(&["lib\x1b.so", LIBC]);
+    let running = board.exec(&Exec::new(PROGRAM).variable("LD_TRACE_LOADED_OBJECTS=1"));
+    assert!(running.output().contains("\tlib\\x1b.so => not found\n"));
+    assert_eq!(running.errors(), "");
+}

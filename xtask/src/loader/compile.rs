@@ -15,6 +15,8 @@ use xtensa_fdpic::provision::source::Source;
 const FLAGS: &str = "-Zunstable-options -Cpanic=immediate-abort -Cjump-tables=no -Zmerge-functions=disabled \
                      -Cllvm-args=-disable-machine-licm -Cllvm-args=-disable-machine-cse \
                      -Cllvm-args=-enable-tail-merge=false";
+/// Calls are shorter after the rewriter than LLVM reckons, so its own threshold would make the text 4% larger.
+const INLINING: &str = "-Cllvm-args=-inline-threshold=20";
 const DEBIAN_PACKAGES: [&str; 5] =
     ["rustc-web", "rust-web-src", "libstd-rust-web-1.*", "libstd-rust-web-dev", "libllvm22"];
 
@@ -53,7 +55,7 @@ pub fn to_assembly(work: &Path, package: &str) -> Result<Compiled> {
     if folder.exists() {
         cargo.arg("--quiet");
     }
-    process::run(cargo.args(["--", "--emit=asm"]))?;
+    process::run(cargo.args(["--", "--emit=asm", INLINING]))?;
     let package = newest(&folder, &(package.replace('-', "_") + "-"))?;
     Ok(Compiled { package, builtins: newest(&folder, "compiler_builtins-")? })
 }

@@ -6,7 +6,7 @@ use xtensa_fdpic_core::Object;
 use xtensa_fdpic_core::dl::Source;
 use xtensa_fdpic_core::platform::PAGE;
 
-use super::{SEPARATOR, assert_explained, board, parts, start};
+use super::common::{SEPARATOR, assert_explained, board, parts, start};
 use crate::*;
 
 const AT_START: u8 = 4;

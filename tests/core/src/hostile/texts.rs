@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use super::{SEPARATOR, assert_explained, board, parts, start};
+use super::common::{SEPARATOR, assert_explained, board, parts, start};
 use crate::*;
 
 const IS_SECURE: u8 = 4;
