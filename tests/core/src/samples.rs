@@ -150,7 +150,9 @@ pub fn plugins() -> Vec<Image> {
     defining.versions.push("P1".into());
     defining.function("hotreload_save");
     defining.function("hotreload_restore");
-    vec![plugin(), with_old_numbers(plugin()), deferring, defining]
+    let mut bare = Image::library("libplugin.so");
+    bare.function("plugin");
+    vec![plugin(), with_old_numbers(plugin()), deferring, defining, with_short_got(bare)]
 }
 
 /// An ET_EXEC whose crt1 shows where its .rofixup list is. The list holds the returned word of the data, which
