@@ -26,7 +26,6 @@ fields! {
 }
 
 impl<P: Platform> PaintedStack<P> {
-    #[inline(always)]
     pub fn paint(self) {
         if !self.linker.log().traces(Trace::STATISTICS) {
             return;
@@ -35,7 +34,7 @@ impl<P: Platform> PaintedStack<P> {
         // The kernel puts the program's path highest of all, just under a page boundary.
         let path = Str::at(self.platform, self.linker.auxiliary(AT_EXECFN).max(self.linker.stack().get()));
         let size = (path.start() + path.len()).align_up(PAGE).get().wrapping_sub(bottom);
-        if bottom >= end || !self.platform.has_mapping(bottom, size) {
+        if bottom >= end || self.platform.knows_mapping(bottom, size) == Some(false) {
             return;
         }
         let mut place = self.linker.stack() - (self.linker.stack().get() - bottom);
@@ -47,7 +46,6 @@ impl<P: Platform> PaintedStack<P> {
         }
     }
 
-    #[inline(always)]
     pub fn report(self) {
         let mut deepest = self.bottom();
         if deepest.is_null() {
@@ -66,7 +64,6 @@ impl<P: Platform> PaintedStack<P> {
     }
 }
 
-#[inline(always)]
 pub fn report_start<P: Platform>(linker: Linker<P>) {
     if linker.log().traces(Trace::STATISTICS) {
         let relocations: u32 = linker.objects().map(|object| object.elf().relocations().total()).sum();

@@ -1,14 +1,16 @@
 //! Answering gdb's requests.
 
-use xtensa_fdpic_bare::numbers::*;
-use xtensa_fdpic_bare::text::{Buffer, Text, split};
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_bare::text::{Buffer, split};
 use xtensa_fdpic_remote::{Actions, Data, Motion, PACKET_SIZE, Receiver, Request, ThreadId, signal};
 
-use crate::copies::LONGEST_LIST;
+use crate::choice::LONGEST_LIST;
 use crate::files::Files;
 use crate::link::Link;
 use crate::process::Process;
 use crate::procfs::Path;
+use crate::reply::add_thread;
 use crate::threads::Stop;
 use crate::tracee::{self, Tracee};
 use crate::{launch, registers};
@@ -33,18 +35,8 @@ pub struct Session {
     pub process: Process,
 }
 
-/// `process` is 0 for a gdb that wants none named.
-#[inline(never)]
-pub fn add_thread(text: &mut Text, process: u32, thread: Tracee) -> &mut Text {
-    if process != 0 {
-        text.byte(b'p').hex(process).byte(b'.');
-    }
-    text.hex(thread.0)
-}
-
 impl Session {
     /// Serves one gdb, and lets the process go. Returns the exit status: the program's, if we started it.
-    #[inline(never)]
     pub fn serve(&mut self, receiver: &mut Receiver) -> u32 {
         while !self.is_over && self.link.receive(receiver) {
             self.reply.clear();
@@ -77,7 +69,6 @@ impl Session {
     }
 
     /// Returns whether there is a reply.
-    #[inline(never)]
     fn answer(&mut self, request: &Request) -> bool {
         if self.process.threads.get(self.selected).is_none() {
             self.selected = self.process.threads.shown().next().map_or(Tracee(0), |thread| thread.id);
@@ -103,7 +94,7 @@ impl Session {
             Request::WriteRegister { number, value } => {
                 Some(thread.map(|thread| registers::write(thread, number, value)).is_some())
             }
-            Request::WriteMemory { address, data } => Some(self.write_memory(address, data)),
+            Request::WriteMemory { address, data } => Some(self.write_memory(Addr::new(address), data)),
             Request::Insert(point) => Some(process.breakpoints.insert(point, &mut process.memory)),
             Request::Remove(point) => {
                 process.breakpoints.remove(point, &mut process.memory);
@@ -147,7 +138,6 @@ impl Session {
     }
 
     /// For the requests that change nothing in the process.
-    #[inline(never)]
     fn answer_question(&mut self, request: &Request, named_process: u32) {
         let reply = &mut self.reply;
         match *request {
@@ -162,7 +152,7 @@ impl Session {
                 }
                 self.describe_stop();
             }
-            Request::ReadMemory { address, size } => self.read_memory(address, size),
+            Request::ReadMemory { address, size } => self.read_memory(Addr::new(address), size),
             Request::ReadObject { object, offset, size } => self.read_object(object, offset, size),
             Request::File(ref request) => self.files.serve(request, reply),
             _ => {}
@@ -174,8 +164,7 @@ impl Session {
         self.process.threads.shown().any(|thread| thread.id == wanted).then_some(wanted)
     }
 
-    #[inline(never)]
-    fn read_memory(&mut self, address: u32, size: u32) {
+    fn read_memory(&mut self, address: Addr, size: u32) {
         let wanted = self.memory_read.len().min(size as usize);
         let size = self.process.memory.read(address, self.memory_read.get_mut(..wanted).unwrap_or_default());
         let bytes = self.memory_read.get_mut(..size).unwrap_or_default();
@@ -187,14 +176,12 @@ impl Session {
         };
     }
 
-    #[inline(never)]
     fn decode(&mut self, data: Data) {
         self.data.clear();
         data.for_each(|byte| _ = self.data.byte(byte));
     }
 
-    #[inline(never)]
-    fn write_memory(&mut self, address: u32, data: Data) -> bool {
+    fn write_memory(&mut self, address: Addr, data: Data) -> bool {
         self.decode(data);
         let Process { breakpoints, memory, .. } = &mut self.process;
         breakpoints.lift(memory);
@@ -203,7 +190,6 @@ impl Session {
         is_written
     }
 
-    #[inline(never)]
     fn monitor(&mut self, command: Data) -> bool {
         self.decode(command);
         match split(self.data.get(), b' ') {
@@ -214,7 +200,6 @@ impl Session {
     }
 
     /// Returns whether there is a stop to report.
-    #[inline(never)]
     fn resume(&mut self, actions: Actions) -> bool {
         let Self { process, link, stopped, .. } = self;
         link.acknowledge();
@@ -241,7 +226,6 @@ impl Session {
         has_stop
     }
 
-    #[inline(never)]
     fn describe_stop(&mut self) {
         let (named_process, (id, stop), status) =
             (self.named_process(), self.stopped, self.process.end_status);
@@ -263,7 +247,7 @@ impl Session {
         };
         reply.byte(b'T').padded_hex(signal::to_gdb(number), 2);
         if let Stop::Watch(address) = stop {
-            reply.str("watch:").hex(address).byte(b';');
+            reply.str("watch:").hex(address.get()).byte(b';');
         } else if stop == Stop::Exec && self.follows_exec {
             reply.str("exec:").hex_bytes(Path::of(id.0, "exe").read_link(&mut [0; 512])).byte(b';');
         }
