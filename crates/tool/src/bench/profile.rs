@@ -43,7 +43,8 @@ impl Module {
         let (name, bytes, is_loader) =
             (elf.file.path().display().to_string(), &*elf.contents, elf.kind == Kind::Loader);
         let file = object::File::parse(bytes).ok()?;
-        let base = file.segments().next()?.address();
+        // Only its text lies in one piece in flash, and the next file's follows at once.
+        let (base, size) = file.segments().next().map(|text| (text.address(), text.size() as u32))?;
         let first_page = bytes.chunks(4096).next()?;
         let page = flash.chunks(4096).position(|page| page.starts_with(first_page))?;
         let start = FLASH_START + page as u32 * 4096;
@@ -55,7 +56,7 @@ impl Module {
         Some(Self {
             name,
             is_loader,
-            addresses: start..start + bytes.len() as u32,
+            addresses: start..start.saturating_add(size),
             functions: functions.collect(),
         })
     }

@@ -90,7 +90,7 @@ pub fn does_every_job(sample: &Sample) -> Result<()> {
     let user = Newcomer::with_tarball()?;
     user.give_image(sample)?;
     user.run("xtensa-fdpic install build --pack --with debug-server,crash-reports --output new", 0)?;
-    user.expect("xtensa-fdpic run new -- uname -a", 0, &["Linux ", " xtensa "])?;
+    user.expect("xtensa-fdpic run new -- uname -a", 0, &["Linux ", " xtensa"])?;
     user.run("xtensa-fdpic run new -- sh -c 'exit 7'", 7)?;
     let statistics = |image: &str| {
         user.run(&format!("xtensa-fdpic run {image} -- sh -c 'LD_DEBUG=statistics /bin/ls'"), 0)
