@@ -13,7 +13,12 @@ use crate::{loader, system};
 pub fn subject(image: &Path) -> Result<Subject> {
     // A mistake is reported before any long build.
     xtensa_fdpic::rootfs::Rootfs::open(image, &Default::default())?;
-    Ok(Subject { image: image.into(), parts: None, qemu: Some(system::emulator(Board::Esp32s3)?) })
+    Ok(Subject {
+        image: image.into(),
+        parts: None,
+        partition: None,
+        qemu: Some(system::emulator(Board::Esp32s3)?),
+    })
 }
 
 pub fn choice(stock: bool, companion: Companion) -> Result<LoaderChoice> {

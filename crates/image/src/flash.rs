@@ -1,77 +1,27 @@
-//! An ESP32's flash, and its partition table.
-//!
-//! The crate `esp-idf-part` would read the table, but it panics on a subtype or a flag that it does not know.
+//! An ESP32's flash: its partitions, what they hold, and which of them is the root.
 
 use std::ops::Range;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use md5::{Digest, Md5};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use crate::{Format, Volume, word_at};
+use crate::bytes::ERASED;
+use crate::format::Format;
+use crate::hex;
+use crate::table::partition::{DATA_TYPE, LINUX_TYPE, MAPPED_PAGE};
+pub use crate::table::partition::{Partition, TABLE_OFFSET};
+use crate::table::{binary, text};
+use crate::volume::Volume;
 
-/// Where the table is, unless a larger bootloader has moved it on by some sectors.
-pub const TABLE_OFFSET: usize = 0x8000;
-pub(crate) const LAST_TABLE_OFFSET: usize = 0x2_0000;
-const SECTOR: usize = 0x1000;
-const TABLE_SIZE: usize = 0xc00;
-pub(crate) const ENTRY_MAGIC: [u8; 2] = [0xaa, 0x50];
-const CHECKSUM_MAGIC: [u8; 2] = [0xeb, 0xeb];
-const ENTRY_SIZE: usize = 32;
-const NAME: Range<usize> = 12..28;
-pub(crate) const ERASED: u8 = 0xff;
-/// The chip maps flash in pages of this size.
-const MAPPED_PAGE: usize = 64 << 10;
-/// The most that an ESP32-S3 module has.
-const LARGEST_FLASH: usize = 32 << 20;
-/// The type that Linux's partitions have by custom.
-const LINUX_TYPE: u8 = 0x40;
+/// What the kernels mount as `/`.
+const USUAL_ROOT: &str = "rootfs";
+/// What partitions are called that are no root.
+const OTHER_NAMES: [&str; 8] = ["linux", "kernel", "xipimage", "dtb", "etc", "home", "opt", "var"];
+/// The subtypes of data from here on are for file systems, and those below are the firmware's own.
+const FIRST_FREE_DATA_SUBTYPE: u8 = 6;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Partition {
-    pub name: String,
-    pub offset: usize,
-    pub size: usize,
-    entry: [u8; ENTRY_SIZE],
-}
-
-impl Partition {
-    pub fn new(name: &str, offset: usize, size: usize) -> Self {
-        let mut entry = [0; ENTRY_SIZE];
-        entry[..3].copy_from_slice(&[ENTRY_MAGIC[0], ENTRY_MAGIC[1], LINUX_TYPE]);
-        entry[NAME].iter_mut().zip(name.bytes()).for_each(|(to, from)| *to = from);
-        Self { name: name.into(), offset, size, entry }
-    }
-}
-
-pub(crate) fn find_table(dump: &[u8]) -> Option<usize> {
-    let has_entry = |at: usize| dump.get(at..).is_some_and(|rest| rest.starts_with(&ENTRY_MAGIC));
-    // Away from the usual place, two bytes would be too little to go by.
-    let is_table = |at: usize| has_entry(at) && (at == TABLE_OFFSET || read_table(&dump[at..]).is_ok());
-    (TABLE_OFFSET..=LAST_TABLE_OFFSET).step_by(SECTOR).find(|at| is_table(*at))
-}
-
+/// Reads a table by itself: the binary one, or ESP-IDF's CSV.
 pub fn read_table(table: &[u8]) -> Result<Vec<Partition>> {
-    let mut partitions = Vec::new();
-    for (index, entry) in
-        table.as_chunks::<ENTRY_SIZE>().0.iter().enumerate().take(TABLE_SIZE / ENTRY_SIZE - 1)
-    {
-        if !entry.starts_with(&ENTRY_MAGIC) {
-            let is_sound = !entry.starts_with(&CHECKSUM_MAGIC)
-                || entry[16..] == Md5::digest(&table[..index * ENTRY_SIZE])[..];
-            ensure!(is_sound, "is damaged: its partition table has a bad checksum");
-            break;
-        }
-        let [offset, size] = [4, 8].map(|at| word_at(entry, at).unwrap_or_default() as usize);
-        let name = entry[NAME].split(|byte| *byte == 0).next().unwrap_or_default().escape_ascii().to_string();
-        let is_inside = offset >= TABLE_OFFSET + TABLE_SIZE && offset.saturating_add(size) <= LARGEST_FLASH;
-        ensure!(
-            is_inside,
-            "is damaged: its partition {name} has {size} bytes at {offset:#x}, which no flash has"
-        );
-        partitions.push(Partition { name, offset, size, entry: *entry });
-    }
-    ensure!(!partitions.is_empty(), "has no partition table");
-    Ok(partitions)
+    if table.starts_with(&binary::ENTRY_MAGIC) { binary::read(table, 0) } else { text::read(table) }
 }
 
 /// The contents of a flash chip, up to the last byte that is in use.
@@ -80,19 +30,38 @@ pub struct Flash {
     bytes: Vec<u8>,
     partitions: Vec<Partition>,
     table_offset: usize,
+    /// The bytes that are known, if there are gaps between them.
+    known: Option<Vec<Range<usize>>>,
+    /// The root's index, once it has been chosen.
+    root: Option<usize>,
 }
 
 impl Flash {
     pub fn erased(partitions: Vec<Partition>) -> Self {
-        let mut flash = Self { bytes: Vec::new(), partitions, table_offset: TABLE_OFFSET };
+        let known = Some(Vec::new());
+        let mut flash = Self { bytes: Vec::new(), partitions, table_offset: TABLE_OFFSET, known, root: None };
         flash.write_table();
         flash
     }
 
-    /// The dump may end early or run on.
-    pub fn from_dump(bytes: Vec<u8>) -> Result<Self> {
-        let table_offset = find_table(&bytes).context("has no partition table")?;
-        Ok(Self { partitions: read_table(&bytes[table_offset..])?, bytes, table_offset })
+    /// The dump may end early or run on, and may be in Intel HEX.
+    pub fn from_dump(file: Vec<u8>) -> Result<Self> {
+        let (bytes, known) = if hex::is_hex(&file) {
+            hex::read(&file).map(|(bytes, known)| (bytes, Some(known)))?
+        } else {
+            (file, None)
+        };
+        let table_offset = binary::find(&bytes).context("has no partition table")?;
+        Ok(Self { partitions: binary::read(&bytes, table_offset)?, bytes, table_offset, known, root: None })
+    }
+
+    /// From a table in either form, or from a dump that has one.
+    pub fn from_table_or_dump(file: &[u8]) -> Result<Self> {
+        match Format::of(file) {
+            Format::FlashDump => Self::from_dump(file.into()),
+            Format::PartitionTable | Format::Unknown => read_table(file).map(Self::erased),
+            other => bail!("is {other}, and not a partition table"),
+        }
     }
 
     /// With whatever follows the last partition.
@@ -100,8 +69,21 @@ impl Flash {
         self.bytes
     }
 
+    /// In Intel HEX. What it was read without is left out again, so that flashing it does not erase that.
+    pub fn to_hex(&self) -> Result<Vec<u8>> {
+        hex::write(
+            &self.bytes,
+            self.known.clone().unwrap_or_else(|| std::iter::once(0..self.bytes.len()).collect()),
+        )
+    }
+
+    /// Whether it came from something else than a plain dump.
+    pub fn has_gaps(&self) -> bool {
+        self.known.is_some()
+    }
+
     pub fn bytes(&self) -> &[u8] {
-        let end = self.partitions.iter().map(|partition| partition.offset + partition.size).max();
+        let end = self.partitions.iter().map(Partition::end).max();
         &self.bytes[..end.unwrap_or_default().min(self.bytes.len())]
     }
 
@@ -110,13 +92,50 @@ impl Flash {
     }
 
     pub fn find(&self, name: &str) -> Option<&Partition> {
-        self.partitions.iter().find(|partition| partition.name == name)
+        let exact = self.partitions.iter().find(|partition| partition.name == name);
+        exact.or_else(|| self.partitions.iter().find(|partition| partition.name.eq_ignore_ascii_case(name)))
     }
 
-    /// The partition that the kernels mount as `/`, or else the first that holds a file system fit for it.
+    /// Settles which partition is the root: the one that is named, or else the one that [`Flash::root`] finds.
+    pub fn choose_root(&mut self, name: Option<&str>) -> Result<()> {
+        let root = match name {
+            Some(name) => self.find(name).with_context(|| {
+                format!(
+                    "has no partition called {name}, but only {}",
+                    names_of(&Vec::from_iter(&self.partitions))
+                )
+            })?,
+            None => self.root()?,
+        };
+        self.root = self.partitions.iter().position(|each| each == root);
+        Ok(())
+    }
+
+    /// The partition `rootfs`, or else the only one that holds a root, or else the only one that is meant for one.
     pub fn root(&self) -> Result<&Partition> {
-        let by_content = || self.partitions.iter().find(|each| Format::of(self.contents(each)).can_be_root());
-        self.find("rootfs").or_else(by_content).context("has no partition called rootfs")
+        if let Some(root) = self.root.map(|index| &self.partitions[index]).or_else(|| self.find(USUAL_ROOT)) {
+            return Ok(root);
+        }
+        let lower = |each: &Partition| each.name.to_ascii_lowercase();
+        let is_free = |each: &Partition| !OTHER_NAMES.contains(&&*lower(each));
+        let signs: [&dyn Fn(&Partition) -> bool; 5] = [
+            &|each| Volume::may_be_a_root(self.contents(each)),
+            &|each| Format::of(self.contents(each)).can_be_root(),
+            &|each| lower(each).contains("root"),
+            &|each| is_free(each) && each.kind >= LINUX_TYPE,
+            &|each| is_free(each) && each.kind == DATA_TYPE && each.subtype >= FIRST_FREE_DATA_SUBTYPE,
+        ];
+        for has_sign in signs {
+            match Vec::from_iter(self.partitions.iter().filter(|each| has_sign(each)))[..] {
+                [] => {}
+                [only] => return Ok(only),
+                ref several => bail!(
+                    "has the partitions {}, and each could be the root: choose one with --partition",
+                    names_of(several)
+                ),
+            }
+        }
+        bail!("has no partition called {USUAL_ROOT}: name the root's with --partition")
     }
 
     /// As far as the dump reaches.
@@ -125,16 +144,32 @@ impl Flash {
         &rest[..rest.len().min(partition.size)]
     }
 
+    /// Whether anything is known of what a partition holds, if only that it is erased.
+    pub fn includes(&self, partition: &Partition) -> bool {
+        let touches = |range: &Range<usize>| range.start < partition.end() && partition.offset < range.end;
+        self.known.as_ref().map_or(partition.offset < self.bytes.len(), |known| known.iter().any(touches))
+    }
+
+    /// Up to its last byte that is not erased.
+    pub fn written_size(&self, partition: &Partition) -> usize {
+        self.contents(partition).iter().rposition(|byte| *byte != ERASED).map_or(0, |last| last + 1)
+    }
+
+    pub fn is_erased(&self, partition: &Partition) -> bool {
+        self.written_size(partition) == 0
+    }
+
     /// The root that its partition holds.
     pub fn root_volume(&self) -> Result<Volume> {
         let partition @ Partition { name, offset, .. } = self.root()?;
-        let (contents, end) = (self.contents(partition), self.bytes.len());
+        let end = self.bytes.len();
         ensure!(
             end > *offset,
             "is cut short: it ends at {end:#x}, and its partition {name} is at {offset:#x}"
         );
-        ensure!(contents.iter().any(|byte| *byte != ERASED), "has nothing in its partition {name}");
-        Volume::read_root(contents).map_err(|error| anyhow!("has a partition {name} that {error}"))
+        ensure!(!self.is_erased(partition), "has nothing in its partition {name}");
+        Volume::read_root(self.contents(partition))
+            .map_err(|error| anyhow!("has a partition {name} that {error}"))
     }
 
     /// Replaces all that a partition holds.
@@ -154,7 +189,7 @@ impl Flash {
     /// Gives a partition at least `size` bytes, after all the others if need be. Its contents do not move with it.
     pub fn make_room(&mut self, name: &str, size: usize) {
         let others = self.partitions.iter().filter(|other| other.name != name);
-        let free = others.map(|other| other.offset + other.size).max().unwrap_or_default();
+        let free = others.map(Partition::end).max().unwrap_or_default();
         for partition in self.partitions.iter_mut().filter(|each| each.name == name && each.size < size) {
             partition.offset = partition.offset.max(free).next_multiple_of(MAPPED_PAGE);
             partition.size = size.next_multiple_of(MAPPED_PAGE);
@@ -163,20 +198,21 @@ impl Flash {
     }
 
     fn write_table(&mut self) {
-        let mut table = Vec::new();
-        for Partition { offset, size, entry, .. } in &self.partitions {
-            let place = [*offset as u32, *size as u32].map(u32::to_le_bytes);
-            table.extend([&entry[..4], place.as_flattened(), &entry[12..]].concat());
-        }
-        let checksum = Md5::digest(&table);
-        table.extend(CHECKSUM_MAGIC.into_iter().chain([ERASED; 14]).chain(checksum));
-        table.resize(TABLE_SIZE, ERASED);
-        self.put(self.table_offset, &table);
+        self.put(self.table_offset, &binary::write(&self.partitions));
     }
 
     fn put(&mut self, offset: usize, contents: &[u8]) {
         let end = offset + contents.len();
         self.bytes.resize(end.max(self.bytes.len()), ERASED);
         self.bytes[offset..end].copy_from_slice(contents);
+        self.known.iter_mut().for_each(|known| known.push(offset..end));
+    }
+}
+
+/// "a, b and c".
+fn names_of(partitions: &[&Partition]) -> String {
+    match &Vec::from_iter(partitions.iter().map(|each| each.name.as_str()))[..] {
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        names => names.concat(),
     }
 }

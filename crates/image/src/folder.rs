@@ -5,27 +5,32 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use crate::tree::{Identity, KIND_MASK};
 use crate::{Content, Node, Storage, board_path, host};
 
 /// Fills an empty folder, which others should not be able to enter: set-user-ID bits are kept.
 pub fn unpack(root: &Node, folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).with_context(|| format!("cannot write {}", folder.display()))?;
     unpack_node(root, folder, &mut HashMap::new())
 }
 
+/// Each name is made anew. On a host that ignores case, a link could otherwise lead a later name out of the folder.
 fn unpack_node(node: &Node, path: &Path, written: &mut HashMap<Identity, PathBuf>) -> Result<()> {
     let permit = |more: u32| host::set_mode(path, node.mode & !KIND_MASK | more);
     let made = match &node.content {
-        Content::Folder(_) => fs::create_dir_all(path).and_then(|()| permit(0o700)),
+        Content::Folder(_) => permit(0o700),
         Content::File(bytes, _) => {
             match written.entry(node.identity().unwrap_or_default()).or_insert_with(|| path.into()) {
                 first if first != path && !bytes.is_empty() => fs::hard_link(first, path),
-                _ => fs::write(path, bytes).and_then(|()| permit(0o600)),
+                _ => fs::File::create_new(path)
+                    .and_then(|mut file| file.write_all(bytes))
+                    .and_then(|()| permit(0o600)),
             }
         }
         Content::Link(target) => host::symlink(&board_path::from_bytes(target), path),
@@ -33,9 +38,17 @@ fn unpack_node(node: &Node, path: &Path, written: &mut HashMap<Identity, PathBuf
     };
     made.with_context(|| format!("cannot write {}", path.display()))?;
     let Content::Folder(children) = &node.content else { return Ok(()) };
-    children
-        .iter()
-        .try_for_each(|(name, child)| unpack_node(child, &path.join(board_path::from_bytes(name)), written))
+    for (name, child) in children {
+        let name = board_path::from_bytes(name);
+        let is_plain = name.components().eq([Component::Normal(name.as_os_str())]);
+        ensure!(is_plain, "cannot write {name:?} in {}: on this host that is not one name", path.display());
+        let path = path.join(name);
+        if matches!(child.content, Content::Folder(_)) {
+            fs::create_dir(&path).with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        unpack_node(child, &path, written)?;
+    }
+    Ok(())
 }
 
 /// Reads a folder. What `original` has too keeps that owner, mode and storage; the rest is root's, and runs in place.

@@ -2,7 +2,14 @@
 
 use std::fmt;
 
-use crate::{cramfs, flash, jffs2, romfs};
+use crate::cramfs::layout as cramfs;
+use crate::hex;
+use crate::jffs2::node as jffs2;
+use crate::romfs::layout as romfs;
+use crate::table::{binary, text};
+
+/// The first byte of a bootloader, and so of a dump. One without a table must not pass for the jffs2 in it.
+const FIRMWARE_MAGIC: u8 = 0xe9;
 
 /// What users may well have, and no reader here takes: the offset of a mark, the mark, and the format.
 const FOREIGN: [(usize, &[u8], Format); 11] = [
@@ -24,7 +31,9 @@ pub enum Format {
     Cramfs,
     Romfs,
     Jffs2,
+    /// The binary one, or ESP-IDF's CSV.
     PartitionTable,
+    /// Raw, or in Intel HEX.
     FlashDump,
     OtherFileSystem(&'static str),
     /// With this program.
@@ -34,8 +43,8 @@ pub enum Format {
 }
 
 impl Format {
-    /// So much of a file's start is enough to tell.
-    pub const TELLING_SIZE: usize = flash::LAST_TABLE_OFFSET + 0x1000;
+    /// So much of a file's start is enough to tell, unless it is a jffs2 that begins with more junk.
+    pub const TELLING_SIZE: usize = binary::LAST_TABLE_OFFSET + 0x1000;
 
     pub fn of(bytes: &[u8]) -> Self {
         let has = |at: usize, mark: &[u8]| bytes.get(at..).is_some_and(|rest| rest.starts_with(mark));
@@ -48,17 +57,22 @@ impl Format {
             _ if cramfs::superblock_offset(bytes).is_some() => Self::Cramfs,
             _ if has(0, romfs::MAGIC) => Self::Romfs,
             _ if has(0, &jffs2::MAGIC) => Self::Jffs2,
-            _ if has(0, &flash::ENTRY_MAGIC) => Self::PartitionTable,
+            _ if has(0, &binary::ENTRY_MAGIC) => Self::PartitionTable,
+            _ if hex::is_hex(bytes) => Self::FlashDump,
             // A bootloader may have any bytes where other formats have their marks.
             _ => foreign(true)
-                .or_else(|| flash::find_table(bytes).map(|_| Self::FlashDump))
+                .or_else(|| binary::find(bytes).map(|_| Self::FlashDump))
                 .or_else(|| foreign(false))
-                .or_else(|| jffs2::starts_after_erased_blocks(bytes).then_some(Self::Jffs2))
+                .or_else(|| text::is_table(bytes).then_some(Self::PartitionTable))
+                .or_else(|| {
+                    (!has(0, &[FIRMWARE_MAGIC]) && jffs2::starts_in_a_later_block(bytes))
+                        .then_some(Self::Jffs2)
+                })
                 .unwrap_or(Self::Unknown),
         }
     }
 
-    /// Whether a board could have its root in this.
+    /// Whether this is of use only for files that never change, as a root's are.
     pub fn can_be_root(self) -> bool {
         matches!(self, Self::Cramfs | Self::Romfs | Self::OtherFileSystem(_))
     }

@@ -4,24 +4,24 @@
 //! The errors of every reader complete "the file ...".
 
 pub mod board_path;
+mod bytes;
+mod codec;
 pub mod cramfs;
 pub mod flash;
 pub mod folder;
 mod format;
+mod hex;
 pub mod host;
 pub mod jffs2;
 pub mod parts;
 pub mod romfs;
 mod root_image;
+mod table;
 mod tree;
 mod volume;
 
+pub use bytes::decode_text;
 pub use format::Format;
 pub use root_image::{RootImage, read_file};
 pub use tree::{Content, Node, Storage};
 pub use volume::Volume;
-
-/// The little-endian word at an offset, if the bytes reach that far.
-fn word_at(bytes: &[u8], offset: usize) -> Option<u32> {
-    Some(u32::from_le_bytes(*bytes.get(offset..)?.first_chunk()?))
-}

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use crate::flash::{self, Flash};
-use crate::{Format, RootImage};
+use crate::flash::{Flash, Partition};
+use crate::{Format, RootImage, Volume};
 
 /// More than any flash holds.
 const LARGEST_PART: u64 = 64 << 20;
@@ -26,7 +26,16 @@ impl Part {
     }
 
     fn is_named(&self, stem: &str) -> bool {
-        self.path.file_stem().is_some_and(|own| own == stem)
+        self.path.file_stem().is_some_and(|own| own.eq_ignore_ascii_case(stem))
+    }
+
+    fn is_file_system(&self) -> bool {
+        self.format.can_be_root() || self.format == Format::Jffs2
+    }
+
+    /// The flash that its table describes.
+    pub fn flash(&self) -> Result<Flash> {
+        Flash::from_table_or_dump(&self.bytes).map_err(|error| anyhow!("{} {error}", self.path.display()))
     }
 
     /// An ELF kernel has the banner too, but cannot be flashed.
@@ -45,7 +54,8 @@ pub fn read_flash(path: &Path) -> Result<Flash> {
         let parts = Parts::read(path)?;
         let whole = || {
             let (mut flash, root) = (parts.bootable()?, parts.root()?);
-            root.write_to(&mut flash, "rootfs").map(|()| flash)
+            let name = flash.root()?.name.clone();
+            root.write_to(&mut flash, &name).map(|()| flash)
         };
         return whole().context(name.to_string());
     }
@@ -59,83 +69,161 @@ pub fn read_flash(path: &Path) -> Result<Flash> {
 }
 
 /// The files of a folder. Each part is told by its content, and by its name only among equals.
-pub struct Parts(Vec<Part>);
+pub struct Parts {
+    files: Vec<Part>,
+    /// The root's partition, if the user has named it.
+    partition: Option<String>,
+}
 
 impl Parts {
     /// Tells a folder of parts from a root that is a folder.
     pub fn are_in(folder: &Path) -> bool {
         let is_part = |path: PathBuf| {
-            let mut start = Vec::new();
-            let read = File::open(path)
-                .and_then(|file| file.take(Format::TELLING_SIZE as u64).read_to_end(&mut start));
-            read.is_ok()
-                && matches!(Format::of(&start), Format::Cramfs | Format::Romfs | Format::PartitionTable)
+            matches!(
+                format_of(&path),
+                Some(Format::Cramfs | Format::Romfs | Format::Jffs2 | Format::PartitionTable)
+            )
         };
         !ROOT_FOLDERS.iter().any(|name| folder.join(name).is_dir())
             && files_in(folder).unwrap_or_default().into_iter().any(is_part)
     }
 
     pub fn read(folder: &Path) -> Result<Self> {
-        let read = |path: PathBuf| {
-            let bytes = fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
-            Ok(Part { format: Format::of(&bytes), path, bytes })
-        };
         let files = files_in(folder).with_context(|| format!("cannot read {}", folder.display()))?;
-        files.into_iter().map(read).collect::<Result<_>>().map(Self)
+        Ok(Self { files: files.into_iter().map(read_part).collect::<Result<_>>()?, partition: None })
+    }
+
+    /// Only the files that hold a table. The folder may be any, so what cannot be read in it is passed over.
+    pub fn tables_in(folder: &Path) -> Self {
+        let is_table =
+            |path: &PathBuf| matches!(format_of(path), Some(Format::PartitionTable | Format::FlashDump));
+        let files = files_in(folder).unwrap_or_default().into_iter().filter(is_table);
+        // A dump with a root of its own is some other image, and not this one's firmware.
+        let is_whole = |part: &Part| {
+            part.flash().is_ok_and(|flash| {
+                flash.partitions().iter().any(|it| Volume::may_be_a_root(flash.contents(it)))
+            })
+        };
+        Self { files: files.flat_map(read_part).filter(|part| !is_whole(part)).collect(), partition: None }
+    }
+
+    pub fn with_root_in(self, partition: Option<&str>) -> Self {
+        Self { partition: partition.map(Into::into), ..self }
     }
 
     pub fn all(&self) -> &[Part] {
-        &self.0
+        &self.files
     }
 
     pub fn root(&self) -> Result<&Part> {
-        let has_cramfs = self.0.iter().any(|part| part.format == Format::Cramfs);
-        let is_root =
-            |part: &Part| if has_cramfs { part.format == Format::Cramfs } else { part.format.can_be_root() };
-        choose(&self.0, "root", "rootfs", is_root)?.context("no file is a root, such as rootfs.cramfs")
+        let systems = || self.files.iter().filter(|part| part.is_file_system());
+        let is_read_only = |part: &Part| matches!(part.format, Format::Cramfs | Format::Romfs);
+        let is_named = |part: &Part| self.partition.as_ref().is_some_and(|name| part.is_named(name));
+        // A build may leave the same root in several formats.
+        let signs: [&dyn Fn(&Part) -> bool; 7] = [
+            &|part| is_named(part) && is_read_only(part),
+            &is_named,
+            &|part| part.is_named("rootfs") && part.format == Format::Cramfs,
+            &|part| is_read_only(part) && Volume::may_be_a_root(&part.bytes),
+            &|part| Volume::may_be_a_root(&part.bytes),
+            &is_read_only,
+            &|part| part.format.can_be_root(),
+        ];
+        for has_sign in signs {
+            let found = choose(systems().filter(|part| has_sign(part)), "root", "rootfs");
+            if let Some(root) =
+                found.map_err(|both| anyhow!("{both}: choose one with --partition, by its name"))?
+            {
+                return Ok(root);
+            }
+        }
+        bail!("no file is a root, such as rootfs.cramfs")
     }
 
-    /// The table by itself, or else the firmware that it has been merged into.
+    /// The table that is flashed, or else the firmware that it has been merged into, or else its CSV.
     pub fn table(&self) -> Result<Option<&Part>> {
-        let of = |format| choose(&self.0, "partition table", "partition-table", |part| part.format == format);
-        of(Format::PartitionTable).transpose().or_else(|| of(Format::FlashDump).transpose()).transpose()
+        let is_text = |part: &Part| !part.bytes.starts_with(&crate::table::binary::ENTRY_MAGIC);
+        let signs: [&dyn Fn(&Part) -> bool; 3] = [
+            &|part| part.format == Format::PartitionTable && !is_text(part),
+            &|part| part.format == Format::FlashDump && part.flash().is_ok(),
+            &|part| part.format == Format::PartitionTable,
+        ];
+        for has_sign in signs {
+            let mut tables = Vec::from_iter(self.files.iter().filter(|part| has_sign(part)));
+            let rows = |part: &Part| part.flash().ok().map(|flash| flash.partitions().to_vec());
+            if tables.windows(2).all(|pair| rows(pair[0]) == rows(pair[1])) {
+                tables.truncate(1);
+            }
+            if let Some(table) = choose(tables.into_iter(), "partition table", "partition-table")? {
+                return Ok(Some(table));
+            }
+        }
+        Ok(None)
     }
 
-    /// The flash with its table and its jffs2 partitions, but neither kernel nor root. `None` without a table.
-    pub fn with_data(&self) -> Result<Option<Flash>> {
-        let Some(table) = self.table()? else { return Ok(None) };
-        let at = if table.format == Format::FlashDump { flash::find_table(&table.bytes) } else { None };
-        let partitions = flash::read_table(&table.bytes[at.unwrap_or_default()..]);
-        let mut flash =
-            Flash::erased(partitions.map_err(|error| anyhow!("{} {error}", table.path.display()))?);
-
+    /// The file system that is flashed to a partition other than the root's.
+    pub fn for_partition(&self, name: &str, partitions: &[Partition]) -> Result<Option<&Part>> {
+        let root = self.root().ok().map(|root| &root.path);
+        let others = || self.files.iter().filter(|part| part.is_file_system() && Some(&part.path) != root);
         // Some builds call /etc's image after the root that it was cut from.
-        let names = flash.partitions().iter().map(|each| each.name.clone());
-        let others = Vec::from_iter(names.filter(|name| !["etc", "rootfs"].contains(&name.as_str())));
-        let place_of =
-            |part: &Part| others.iter().find(|name| part.format == Format::Jffs2 && part.is_named(name));
-        for (name, part) in self.0.iter().filter_map(|part| Some((place_of(part)?, part))) {
-            part.write_to(&mut flash, name)?;
+        let is_unclaimed = |part: &&Part| {
+            part.format == Format::Jffs2
+                && (part.is_named("rootfs") || !partitions.iter().any(|each| part.is_named(&each.name)))
+                && !Volume::may_be_a_root(&part.bytes)
+        };
+        match others().find(|part| part.is_named(name)) {
+            None if name.eq_ignore_ascii_case("etc") => choose(others().filter(is_unclaimed), "/etc", "etc"),
+            named => Ok(named),
         }
-        let is_etc = |part: &Part| part.format == Format::Jffs2 && place_of(part).is_none();
-        if let Some(etc) = choose(&self.0, "/etc", "etc", is_etc)?.filter(|_| flash.find("etc").is_some()) {
-            etc.write_to(&mut flash, "etc")?;
+    }
+
+    /// The flash with its table and its other file systems, but neither kernel nor root. `None` without a table.
+    pub fn with_data(&self) -> Result<Option<Flash>> {
+        self.table()?.map(|table| self.with_data_in(table.flash()?, &table.path)).transpose()
+    }
+
+    /// The same in a flash that has the table of the file `table`.
+    pub fn with_data_in(&self, mut flash: Flash, table: &Path) -> Result<Flash> {
+        let partitions = flash.partitions().to_vec();
+        let stem = self.root().ok().and_then(|root| root.path.file_stem()?.to_str());
+        let name =
+            [self.partition.as_deref(), stem].into_iter().flatten().find(|name| flash.find(name).is_some());
+        let is_a_file = self.partition.as_deref() == stem;
+        let name = if is_a_file || self.partition.is_none() { name } else { self.partition.as_deref() };
+        flash.choose_root(name).map_err(|error| anyhow!("{} {error}", table.display()))?;
+        let root = flash.root()?.clone();
+        for Partition { name, .. } in partitions.iter().filter(|each| **each != root) {
+            self.for_partition(name, &partitions)?.map(|part| part.write_to(&mut flash, name)).transpose()?;
         }
-        Ok(Some(flash))
+        Ok(flash)
     }
 
     /// The same with the kernel, so that only a root is wanting.
     pub fn bootable(&self) -> Result<Flash> {
         let mut flash =
             self.with_data()?.context("no file is a partition table, such as partition-table.bin")?;
-        let kernel = choose(&self.0, "kernel", "xipImage", Part::is_kernel)?;
+        let kernel = choose(self.files.iter().filter(|part| part.is_kernel()), "kernel", "xipImage")?;
         kernel.context("no file is a kernel, such as xipImage")?.write_to(&mut flash, "linux")?;
         Ok(flash)
     }
 }
 
+fn read_part(path: PathBuf) -> Result<Part> {
+    let bytes = fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(Part { format: Format::of(&bytes), path, bytes })
+}
+
+/// By the file's start alone.
+fn format_of(path: &Path) -> Option<Format> {
+    let mut start = Vec::new();
+    File::open(path).ok()?.take(Format::TELLING_SIZE as u64).read_to_end(&mut start).ok()?;
+    Some(Format::of(&start))
+}
+
 fn files_in(folder: &Path) -> io::Result<Vec<PathBuf>> {
-    let mut files = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    let mut files = fs::read_dir(Path::new(".").join(folder))?
+        .map(|entry| Ok(folder.join(entry?.file_name())))
+        .collect::<io::Result<Vec<_>>>()?;
     files.retain(|path| {
         fs::metadata(path).is_ok_and(|status| status.is_file() && status.len() <= LARGEST_PART)
     });
@@ -144,12 +232,11 @@ fn files_in(folder: &Path) -> io::Result<Vec<PathBuf>> {
 }
 
 fn choose<'a>(
-    parts: &'a [Part],
+    candidates: impl Iterator<Item = &'a Part>,
     what: &str,
     usual_name: &str,
-    fits: impl Fn(&Part) -> bool,
 ) -> Result<Option<&'a Part>> {
-    let candidates: Vec<&Part> = parts.iter().filter(|part| fits(part)).collect();
+    let candidates: Vec<&Part> = candidates.collect();
     match (candidates.iter().find(|part| part.is_named(usual_name)), candidates.as_slice()) {
         (None, [first, second, ..]) => {
             bail!("both {} and {} could be the {what}", first.path.display(), second.path.display())

@@ -19,17 +19,28 @@ pub struct RootImage {
 
 impl RootImage {
     pub fn open(path: &Path) -> Result<Self> {
-        Self::read(read_file(path)?).map_err(|error| anyhow!("{} {error}", path.display()))
+        Self::open_partition(path, None)
+    }
+
+    /// In a dump, the root is the partition that is named.
+    pub fn open_partition(path: &Path, partition: Option<&str>) -> Result<Self> {
+        Self::read_partition(read_file(path)?, partition)
+            .map_err(|error| anyhow!("{} {error}", path.display()))
     }
 
     pub fn read(bytes: Vec<u8>) -> Result<Self> {
+        Self::read_partition(bytes, None)
+    }
+
+    fn read_partition(bytes: Vec<u8>, partition: Option<&str>) -> Result<Self> {
         if Format::of(&bytes) == Format::FlashDump {
-            let flash = Flash::from_dump(bytes)?;
+            let mut flash = Flash::from_dump(bytes)?;
+            flash.choose_root(partition)?;
             return Ok(Self { volume: flash.root_volume()?, flash: Some(flash) });
         }
         let mut volume = Volume::read_root(&bytes)?;
-        let rest = &bytes[volume.size..];
-        if rest.iter().any(|byte| ![0, crate::flash::ERASED].contains(byte)) {
+        let rest = if volume.format == Format::Jffs2 { &[] } else { &bytes[volume.size..] };
+        if rest.iter().any(|byte| ![0, crate::bytes::ERASED].contains(byte)) {
             volume.warnings.push(format!("has {} bytes after its end, which are ignored", rest.len()));
         }
         Ok(Self { volume, flash: None })

@@ -51,6 +51,10 @@ pub enum Storage {
 }
 
 impl Node {
+    pub fn empty_folder() -> Self {
+        Self { mode: FOLDER | 0o755, user: 0, group: 0, content: Content::Folder(BTreeMap::new()) }
+    }
+
     pub fn child(&self, name: &[u8]) -> Option<&Self> {
         if let Content::Folder(children) = &self.content { children.get(name) } else { None }
     }

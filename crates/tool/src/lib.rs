@@ -1,11 +1,13 @@
 //! The library behind the host tool `xtensa-fdpic`. Each command is a module with `Options` and `run`.
 
+pub mod add;
 pub mod atomic;
 mod board;
 pub mod carried;
 pub mod check;
 mod constants;
 mod elf;
+pub mod extract;
 pub mod files;
 pub mod install;
 mod links;
@@ -15,11 +17,13 @@ pub mod output;
 pub mod pack;
 mod ram;
 pub mod relocate;
+pub mod remove;
 pub mod root;
 pub mod rootfs;
 pub mod size;
 mod survey;
 pub mod symbolize;
+mod usage;
 pub mod why;
 
 // The emulator needs Unix.

@@ -23,9 +23,9 @@ RAM is counted as main begins: what the program allocates itself comes on top.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// A root folder, a cramfs or romfs image, or a dump of the whole flash
+    /// An image, or a root folder
     root: PathBuf,
-    /// Its path on the board, or its name in /bin, /sbin, /usr/bin or /usr/sbin
+    /// Its path on the board, its name in /bin, /sbin, /usr/bin or /usr/sbin, or a file on the host
     program: PathBuf,
     #[command(flatten)]
     environment: Environment,
@@ -55,7 +55,7 @@ struct Entry {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let board = Board::open(&options.root, &options.environment, output)?;
+    let mut board = Board::open(&options.root, &options.environment, output)?;
     let (program, interpreter, own_stack) = board.locate_program(&options.program, output)?;
     let predictor = Predictor::new(&board, options.text_in_ram, output);
     let Prediction { linked, totals, is_loader_installed } =

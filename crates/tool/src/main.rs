@@ -3,19 +3,20 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{ColorChoice, Parser, Subcommand};
 use xtensa_fdpic::output::Output;
+use xtensa_fdpic::{add, check, extract, files, install, list, loader, remove, size, why};
 #[cfg(unix)]
 use xtensa_fdpic::{bench, debug, path, run};
-use xtensa_fdpic::{check, files, install, list, loader, size, why};
 
 const EXAMPLES: &str = "\
 Examples:
   xtensa-fdpic check build/                     Will every program start?
   xtensa-fdpic run build/                       Boot it on this loader, in an emulator
   xtensa-fdpic install build/ --pack -o new/    The image to flash
+  xtensa-fdpic add build/ app:/bin/ -o new/     With your own program in it
   xtensa-fdpic size build/                      Where do flash and RAM go?
 
-An image is a dump of the whole flash, the folder that has its parts, or a cramfs or romfs root. A root may also
-be a folder. Exit status: 0 if all is well, 1 if a fault was found or the work failed, 2 for wrong usage.";
+An image is a dump of the whole flash, the folder that has its parts, or a cramfs, romfs or jffs2 root. A root may
+also be a folder. Exit status: 0 if all is well, 1 if a fault was found or the work failed, 2 for wrong usage.";
 
 /// Prepares images for Xtensa FDPIC Linux boards, and tries them in an emulator.
 #[derive(Parser)]
@@ -39,6 +40,12 @@ enum Command {
     Run(run::Options),
     /// Put the loader in a root, or take it out again
     Install(install::Options),
+    /// Put your own programs and files in an image
+    Add(add::Options),
+    /// Take files out of an image, unless something needs them
+    Remove(remove::Options),
+    /// Unpack an image into a folder
+    Extract(extract::Options),
     /// Measure an image's commands in the emulator, on its own loader and on this one
     Bench(bench::Options),
     /// Debug a program with gdb, in the emulator
@@ -88,6 +95,9 @@ fn perform(command: &Command, output: &Output) -> Result<ExitCode> {
     match command {
         Command::Check(options) => check::run(options, output),
         Command::Install(options) => install::run(options, output),
+        Command::Add(options) => add::run(options, output),
+        Command::Remove(options) => remove::run(options, output),
+        Command::Extract(options) => extract::run(options, output),
         Command::Run(options) => run::run(options, output),
         Command::Bench(options) => bench::run(options, output),
         Command::Debug(options) => debug::run(options, output),

@@ -1,14 +1,15 @@
 //! `run`: boots a copy of an image, as `install` would write it.
 
 use std::ffi::OsString;
-use std::fs;
 use std::io::{self, IsTerminal};
 use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 
+use crate::add::{Adder, Addition};
+use crate::board::Board;
 use crate::emulator::{self, Image, Job, Machine, Subject, Trial};
 use crate::install::{Installer, Settings};
 use crate::output::Output;
@@ -36,7 +37,7 @@ pub struct Options {
 #[derive(clap::Args)]
 pub struct LoaderChoice {
     /// Install nothing, and keep the image's own loader
-    #[arg(long, conflicts_with_all = ["pack", "with", "stack_size", "fast_constants", "no_fast_constants"])]
+    #[arg(long, conflicts_with_all = ["pack", "prune", "with", "stack_size", "fast_constants", "no_fast_constants"])]
     pub stock: bool,
     #[command(flatten)]
     pub settings: Settings,
@@ -48,9 +49,12 @@ pub struct LoaderChoice {
 /// What is done with any root.
 #[derive(Clone, clap::Args)]
 pub struct Session {
-    /// Put a file or folder in the root: at DEST, inside DEST if that ends in a slash, or else in /
-    #[arg(long, value_name = "PATH[:DEST]")]
+    /// Put a file or folder in the root, as `add` does
+    #[arg(long, value_name = "SOURCE[:PATH]")]
     add: Vec<String>,
+    /// Take the libraries that those lack from this sysroot or folder
+    #[arg(long, value_name = "DIR", requires = "add")]
+    sysroot: Vec<PathBuf>,
     /// On the ESP32-S3, fetch new code in RAM stale until the caches have been flushed
     #[arg(long)]
     pub strict: bool,
@@ -62,9 +66,19 @@ pub struct Session {
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let Options { subject, choice, session } = options;
     // Mistakes in the arguments are reported before any long build.
-    let (additions, trial) = (session.additions()?, Trial::open(subject, output)?);
-    additions.iter().try_for_each(|(source, destination)| trial.root.add(source, destination))?;
-    choice.apply(&trial, output)?;
+    let (adder, trial) = (Adder::new(&session.add, &session.sysroot, None)?, Trial::open(subject, output)?);
+    let mut added = Vec::new();
+    if !adder.is_empty() {
+        // Seeing a program fail may be the purpose, so a fault does not stop the boot.
+        let check;
+        (added, check) = adder.add_and_check(&Board::of(trial.mounted.clone()), output)?;
+        check
+            .problems()
+            .for_each(|problem| output.warn(format_args!("{}: {}", problem.file, problem.message)));
+    }
+    let mut settings = choice.settings.clone();
+    settings.pruning.keep.extend(added.into_iter().map(|each| each.path));
+    LoaderChoice { settings, ..*choice }.apply(&trial, output)?;
     let image = if session.is_interactive() { trial.image() } else { trial.image_with_agent() }?;
     session.attend(image, "Leave with Ctrl-A x.")
 }
@@ -74,7 +88,7 @@ impl LoaderChoice {
     pub fn apply(&self, trial: &Trial, output: &Output) -> Result<Option<Installer>> {
         let installer =
             (!self.stock).then(|| Installer::new(&self.settings, self.fast_constants, output)).transpose()?;
-        installer.iter().try_for_each(|installer| installer.install_in(&trial.root, output))?;
+        installer.iter().try_for_each(|installer| installer.install_in(&trial.mounted, output))?;
         Ok(installer)
     }
 }
@@ -82,12 +96,7 @@ impl LoaderChoice {
 impl Session {
     /// Each file on the host, and where it goes.
     pub fn additions(&self) -> Result<Vec<(PathBuf, PathBuf)>> {
-        let additions =
-            self.add.iter().map(|addition| parse_addition(addition)).collect::<Result<Vec<_>>>()?;
-        for (source, _) in &additions {
-            fs::metadata(source).with_context(|| format!("cannot read {}", source.display()))?;
-        }
-        Ok(additions)
+        self.add.iter().map(|text| Addition::parse(text).map(|it| (it.source, it.path))).collect()
     }
 
     fn is_interactive(&self) -> bool {
@@ -108,39 +117,5 @@ impl Session {
         let status = machine.stream(&job, io::stdin(), &mut io::stdout(), &mut io::stderr())?;
         let code = status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(1);
         Ok(ExitCode::from(code as u8))
-    }
-}
-
-fn parse_addition(addition: &str) -> Result<(PathBuf, PathBuf)> {
-    let (source, destination) = match addition.rsplit_once(':') {
-        Some(halves) if !Path::new(addition).exists() => halves,
-        _ => (addition, "/"),
-    };
-    let mut inside = Path::new("/").join(destination);
-    if destination.ends_with('/') {
-        let source = std::path::absolute(source).with_context(|| format!("--add {addition}"))?;
-        inside.push(source.file_name().with_context(|| format!("--add {addition} needs a DEST"))?);
-    }
-    let is_hidden = ["/tmp", "/proc", "/dev"].iter().any(|mount_point| inside.starts_with(mount_point));
-    ensure!(!is_hidden, "--add {addition}: the guest mounts over /tmp, /proc and /dev; choose another DEST");
-    Ok((source.into(), inside))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_addition_lands_where_its_destination_says() {
-        let cases = [
-            ("out/app", "/app"),
-            ("out/app:/bin/", "/bin/app"),
-            ("out/app:bin/x", "/bin/x"),
-            ("out/", "/out"),
-        ];
-        for (addition, expected) in cases {
-            assert_eq!(parse_addition(addition).unwrap().1, Path::new(expected));
-        }
-        assert!(parse_addition("app:/tmp/").unwrap_err().to_string().contains("mounts over"));
     }
 }

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use anyhow::{Result, bail};
 use rayon::prelude::*;
 
-use crate::elf::Kind;
+use crate::elf::{DT_PRUNED_HASH, Dynamic, Kind};
+use crate::loader::Loader;
 use crate::root::Unreadable;
 use crate::rootfs::{Exclusions, File, Rootfs};
 
@@ -68,12 +69,28 @@ impl Survey {
         }
     }
 
+    /// Whether there are programs that ask for a loader, and all of them get ours.
+    pub fn has_only_our_loader(&self, root: &Rootfs) -> bool {
+        let interpreters =
+            HashSet::<&Path>::from_iter(self.elf_files.iter().filter_map(|elf| match &elf.kind {
+                Kind::Program { interpreter, .. } => Some(interpreter.as_path()),
+                _ => None,
+            }));
+        // A program whose loader is missing does not start at all.
+        let mut loaders = interpreters.iter().flat_map(|path| root.read(path)).peekable();
+        loaders.peek().is_some() && loaders.all(|contents| Loader::recognise(contents.to_vec()).is_some())
+    }
+
     pub fn unreadable<'a>(&'a self, exclusions: &'a Exclusions) -> impl Iterator<Item = &'a Unreadable> {
         self.unreadable.iter().filter(|each| !exclusions.cover(&each.path))
     }
 }
 
 impl ElfFile {
+    pub fn is_pruned(&self) -> bool {
+        self.kind.is_linked() && Dynamic::of(&self.contents).tag(DT_PRUNED_HASH).is_some()
+    }
+
     /// One of its names in each folder that has any, since `$ORIGIN` differs from folder to folder.
     pub fn name_in_each_folder(&self, exclusions: &Exclusions) -> Vec<&Path> {
         let mut names =

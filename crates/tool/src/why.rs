@@ -23,9 +23,9 @@ The exit status is 1 if nothing defines the symbol.";
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// A root folder, a cramfs or romfs image, or a dump of the whole flash
+    /// An image, or a root folder
     root: PathBuf,
-    /// Its path on the board, or its name in /bin, /sbin, /usr/bin or /usr/sbin
+    /// Its path on the board, its name in /bin, /sbin, /usr/bin or /usr/sbin, or a file on the host
     program: PathBuf,
     /// NAME or NAME@VERSION; a C++ name in its mangled form
     symbol: String,
@@ -54,7 +54,7 @@ struct Definition {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let board = Board::open(&options.root, &options.environment, output)?;
+    let mut board = Board::open(&options.root, &options.environment, output)?;
     let (program, ..) = board.locate_program(&options.program, output)?;
     let symbol = options.symbol.trim();
     let (name, version) = match symbol.split_once('@') {

@@ -1,4 +1,6 @@
+mod logs;
 mod samples;
+mod tables;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -62,25 +64,28 @@ fn damage_is_named() {
     assert_eq!(cause(&image[..5000]), format!("is cut short: it has 5000 bytes and needs {}", image.len()));
     let mut flipped = image.clone();
     flipped[5000] ^= 1;
-    assert_eq!(cause(&flipped), "is damaged: bad checksum");
+    assert!(cause(&flipped).starts_with("is damaged: bad checksum over its bytes from 0x0 to "));
 
     // The first entry's folder is made the root's own.
     let mut looped = unchecked(image);
     looped[84..88].copy_from_slice(&(1u32 | (76 / 4) << 6).to_le_bytes());
-    assert_eq!(cause(&looped), "is damaged: it has a loop of folders");
+    assert_eq!(cause(&looped), "is damaged: it has a loop of folders, at /bin");
     for name in ["..", "a/b"] {
         let image = cramfs::write(&folder_of([(name, folder_of([]))])).unwrap();
-        assert_eq!(cause(&image), format!("has an entry named \"{name}\", which no folder can hold"));
+        assert_eq!(cause(&image), format!("has an entry named \"{name}\", which no folder can hold, at /"));
     }
     let deep = (0..200).fold(folder_of([]), |inner, _| folder_of([("d", inner)]));
-    assert_eq!(cause(&cramfs::write(&deep).unwrap()), "has folders deeper than the limit of 128");
+    assert!(
+        cause(&cramfs::write(&deep).unwrap())
+            .starts_with("has folders deeper than the limit of 128, at /d/d")
+    );
     let large = file(vec![0; 15 << 20], Storage::Compressed);
     let names = BTreeMap::from_iter((10..90).map(|index| (index.to_string().into_bytes(), large.clone())));
     let mut bomb = unchecked(cramfs::write(&node(0o040755, Content::Folder(names))).unwrap());
     cramfs::read(&bomb).unwrap();
     // With an owner of its own, each name is a copy.
     (0..80).for_each(|index| bomb[76 + 16 * index + 2] = index as u8);
-    assert_eq!(cause(&bomb), "unpacks to more than the limit of 512 MiB");
+    assert_eq!(cause(&bomb), "unpacks to more than the limit of 512 MiB, at /44");
 }
 
 #[test]
@@ -133,10 +138,18 @@ fn damage_to_romfs_is_named() {
             image[offset..][..bytes.len()].copy_from_slice(bytes)
         }))
     };
-    assert_eq!(edited(entry(b"void\0") + 4, &32u32.to_be_bytes()), "is damaged: it has a loop of folders");
+    let looped = edited(entry(b"void\0") + 4, &32u32.to_be_bytes());
+    assert_eq!(looped, "is damaged: it has a loop of folders, in the entry at 0x20");
     let twin = entry(b"twin\0");
-    assert_eq!(edited(twin + 4, &(twin as u32).to_be_bytes()), "is damaged: it has a loop of hard links");
-    assert_eq!(edited(entry(b"packed\0") + 8, &[1]), "is damaged: it points past its own end");
+    assert_eq!(
+        edited(twin + 4, &(twin as u32).to_be_bytes()),
+        format!("is damaged: it has a loop of hard links, in the entry at {twin:#x}")
+    );
+    let packed = entry(b"packed\0");
+    assert_eq!(
+        edited(packed + 8, &[1]),
+        format!("is damaged: it points past its own end, in the entry at {packed:#x}")
+    );
     assert_eq!(
         edited(entry(b"void\0") + 16, b"..\0\0"),
         "has an entry named \"..\", which no folder can hold"
@@ -182,13 +195,16 @@ fn damage_to_jffs2_is_named() {
 
     let looped = log().name(1, "a", 3).write(3, FOLDER, 0, 0, b"").name(3, "b", 3);
     for (log, expected) in [
-        (looped, "is damaged: it has a loop of folders"),
+        (looped, "is damaged: it has a loop of folders, at \"/a/b\""),
         (log().name(1, "../up", 2), "has an entry named \"../up\", which no folder can hold"),
-        (log().write(2, FILE, u32::MAX, 0, b""), "unpacks to more than the limit of 512 MiB"),
-        (log().write_compressed(2, FILE, [3, 0, 3, 6], b"bad"), "is damaged: a node does not decompress"),
+        (log().write(2, FILE, u32::MAX, 0, b""), "unpacks to more than the limit of 512 MiB, at \"/file\""),
+        (
+            log().write_compressed(2, FILE, [3, 0, 3, 6], b"bad"),
+            "is damaged: a node does not decompress, at \"/file\"",
+        ),
         (
             log().write_compressed(2, FILE, [3, 0, 3, 8], b"bad"),
-            "is compressed by method 8; only zlib, LZO and rtime can be read",
+            "is compressed by method 8; only zlib, LZO and rtime can be read, at \"/file\"",
         ),
     ] {
         assert_eq!(cause(&log.bytes()), expected);
@@ -238,7 +254,7 @@ fn parts_are_told_by_their_content() {
         expected.iter().all(|(_, name, bytes)| flash.contents(flash.find(name).unwrap()).starts_with(bytes))
     );
     write("other.img", &root);
-    assert!(failure().ends_with("other.img could be the root"));
+    assert!(failure().contains("other.img could be the root: choose one with --partition"));
 }
 
 #[test]
@@ -255,7 +271,7 @@ fn a_partition_grows_past_the_others() {
     dump[TABLE_OFFSET + 13] ^= 1;
     assert_eq!(
         Flash::from_dump(dump).err().unwrap().to_string(),
-        "is damaged: its partition table has a bad checksum"
+        "is damaged: its partition table has a bad checksum at 0x8080"
     );
 }
 
@@ -268,5 +284,6 @@ proptest! {
         for format in [Format::Cramfs, Format::Romfs, Format::Jffs2, Format::FlashDump] {
             samples::check(format, samples::damaged(format, &changes), true);
         }
+        samples::check_texts(&changes);
     }
 }

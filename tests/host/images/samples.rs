@@ -200,3 +200,29 @@ pub fn check(format: Format, bytes: Vec<u8>, writes: bool) {
         assert!(Volume::read_root(&image).unwrap().write().unwrap().len() <= image.len() + 4096);
     }
 }
+
+pub const CSV: &str = "\
+# Name,   Type, SubType, Offset,  Size, Flags
+nvs,      data, nvs,     ,        0x6000,
+phy_init, data, phy,     ,        4K,
+factory,  app,  factory, ,        640k,
+etc,      0x40, 0x1,     ,        0x70000,
+linux,    0x40, 0x0,     1152K,   -0x480000,
+rootfs,   64,   1,       0x480000, 3M, readonly
+";
+
+/// Damages a table in CSV, and a flash in Intel HEX. Whatever is read has partitions that lie apart, and is written
+/// so that it reads the same.
+pub fn check_texts(changes: &[u8]) {
+    let (mut table, mut hex) = (CSV.as_bytes().to_vec(), board_flash().to_hex().unwrap());
+    change(&mut table, changes);
+    change(&mut hex, changes);
+    for text in [&table[..], &hex, changes] {
+        let Ok(flash) = Flash::from_table_or_dump(text) else { continue };
+        let mut places = Vec::from_iter(flash.partitions().iter().map(|it| (it.offset, it.offset + it.size)));
+        places.sort();
+        assert!(places.windows(2).all(|pair| pair[0].1 <= pair[1].0), "{places:x?}");
+        let again = Flash::from_dump(flash.to_hex().unwrap()).map(Flash::into_dump);
+        assert!(again.ok().is_none_or(|dump| dump == flash.into_dump()));
+    }
+}

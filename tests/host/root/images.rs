@@ -16,7 +16,7 @@ use crate::sample::{self, app, calling, library, our_loader, root_and_loader, ui
 const LOADER: &str = "/lib/ld-uClibc-1.0.54.so";
 
 impl Folder {
-    fn tree_in(&self, image: &str) -> Node {
+    pub fn tree_in(&self, image: &str) -> Node {
         RootImage::read(self.read(image)).unwrap().volume.root
     }
 
@@ -30,7 +30,7 @@ impl Folder {
         self.read("flash.bin")
     }
 
-    fn names(&self) -> Vec<String> {
+    pub fn names(&self) -> Vec<String> {
         let mut names = Vec::from_iter(
             fs::read_dir(self.path("")).unwrap().map(|it| format!("{:?}", it.unwrap().file_name())),
         );
@@ -56,7 +56,11 @@ fn every_kind_of_image_is_told_by_its_content() {
         for command in ["check {}", "why {} app puts", "list {} app"] {
             let [of_folder, of_image] =
                 ["root", "image.txt"].map(|root| folder.run(&command.replace("{}", root), 0));
-            assert_eq!((of_image.out, of_image.errors), (of_folder.out, of_folder.errors));
+            let unread = "note: not read, since /etc/fstab does not mount them: linux, home\n";
+            assert_eq!(
+                (of_image.out.replace(unread, ""), of_image.errors),
+                (of_folder.out, of_folder.errors)
+            );
         }
     }
 }
@@ -95,8 +99,9 @@ fn only_the_loader_changes_and_the_result_is_the_same_each_time() {
             ["/bin/app", "/bin/twin"].map(|name| packed.find(name.as_ref()).unwrap().identity());
         assert_eq!(one, other);
         folder.run("check first", 0);
+        ["new", "first", "second", "third"].into_iter().for_each(|name| folder.remove(name));
     }
-    assert!(!folder.names().concat().contains("xtensa-fdpic"));
+    assert!(!folder.names().concat().contains("\".xtensa-fdpic"));
 }
 
 #[test]
@@ -116,7 +121,7 @@ fn an_input_is_never_the_output() {
             assert_has(&folder.run(&format!("{command} {arguments}"), 1).errors, cause);
         }
     }
-    assert_has(&folder.run("install root.cramfs --undo", 1).errors, "--undo is for a folder");
+    assert_has(&folder.run("install root.cramfs --undo", 1).errors, "name a new one with --output");
     assert_has(&folder.run("pack root.cramfs --dry-run", 0).out, "Would pack 3 files");
     assert!(folder.read("root.cramfs") == original);
 
@@ -133,8 +138,8 @@ fn a_dump_gives_a_dump_or_its_root_and_the_command_to_flash_it() {
     let command = |name: &str| {
         folder.json(&format!("install flash.bin --output={name}"), 0)["image"]["flash_command"].clone()
     };
-    assert_eq!(command("new.bin"), "esptool.py --chip esp32s3 write_flash 0x0 new.bin");
-    assert_eq!(command("new.cramfs"), "esptool.py --chip esp32s3 write_flash 0x20000 new.cramfs");
+    assert_eq!(command("new.bin"), "esptool --chip esp32s3 write-flash 0x0 new.bin");
+    assert_eq!(command("new.cramfs"), "esptool --chip esp32s3 write-flash 0x20000 new.cramfs");
     let (new, root) = (folder.read("new.bin"), folder.read("new.cramfs"));
     assert!(
         new[..0x2_0000] == old[..0x2_0000]
@@ -160,14 +165,11 @@ fn a_result_that_does_not_fit_is_refused_with_both_sizes() {
         let flash = Flash::erased(vec![Partition::new("rootfs", 0x48_0000, size)]);
         folder.write(name, &flash.bytes()[TABLE_OFFSET..], 0o644);
     };
-    assert_has(
-        &folder.run("pack root.cramfs -o new", 0).out,
-        "\n  parttool.py write_partition --partition-name rootfs --input new\n",
-    );
+    assert_eq!(folder.json("pack root.cramfs -o new", 0)["image"]["flash_command"], json!(null));
     table("partition-table.bin", size);
     assert_has(
         &folder.run("pack root.cramfs -o new", 0).out,
-        "\n  esptool.py --chip esp32s3 write_flash 0x480000 new\n",
+        "\n  esptool --chip esp32s3 write-flash 0x480000 new\n",
     );
 
     let (written, names) = (folder.read("new"), folder.names());
@@ -204,7 +206,10 @@ fn etc_is_read_from_its_own_partition() {
 
     folder.write("root/etc/fstab", b"# mtd:etc /etc jffs2\nmtd:home\t/etc\tjffs2 nofail 0 0\n", 0o644);
     folder.make_dump(&etc);
-    assert_has(&folder.run("check flash.bin", 1).errors, "has a partition home that holds no jffs2");
+    assert_has(
+        &folder.run("check flash.bin", 1).out,
+        "home, which is mounted on /etc, was not read: it is not included in",
+    );
 }
 
 #[test]
@@ -225,17 +230,12 @@ fn a_damaged_or_foreign_image_is_named_with_the_cause() {
         ),
         (b"hsqs....".to_vec(), "is a squashfs image, which cannot be read"),
         (b"\x1f\x8b\x08....".to_vec(), "is compressed with gzip: run `gzip -d` on it first"),
-        (Log::default().file(1, "file", 2, b"").bytes(), "is a jffs2 image, and not a cramfs image"),
+        (Log::default().file(1, "file", 2, b"").bytes(), "has no ELF files"),
     ] {
         folder.write("bad", &image, 0o644);
         let names = folder.names();
-        for command in [
-            "check bad",
-            "list bad app",
-            "size bad",
-            "install bad -o new",
-            "pack bad -o new --debug-dir symbols",
-        ] {
+        for command in ["check bad", "size bad", "install bad -o new", "pack bad -o new --debug-dir symbols"]
+        {
             assert_has(&folder.run(command, 1).errors, &format!("error: bad {cause}"));
         }
         assert_eq!(folder.names(), names);

@@ -1,8 +1,10 @@
 //! The commands that link a root's programs, run as a user runs them.
 
+mod adding;
 mod carried;
 mod check;
 mod chip;
+mod flash;
 #[path = "../support/folder.rs"]
 mod folder;
 mod got;
@@ -15,8 +17,10 @@ mod install;
 mod list;
 mod ordinary;
 mod parts;
+mod pruning;
 mod sample;
 mod size;
+mod symbols;
 mod why;
 
 #[track_caller]

@@ -34,7 +34,10 @@ fn every_command_takes_a_folder_of_parts() {
     for command in ["check {}", "why {} app puts", "list {} app", "symbolize {} log"] {
         let [of_root, of_image, of_parts] = ["root", "build/rootfs.cramfs", "build"]
             .map(|root| folder.run(&command.replace("{}", root), 0).out);
-        assert!(!of_root.is_empty() && of_image == of_root && of_parts == of_root, "{command}: {of_parts}");
+        assert!(
+            !of_root.is_empty() && of_image == of_root && of_parts.ends_with(&of_root),
+            "{command}: {of_parts}"
+        );
     }
     assert_has(&folder.run("size build", 0).out, "/bin/app");
     assert_eq!(folder.json("pack build -o packed", 0)["files"].as_array().unwrap().len(), 4);

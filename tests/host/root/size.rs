@@ -32,7 +32,10 @@ fn each_file_has_its_flash_its_ram_and_its_users() {
         [&library["flash"], &library["ram"]],
         [&listed["objects"][1]["flash"], &listed["objects"][1]["ram"]]
     );
-    assert_eq!(report["programs"], json!([{"path": "/bin/app", "process": listed["process"]}]));
+    assert_eq!(
+        report["programs"],
+        json!([{"path": "/bin/app", "process": listed["process"], "total_ram": listed["process"]["ram"]}])
+    );
     let libc = file(&report, "/lib/libc.so.0");
     assert_eq!(
         (&libc["needed_by"], &libc["loaded_by"]),

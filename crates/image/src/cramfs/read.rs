@@ -1,10 +1,12 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Range;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use flate2::{Decompress, FlushDecompress, Status};
 
-use super::*;
+use super::layout::*;
+use crate::bytes::word_at;
 use crate::tree::{Budget, FILE, FOLDER, Identity, KIND_MASK, LINK, add_child};
 use crate::{Content, Format, Node, Storage, Volume};
 
@@ -17,7 +19,7 @@ pub fn read(bytes: &[u8]) -> Result<Volume> {
     let size = if is_checked { field(4) as usize } else { bytes.len() }.max(least);
     ensure!(size <= bytes.len(), "is cut short: it has {} bytes and needs {size}", bytes.len());
     let image = &bytes[..size];
-    ensure!(!is_checked || checksum(&image[start..]) == field(CHECKSUM), "is damaged: bad checksum");
+    let is_sound = !is_checked || checksum(&image[start..]) == field(CHECKSUM);
     ensure!(field(8) & !KNOWN_FLAGS == 0, "has features that Linux does not know (flags {:#x})", field(8));
 
     let mut reader = Reader {
@@ -28,11 +30,18 @@ pub fn read(bytes: &[u8]) -> Result<Volume> {
         identities: HashSet::new(),
         costs: HashMap::new(),
         inflater: Decompress::new(true),
+        path: Vec::new(),
     };
-    let root = reader.node(start + ROOT_INODE, 0)?;
+    // Read in spite of a bad checksum, since that may show where the damage is.
+    let root = reader.node(start + ROOT_INODE, 0);
+    let place = format!("/{}", String::from_utf8_lossy(&reader.path.join(&b'/')).escape_debug());
+    ensure!(is_sound || root.is_ok(), "is damaged: bad checksum, and {place} cannot be read");
+    ensure!(is_sound, "is damaged: bad checksum over its bytes from {start:#x} to {size:#x}");
+    let root = root.map_err(|cause| anyhow!("{cause}, at {place}"))?;
     ensure!(matches!(root.content, Content::Folder(_)), "is damaged: its root is not a folder");
     let label = image[start..][LABEL].to_vec();
-    Ok(Volume { label, costs: reader.costs, ..Volume::new(Format::Cramfs, root, size) })
+    let keeps_text_in_place = field(8) & EXTENDED_BLOCK_POINTERS != 0;
+    Ok(Volume { label, costs: reader.costs, keeps_text_in_place, ..Volume::new(Format::Cramfs, root, size) })
 }
 
 struct Reader<'a> {
@@ -44,6 +53,8 @@ struct Reader<'a> {
     identities: HashSet<Identity>,
     costs: HashMap<usize, usize>,
     inflater: Decompress,
+    /// The names that lead to what is being read.
+    path: Vec<&'a [u8]>,
 }
 
 /// A file's contents, and how the image holds them.
@@ -104,7 +115,10 @@ impl<'a> Reader<'a> {
             let padded = self.bytes(inode + INODE_SIZE, end)?;
             let name = &padded[..padded.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
             self.budget.add_entry(name, depth)?;
-            add_child(&mut children, name, self.node(inode, depth + 1)?)?;
+            self.path.push(name);
+            let child = self.node(inode, depth + 1)?;
+            self.path.pop();
+            add_child(&mut children, name, child)?;
             inode = end;
         }
         Ok(children)

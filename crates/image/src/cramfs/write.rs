@@ -1,12 +1,13 @@
 //! The image has all inodes first, then all that is compressed, and last the pages that run in place. So only one
-//! gap is lost to alignment.
+//! gap is lost to alignment: where a file ends within such a page, compressed blocks fill the rest.
 
-use std::collections::{HashMap, VecDeque};
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, HashMap, VecDeque};
 
 use anyhow::{Context, Result, ensure};
 use flate2::{Compress, Compression, FlushCompress};
 
-use super::*;
+use super::layout::*;
 use crate::{Content, Node, Storage};
 
 const LONGEST_NAME: usize = 252;
@@ -23,7 +24,8 @@ pub fn write(root: &Node) -> Result<Vec<u8>> {
 pub(crate) fn cost(bytes: &[u8], storage: Storage) -> Result<usize> {
     let mut writer = Writer::new();
     let table = writer.add_blocks(bytes, storage)?;
-    Ok(writer.image.len() - table + writer.pages.len() * PAGE)
+    let loose: usize = writer.loose.iter().map(|block| block.bytes.len()).sum();
+    Ok(writer.image.len() - table + loose + writer.pages.len() * PAGE)
 }
 
 pub(crate) fn write_labelled(root: &Node, label: &[u8]) -> Result<Vec<u8>> {
@@ -66,10 +68,19 @@ struct Page<'a> {
     gives_its_end: bool,
 }
 
+/// A compressed block with a direct pointer, which may lie anywhere.
+struct Loose {
+    /// With its length before it, and padded to words.
+    bytes: Vec<u8>,
+    pointer: usize,
+}
+
 struct Writer<'a> {
     image: Vec<u8>,
     pages: Vec<Page<'a>>,
+    loose: Vec<Loose>,
     blocks: usize,
+    has_extended_pointers: bool,
     deflater: Compress,
 }
 
@@ -78,7 +89,9 @@ impl<'a> Writer<'a> {
         Self {
             image: vec![0; ROOT_INODE + INODE_SIZE],
             pages: Vec::new(),
+            loose: Vec::new(),
             blocks: 0,
+            has_extended_pointers: false,
             deflater: Compress::new(Compression::best(), true),
         }
     }
@@ -143,6 +156,7 @@ impl<'a> Writer<'a> {
         self.image.resize(table + 4 * count, 0);
         self.blocks += count;
         let text = if storage == Storage::Compressed { Vec::new() } else { read_only_pages(bytes) };
+        self.has_extended_pointers |= !text.is_empty();
         let is_text = |index: usize| text.iter().any(|pages| pages.contains(&index));
         for (index, block) in bytes.chunks(PAGE).enumerate() {
             let pointer = table + 4 * index;
@@ -160,25 +174,53 @@ impl<'a> Writer<'a> {
                 self.image.extend(packed);
                 self.put(pointer, &[self.image.len() as u32]);
             } else {
-                let start = self.align(4);
-                self.image.extend((packed.len() as u16).to_le_bytes().into_iter().chain(packed));
-                self.put(pointer, &[BLOCK_DIRECT | (start / 4) as u32]);
+                let mut bytes = [&(packed.len() as u16).to_le_bytes()[..], &packed].concat();
+                bytes.resize(bytes.len().next_multiple_of(4), 0);
+                self.loose.push(Loose { bytes, pointer });
             }
         }
         self.align(4);
         Ok(table)
     }
 
+    fn add_loose(&mut self, block: Loose) {
+        let start = self.align(4);
+        self.image.extend(block.bytes);
+        self.put(block.pointer, &[BLOCK_DIRECT | (start / 4) as u32]);
+    }
+
+    /// Gives each loose block, the largest first, the smallest rest of a page that holds it. Adds those that find none.
+    fn fill_pages(&mut self) -> HashMap<usize, Vec<Loose>> {
+        let rests = self.pages.iter().map(|page| PAGE - page.bytes.len().next_multiple_of(4)).zip(0..);
+        let (mut rests, mut fillings) = (BTreeSet::from_iter(rests), HashMap::<usize, Vec<Loose>>::new());
+        self.loose.sort_by_key(|block| Reverse(block.bytes.len()));
+        for block in std::mem::take(&mut self.loose) {
+            match rests.range((block.bytes.len(), 0)..).next().copied() {
+                Some(rest @ (size, page)) => {
+                    rests.remove(&rest);
+                    rests.insert((size - block.bytes.len(), page));
+                    fillings.entry(page).or_default().push(block);
+                }
+                None => self.add_loose(block),
+            }
+        }
+        fillings
+    }
+
     fn finish(mut self, files: usize, label: &[u8]) -> Result<Vec<u8>> {
-        for page in std::mem::take(&mut self.pages) {
+        let mut fillings = self.fill_pages();
+        for (index, page) in std::mem::take(&mut self.pages).into_iter().enumerate() {
             let start = self.align(PAGE) as u32;
             self.image.extend(page.bytes);
             let place = if page.gives_its_end { start + PAGE as u32 } else { BLOCK_DIRECT | (start / 4) };
             self.put(page.pointer, &[BLOCK_UNCOMPRESSED | place]);
+            fillings.remove(&index).into_iter().flatten().for_each(|block| self.add_loose(block));
         }
         let size = self.align(PAGE);
         ensure!(size <= LARGEST_IMAGE, "{} MiB are too many for cramfs", size >> 20);
-        self.put(0, &[MAGIC, size as u32, HAS_SIZE_AND_CHECKSUM | SORTED_FOLDERS | EXTENDED_BLOCK_POINTERS]);
+        // util-linux refuses an image with this flag.
+        let extension = if self.has_extended_pointers { EXTENDED_BLOCK_POINTERS } else { 0 };
+        self.put(0, &[MAGIC, size as u32, HAS_SIZE_AND_CHECKSUM | SORTED_FOLDERS | extension]);
         self.image[16..32].copy_from_slice(b"Compressed ROMFS");
         self.put(CHECKSUM + 8, &[self.blocks as u32, files as u32]);
         self.image[LABEL].iter_mut().zip(label).for_each(|(to, from)| *to = *from);

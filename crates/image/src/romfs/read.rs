@@ -3,11 +3,10 @@ use std::ffi::CStr;
 
 use anyhow::{Context, Result, ensure};
 
-use super::*;
-use crate::tree::{Budget, KIND_MASK, add_child};
+use super::layout::*;
+use crate::tree::{Budget, FILE, FOLDER, KIND_MASK, LINK, add_child};
 use crate::{Content, Format, Node, Storage, Volume};
 
-const OUTSIDE: &str = "is damaged: it points past its own end";
 /// Linux follows any number, but no tool writes more than one.
 const MOST_HARD_LINKS: usize = 8;
 
@@ -17,7 +16,10 @@ pub fn read(bytes: &[u8]) -> Result<Volume> {
     let size = (words(bytes).map_or(0, |words| words[2]) as usize).max(2 * UNIT);
     ensure!(size <= bytes.len(), "is cut short: it has {} bytes and needs {size}", bytes.len());
     let image = &bytes[..size];
-    ensure!(sum(&image[..size.min(CHECKED_SIZE)]) == 0, "is damaged: bad checksum");
+    ensure!(
+        sum(&image[..size.min(CHECKED_SIZE)]) == 0,
+        "is damaged: bad checksum in its first {CHECKED_SIZE} bytes"
+    );
 
     let (label, first) = name_at(image, 0)?;
     let mut reader =
@@ -25,6 +27,10 @@ pub fn read(bytes: &[u8]) -> Result<Volume> {
     let root = reader.node(first, 0)?;
     ensure!(matches!(root.content, Content::Folder(_)), "is damaged: its root is not a folder");
     Ok(Volume { label: label.into(), ..Volume::new(Format::Romfs, root, size) })
+}
+
+fn outside(entry: usize) -> String {
+    format!("is damaged: it points past its own end, in the entry at {entry:#x}")
 }
 
 fn words(bytes: &[u8]) -> Option<[u32; 4]> {
@@ -35,7 +41,7 @@ fn words(bytes: &[u8]) -> Option<[u32; 4]> {
 /// The name that follows a header, and where its padding ends.
 fn name_at(image: &[u8], header: usize) -> Result<(&[u8], usize)> {
     let name = image.get(header + UNIT..).and_then(|rest| CStr::from_bytes_until_nul(rest).ok());
-    let name = name.context(OUTSIDE)?.to_bytes();
+    let name = name.with_context(|| outside(header))?.to_bytes();
     Ok((name, header + UNIT + (name.len() + 1).next_multiple_of(UNIT)))
 }
 
@@ -61,9 +67,9 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn header(&self, offset: usize) -> Result<Header<'a>> {
         let (name, data) = name_at(self.image, offset)?;
-        let whole = self.image.get(offset..data).context(OUTSIDE)?;
+        let whole = self.image.get(offset..data).with_context(|| outside(offset))?;
         ensure!(sum(whole) == 0, "is damaged: bad checksum in the entry at {offset:#x}");
-        let [first, detail, size, _] = words(whole).context(OUTSIDE)?;
+        let [first, detail, size, _] = words(whole).with_context(|| outside(offset))?;
         let (kind, is_executable) = (first & KIND_BITS, first & EXECUTABLE != 0);
         Ok(Header { next: place(first), kind, is_executable, detail, size: size as usize, name, data })
     }
@@ -75,9 +81,12 @@ impl<'a> Reader<'a> {
                 header = self.header(place(header.detail))?;
             }
         }
-        ensure!(header.kind != HARD_LINK, "is damaged: it has a loop of hard links");
+        ensure!(
+            header.kind != HARD_LINK,
+            "is damaged: it has a loop of hard links, in the entry at {offset:#x}"
+        );
         let mode = MODES[header.kind as usize] | if header.is_executable { 0o111 } else { 0 };
-        let data = self.image.get(header.data..header.data + header.size).context(OUTSIDE);
+        let data = self.image.get(header.data..header.data + header.size).with_context(|| outside(offset));
         let content = match (mode & KIND_MASK, self.files.get(&header.data)) {
             (FOLDER, _) => Content::Folder(self.folder(place(header.detail), depth)?),
             (FILE, Some(known)) => known.clone(),
@@ -96,7 +105,10 @@ impl<'a> Reader<'a> {
     fn folder(&mut self, mut offset: usize, depth: usize) -> Result<BTreeMap<Vec<u8>, Node>> {
         let mut children = BTreeMap::new();
         while offset != 0 {
-            ensure!(self.listed.insert(offset), "is damaged: it has a loop of folders");
+            ensure!(
+                self.listed.insert(offset),
+                "is damaged: it has a loop of folders, in the entry at {offset:#x}"
+            );
             let Header { name, next, kind, detail, .. } = self.header(offset)?;
             // Every folder has these two as hard links, but the root's "." is the root itself.
             let is_usual = matches!(name, b"." | b"..") && (kind == HARD_LINK || place(detail) == offset);

@@ -2,8 +2,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::*;
-use crate::tree::{Identity, KIND_MASK};
+use super::layout::*;
+use crate::tree::{Identity, KIND_MASK, LINK};
 use crate::{Content, Node, Storage};
 
 /// Linux reads no more of a name.

@@ -16,7 +16,8 @@ use xtensa_fdpic_core::platform::SysResult;
 use xtensa_fdpic_sim::{Bound, FileSystem, Node};
 
 use super::files::RootFiles;
-use super::{Board, Linked, Start};
+use super::linked::Linked;
+use super::starting::{Board, Start};
 use crate::elf::{Dynamic, set_tags};
 
 /// Without relocations, the arrays would hold no addresses.

@@ -3,7 +3,8 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use super::{Board, Problem, Severity, Topic};
+use super::problem::{Problem, Severity, Topic};
+use super::starting::Board;
 use crate::elf::{Kind, has_loader_name};
 
 const USUAL_INTERPRETER: &str = "/lib/ld-uClibc.so.0";
@@ -50,6 +51,12 @@ impl Interpreter {
         if !name.has_root() && verdict.is_ours() { Self::Astray } else { verdict }
     }
 
+    /// What to call a loader that is not ours.
+    pub fn title_of_other(name: &Path) -> &'static str {
+        let is_musl = name.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"ld-musl"));
+        if is_musl { "musl's loader" } else { "another loader" }
+    }
+
     /// Whether the program is meant for the loader that ours replaces.
     pub fn is_ours(&self) -> bool {
         !matches!(self, Self::Other { .. })
@@ -76,8 +83,10 @@ impl Interpreter {
                 Problem::new(Severity::Fault, Topic::BadInterpreter, program.display(), message)
             }
             Self::Other { is_present: true } => {
-                let message = "is not uClibc-ng's loader, so its programs are not checked";
-                of_loader(Severity::Warning, Topic::OtherLoader, message)
+                let title = Self::title_of_other(name);
+                let message =
+                    format!("is not uClibc-ng's loader but {title}, so its programs are not checked");
+                of_loader(Severity::Warning, Topic::OtherLoader, &message)
             }
             Self::Other { is_present: false } => of_loader(
                 Severity::Fault,

@@ -7,7 +7,7 @@ use xtensa_fdpic_core::{Object, Outcome, Str};
 use xtensa_fdpic_image::board_path;
 use xtensa_fdpic_sim::{Bound, Detail, Exec, ExecError, Process};
 
-use super::{Problem, Severity, Topic};
+use super::problem::{Problem, Severity, Topic};
 
 /// `argv[0]`, which starts each of the loader's messages.
 const PROGRAM_NAME: &str = "program";

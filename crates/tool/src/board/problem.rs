@@ -36,6 +36,9 @@ pub enum Topic {
     /// It links, but cannot work as meant on an ESP32-S3 or with this libc.
     Unfit,
     SlowConstants,
+    TextInRam,
+    /// `pack --prune` has changed it, and this loader is not installed.
+    NeedsThisLoader,
     /// The user who runs the tool may not read it.
     Unreadable,
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use super::Outcome;
+use super::outcome::Outcome;
 use crate::board::{Board, Depth, Linked, Start};
 
 /// Which program opens a plug-in is not known, so a symbol is missing only if none of `programs`, with

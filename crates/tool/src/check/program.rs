@@ -6,12 +6,10 @@ use std::path::Path;
 use xtensa_fdpic_core::State;
 use xtensa_fdpic_sim::Bound;
 
-use super::Outcome;
+use super::outcome::Outcome;
 use crate::board::{Binder, Board, Linked, Problem, Severity, Start, Topic};
+use crate::usage::{UNWINDER, USERS_OF_UNWINDER};
 
-/// libc opens this itself, to unwind a thread.
-pub const UNWINDER: &str = "libgcc_s.so.1";
-const USERS_OF_UNWINDER: [&str; 2] = ["pthread_cancel", "pthread_exit"];
 const SET_ID_BITS: u32 = 0o6000;
 
 pub fn examine(board: &Board, binder: &Binder, program: &Path) -> Outcome {

@@ -7,7 +7,8 @@ use std::path::Path;
 use serde::{Serialize, Serializer};
 
 use crate::board::{Problem, Severity};
-use crate::output::{BAD, GOOD, Plain, count};
+use crate::output::{BAD, GOOD, Plain, STRONG, count};
+use crate::rootfs::Unread;
 
 const PROGRAMS_SHOWN: usize = 3;
 
@@ -18,6 +19,7 @@ pub struct Report {
     pub libraries: usize,
     #[serde(serialize_with = "as_list")]
     problems: BTreeMap<Problem, BTreeSet<String>>,
+    pub(super) unread_partitions: Vec<Unread>,
 }
 
 #[derive(Serialize)]
@@ -40,6 +42,28 @@ impl Report {
         self.problems.retain(|problem, _| keep(problem));
     }
 
+    /// Only what is new: other problems, and those that affect other programs.
+    pub(crate) fn since(mut self, before: &Self) -> Self {
+        self.problems.retain(|problem, programs| {
+            let Some(earlier) = before.problems.get(problem) else { return true };
+            programs.retain(|program| !earlier.contains(program));
+            !programs.is_empty()
+        });
+        Self { unread_partitions: Vec::new(), ..self }
+    }
+
+    pub(crate) fn problems(&self) -> impl Iterator<Item = &Problem> {
+        self.problems.keys()
+    }
+
+    /// Makes faults of some warnings.
+    pub(crate) fn escalate(&mut self, is_fault: impl Fn(&Problem) -> bool) {
+        for (problem, programs) in std::mem::take(&mut self.problems) {
+            let severity = if is_fault(&problem) { Severity::Fault } else { problem.severity };
+            self.problems.entry(Problem { severity, ..problem }).or_default().extend(programs);
+        }
+    }
+
     pub fn has_faults(&self) -> bool {
         self.problems.keys().any(Problem::is_fault)
     }
@@ -56,6 +80,17 @@ impl Report {
 impl Display for Report {
     /// Faults come last, where they stay on the screen.
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let (mounted, others): (Vec<_>, Vec<_>) =
+            self.unread_partitions.iter().partition(|it| it.mount_point.is_some());
+        mounted.iter().try_for_each(|each| writeln!(out, "{STRONG}note:{STRONG:#} {each}"))?;
+        if !others.is_empty() {
+            let names = Vec::from_iter(others.iter().map(|each| &*each.name)).join(", ");
+            writeln!(
+                out,
+                "{STRONG}note:{STRONG:#} not read, since /etc/fstab does not mount them: {}",
+                Plain(&names)
+            )?;
+        }
         for (problem, programs) in &self.problems {
             writeln!(out, "{problem}")?;
             if programs.iter().any(|program| *program != problem.file) {

@@ -9,8 +9,10 @@ use object::elf::{self, FileHeader32, Sym32};
 use object::pod::{slice_from_all_bytes, slice_from_bytes};
 use object::read::elf::{Dyn, FileHeader, GnuHashTable, HashTable, ProgramHeader};
 
-use super::{loadable, segments};
+use super::headers::{loadable, segments};
 
+/// Stands where `pack --prune` has taken DT_HASH away. Its value is the version of that change, 1.
+pub const DT_PRUNED_HASH: u32 = 0x6fd9_1c10;
 const ENTRY_SIZE: usize = 8;
 /// The tags of a table's address and of its size in bytes.
 const SIZED_TABLES: [(u32, u32); 3] =
@@ -67,6 +69,22 @@ impl<'a> Dynamic<'a> {
     pub fn string(&self, offset: u32) -> Option<&'a [u8]> {
         let rest = self.table(elf::DT_STRTAB)?.get(offset as usize..)?;
         Some(CStr::from_bytes_until_nul(rest).map_or(rest, CStr::to_bytes))
+    }
+
+    pub fn soname(&self) -> Option<&'a [u8]> {
+        self.string(self.tag(elf::DT_SONAME)?)
+    }
+
+    pub fn needed(&self) -> impl Iterator<Item = &'a [u8]> {
+        let entries = self.used().iter().filter(|entry| entry.0 == u64::from(elf::DT_NEEDED));
+        entries.filter_map(|entry| self.string(entry.1 as u32))
+    }
+
+    /// Where in the file the entry with a tag is.
+    pub fn offset_of(&self, tag: u32) -> Option<usize> {
+        let section = segments(self.file).iter().find(|segment| segment.p_type(LE) == elf::PT_DYNAMIC)?;
+        let index = self.used().iter().position(|entry| entry.0 == u64::from(tag))?;
+        Some(section.p_offset(LE) as usize + index * ENTRY_SIZE)
     }
 
     /// Only the hash table says how many there are.

@@ -7,7 +7,8 @@ use object::elf::{self, FileHeader32, FileHeader64};
 use object::read::elf::{FileHeader, ProgramHeader};
 use xtensa_fdpic_image::board_path;
 
-use super::{Dynamic, dynamic, is_debug_information, stack_size};
+use super::dynamic::{self, Dynamic};
+use super::headers::{is_debug_information, stack_size};
 
 pub const OSABI_XTENSA_FDPIC: u8 = 65;
 
@@ -41,6 +42,11 @@ pub fn has_loader_name(name: &[u8]) -> bool {
 }
 
 impl Kind {
+    /// Whether a loader links it.
+    pub fn is_linked(&self) -> bool {
+        matches!(self, Self::Program { .. } | Self::Library)
+    }
+
     pub fn of(contents: &[u8]) -> Self {
         if !contents.starts_with(&elf::ELFMAG) {
             return Self::Unusable { cause: "is not an ELF file".into() };
@@ -83,8 +89,7 @@ fn classify<Header: FileHeader<Endian = Endianness>>(contents: &[u8]) -> object:
         });
     }
     if !is_program {
-        let dynamic = Dynamic::of(contents);
-        let soname = dynamic.tag(elf::DT_SONAME).and_then(|offset| dynamic.string(offset));
+        let soname = Dynamic::of(contents).soname();
         return Ok(if soname.is_some_and(has_loader_name) { Kind::Loader } else { Kind::Library });
     }
     let Some(segment) = interpreter else { return Ok(Kind::StaticProgram) };

@@ -4,6 +4,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use xtensa_fdpic_image::RootImage;
 use xtensa_fdpic_image::flash::Flash;
 use xtensa_fdpic_image::parts::{self, Parts};
 
@@ -11,7 +12,7 @@ use super::image::{FLASH_SIZE, Image};
 use super::qemu::Qemu;
 use crate::output::Output;
 use crate::provision::programs::QEMU;
-use crate::rootfs::Rootfs;
+use crate::rootfs::{Partitions, Rootfs};
 use crate::{atomic, carried};
 
 pub const AGENT: &str = "/sbin/xtensa-fdpic-agent";
@@ -26,13 +27,19 @@ pub struct Subject {
     /// Take the kernel, the partition table and /etc from this folder or dump
     #[arg(long, value_name = "PATH")]
     pub parts: Option<PathBuf>,
+    /// The partition that is the root [default: rootfs, or else the only one that holds a root]
+    #[arg(long, value_name = "NAME")]
+    pub partition: Option<String>,
     /// Your own build of the project's emulator [default: the tool's]
     #[arg(long, value_name = "PROGRAM", env = QEMU.variable)]
     pub qemu: Option<PathBuf>,
 }
 
 pub struct Trial {
+    /// Without what is mounted over it.
     pub root: Rootfs,
+    /// The same root with the flash's other file systems.
+    pub mounted: Rootfs,
     /// All but the root.
     flash: Flash,
     qemu: Option<PathBuf>,
@@ -40,15 +47,19 @@ pub struct Trial {
 
 impl Trial {
     pub fn open(subject: &Subject, output: &Output) -> Result<Self> {
-        let root = Rootfs::open(&subject.image, output)?;
-        let flash = flash_around(&root, subject.parts.as_deref())?;
+        let partition = subject.partition.as_deref();
+        let named = Partitions { partition: subject.partition.clone(), partition_table: None };
+        let root = Rootfs::open_in(&subject.image, &named, output)?;
+        let flash = flash_around(&root, subject.parts.as_deref(), partition)?;
         let name = subject.parts.as_ref().unwrap_or(&subject.image).display();
         ensure!(flash.find("linux").is_some(), "{name} has no partition called linux");
-        Ok(Self { root: root.copy()?, flash, qemu: subject.qemu.clone() })
+        let mounted = root.copy()?.mounted_from(Some(&flash), None, output)?;
+        Ok(Self { root: mounted.unmounted(), mounted, flash, qemu: subject.qemu.clone() })
     }
 
     pub fn copy(&self) -> Result<Self> {
-        Ok(Self { root: self.root.copy()?, flash: self.flash.clone(), qemu: self.qemu.clone() })
+        let mounted = self.mounted.copy()?;
+        Ok(Self { root: mounted.unmounted(), mounted, flash: self.flash.clone(), qemu: self.qemu.clone() })
     }
 
     /// Boots to the image's own login. The root's partition grows if need be.
@@ -56,6 +67,9 @@ impl Trial {
         let root = self.root.image().context("the copy is not in memory")?.volume.write()?;
         let mut flash = self.flash.clone();
         let name = flash.root().with_context(|| self.root.name().to_string())?.name.clone();
+        for mount in self.mounted.mounts().filter(|mount| mount.is_changed()) {
+            mount.partition.iter().try_for_each(|name| flash.write(name, &mount.volume().write()?))?;
+        }
         flash.make_room(&name, root.len());
         let (size, room) = (root.len(), FLASH_SIZE.saturating_sub(flash.root()?.offset));
         ensure!(size <= room, "the root takes {} KiB, and flash has {} KiB for it", size >> 10, room >> 10);
@@ -81,14 +95,16 @@ impl Trial {
     }
 }
 
-fn flash_around(root: &Rootfs, named: Option<&Path>) -> Result<Flash> {
+fn flash_around(root: &Rootfs, named: Option<&Path>, partition: Option<&str>) -> Result<Flash> {
+    let bootable = |folder: &Path| Parts::read(folder)?.with_root_in(partition).bootable();
     let dump = root.image().and_then(|image| image.flash.clone());
     match (named, root.parts(), dump) {
-        (Some(folder), ..) if folder.is_dir() => Parts::read(folder)?.bootable().context(folder.display().to_string()),
-        (Some(dump), ..) => parts::read_flash(dump),
+        (Some(folder), ..) if folder.is_dir() => bootable(folder).context(folder.display().to_string()),
+        (Some(dump), ..) if partition.is_none() => parts::read_flash(dump),
+        (Some(dump), ..) => RootImage::open_partition(dump, partition)?.flash.context("--parts needs a whole flash"),
         (None, Some(parts), _) => parts.bootable().context(root.name().to_string()),
         (None, None, Some(dump)) => Ok(dump),
-        (None, None, None) => Parts::read(atomic::folder_of(root.path())).and_then(|it| it.bootable()).map_err(|cause| {
+        (None, None, None) => bootable(atomic::folder_of(root.path())).map_err(|cause| {
             anyhow::anyhow!(
                 "{} is only a root, and beside it {cause:#}. Name the folder or the dump that has the rest with --parts",
                 root.name()

@@ -8,13 +8,12 @@ use serde::Serialize;
 
 use super::companion::Companion;
 use super::place::Place;
-use super::record::Record;
-use crate::board::{Board, Interpreter};
+use crate::board::{Board, Interpreter, OtherLoaders};
 use crate::elf::Kind;
 use crate::loader::{self, KERNEL_STACK, Loader};
 use crate::output::{self, Output, Size};
 use crate::pack;
-use crate::rootfs::{DefaultStack, Exclusions, Rootfs};
+use crate::rootfs::{DefaultStack, Exclusions, Record, Rootfs};
 use crate::survey::{ElfFile, Survey};
 
 /// Its command must also have `--fast-constants`.
@@ -23,6 +22,8 @@ pub struct Settings {
     /// Pack every program and library
     #[arg(long)]
     pub pack: bool,
+    #[command(flatten)]
+    pub pruning: pack::Pruning,
     /// Add these too [default: those that are there]
     #[arg(long, value_name = "WHAT", value_delimiter = ',')]
     pub with: Vec<Companion>,
@@ -72,6 +73,8 @@ pub(super) struct Subject<'a> {
     pub board: &'a Board,
     pub survey: &'a Survey,
     pub exclusions: &'a Exclusions,
+    /// `None` unless it is to be pruned.
+    pub kept: Option<Exclusions>,
 }
 
 impl Installer {
@@ -83,40 +86,46 @@ impl Installer {
     /// For a copy that nobody keeps: with no check before, and no way back.
     pub fn install_in(&self, root: &Rootfs, output: &Output) -> Result<()> {
         let (board, exclusions) = (Board::of(root.clone()), Exclusions::default().and_firmware(root));
-        let subject = Subject { board: &board, survey: &Survey::of(root), exclusions: &exclusions };
-        self.apply(&subject, None, None, output).map(drop)
+        let kept = self.settings.pruning.kept(root)?;
+        let subject = Subject { board: &board, survey: &Survey::of(root), exclusions: &exclusions, kept };
+        self.apply(&subject, None, output).map(drop)
     }
 
     /// The same at one name, for a root whose programs are yet to come.
     pub fn install_as(&self, root: &Rootfs, name: &Path, output: &Output) -> Result<()> {
-        self.put_loader(root, &Place::behind(root, name)?, None, output)?;
-        self.put_companions(root, self.companion_places(root)?, None).map(drop)
+        self.put_loader(root, &Place::behind(root, name)?, output)?;
+        self.put_companions(root, self.companion_places(root)?).map(drop)
+    }
+
+    /// Notes all that `apply` will replace or add. An earlier install of ours is not the original.
+    pub(super) fn note_originals(&self, subject: &Subject, record: &mut Record) -> Result<()> {
+        let loaders = subject.loader_places()?.into_iter().filter(|place| place.our_loader().is_none());
+        let companions = self.companion_places(&subject.board.root)?.into_iter().map(|(_, place)| place);
+        for place in loaders.chain(companions.filter(|place| place.contents.is_none())) {
+            record.keep(&place.path, place.contents.as_deref());
+        }
+        Ok(())
     }
 
     pub(super) fn apply(
         &self,
         subject: &Subject,
-        mut record: Option<&mut Record>,
         debug_dir: Option<&Path>,
         output: &Output,
     ) -> Result<Changes> {
         let (root, mut changes) = (&subject.board.root, Changes::default());
         let companions = self.companion_places(root)?;
         for place in subject.loader_places()? {
-            changes.installed.push(self.put_loader(root, &place, record.as_deref_mut(), output)?);
+            changes.installed.push(self.put_loader(root, &place, output)?);
         }
-        changes.companions = self.put_companions(root, companions, record)?;
-        let pack_all = || pack::Packer::default().pack_root(root, subject.exclusions, debug_dir, output);
-        Ok(Changes { pack: self.settings.pack.then(pack_all), ..changes })
+        changes.companions = self.put_companions(root, companions)?;
+        let kept = subject.kept.as_ref();
+        let pack_all =
+            || pack::Packer::default().pack_root(root, subject.exclusions, kept, debug_dir, output);
+        Ok(Changes { pack: (self.settings.pack || kept.is_some()).then(pack_all).transpose()?, ..changes })
     }
 
-    fn put_loader(
-        &self,
-        root: &Rootfs,
-        place: &Place,
-        record: Option<&mut Record>,
-        output: &Output,
-    ) -> Result<Installed> {
+    fn put_loader(&self, root: &Rootfs, place: &Place, output: &Output) -> Result<Installed> {
         let (mut loader, earlier) = (self.loader.clone(), place.our_loader());
         if let Some(size) = self.settings.stack_size.or(earlier.as_ref().map(Loader::stack_size)) {
             loader.set_stack_size(size)?;
@@ -134,10 +143,6 @@ impl Installer {
         }
         let were_fast = earlier.as_ref().is_some_and(Loader::has_fast_constants);
         loader.set_fast_constants(self.fast_constants || (were_fast && !self.settings.no_fast_constants))?;
-        // An earlier install of ours is not the original.
-        if let (Some(record), None) = (record, earlier) {
-            record.keep(&place.path, place.contents.as_deref())?;
-        }
         place.write(root, &loader.contents)?;
         Ok(Installed {
             path: place.path.clone(),
@@ -169,18 +174,10 @@ impl Installer {
         Ok(places)
     }
 
-    fn put_companions(
-        &self,
-        root: &Rootfs,
-        places: Vec<(Companion, Place)>,
-        mut record: Option<&mut Record>,
-    ) -> Result<Vec<Added>> {
+    fn put_companions(&self, root: &Rootfs, places: Vec<(Companion, Place)>) -> Result<Vec<Added>> {
         let mut added = Vec::new();
         for (name, place) in places {
             let contents = self.loader.file_of_its_build(name.file())?;
-            if let (Some(record), None) = (record.as_deref_mut(), &place.contents) {
-                record.keep(&place.path, None)?;
-            }
             place.write(root, &contents)?;
             added.push(Added { name, path: place.path });
         }
@@ -191,7 +188,7 @@ impl Installer {
 impl Subject<'_> {
     /// Each file that some program's PT_INTERP leads to, once. None is added for a program that is excluded.
     fn loader_places(&self) -> Result<Vec<Place>> {
-        let Self { board, survey, exclusions } = self;
+        let Self { board, survey, exclusions, .. } = self;
         let place_for = |elf: &ElfFile| {
             let Kind::Program { interpreter, .. } = &elf.kind else { return None };
             match Interpreter::judge(board, interpreter) {
@@ -203,8 +200,12 @@ impl Subject<'_> {
         let paths: BTreeSet<PathBuf> = survey.elf_files.iter().filter_map(place_for).collect();
         ensure!(
             !paths.is_empty(),
-            "no Xtensa FDPIC program in {} leads to uClibc-ng's loader, so there is nothing to replace",
-            board.root.name()
+            "no Xtensa FDPIC program in {} leads to uClibc-ng's loader, so there is nothing to replace{}",
+            board.root.name(),
+            OtherLoaders::of(board, survey)
+                .title
+                .map(|title| format!(": they ask for {title}"))
+                .unwrap_or_default()
         );
         paths.iter().map(|path| Place::behind(&board.root, path)).collect()
     }

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use xtensa_fdpic_image::host;
 
 use super::input::Input;
 use crate::atomic;
@@ -17,13 +18,14 @@ pub fn side_file_for(path: &Path) -> PathBuf {
     name.into()
 }
 
-/// Writes `input` under each of `paths`. Symbols that are there are never replaced by a file that has none;
-/// returns whether all went without meeting that case.
-pub fn save(input: &Input, paths: &[PathBuf]) -> Result<bool> {
+/// Writes `file` under each of `paths`. Symbols that are there are never replaced by a file that has none, and then
+/// this returns a warning.
+pub fn save(file: &[u8], paths: &[PathBuf]) -> Result<Option<&'static str>> {
+    let has_symbols = Input::read(file)?.is_some_and(|input| input.has_symbols());
     let mut first_written: Option<&Path> = None;
     let mut wrote_all = true;
     for path in paths {
-        if !input.has_symbols() && holds_symbols(path) {
+        if !has_symbols && holds_symbols(path) {
             wrote_all = false;
             continue;
         }
@@ -32,16 +34,16 @@ pub fn save(input: &Input, paths: &[PathBuf]) -> Result<bool> {
         }
         // A program with hundreds of hard links should not get hundreds of copies.
         match first_written {
-            Some(first) => atomic::symlink(&relative_path(first, path), path)?,
-            None => atomic::create(path, input.bytes, MODE)?,
+            Some(first) if host::HOLDS_ROOTS => atomic::symlink(&relative_path(first, path), path)?,
+            _ => atomic::create(path, file, MODE)?,
         }
         first_written.get_or_insert(path);
     }
-    Ok(wrote_all)
+    Ok((!wrote_all).then_some("it has no symbols, so the side file that was there has been kept"))
 }
 
 /// A file that cannot be understood is given the benefit of the doubt.
-fn holds_symbols(path: &Path) -> bool {
+pub fn holds_symbols(path: &Path) -> bool {
     path.is_file()
         && !fs::read(path)
             .is_ok_and(|bytes| matches!(Input::read(&bytes), Ok(Some(old)) if !old.has_symbols()))

@@ -1,12 +1,15 @@
 //! `pack`: drops from programs and libraries all that is not needed at run time.
 
 mod debug;
+mod hash;
 mod input;
 mod layout;
 mod loose;
 mod overhang;
 mod packer;
+mod packing;
 mod proof;
+mod prune;
 mod report;
 mod strip;
 
@@ -17,15 +20,18 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use xtensa_fdpic_image::parts::Parts;
-use xtensa_fdpic_image::{Format, host};
+use xtensa_fdpic_image::{Format, host, read_file};
 
-use crate::output::{Output, count};
-use crate::rootfs::{Destination, Exclusions, Rootfs};
-use crate::{atomic, constants, relocate};
-use input::Input;
+use crate::atomic;
+use crate::output::Output;
+use crate::rootfs::{Destination, Exclusions, Partitions, Rootfs};
+use crate::survey::Survey;
 pub use layout::Form;
-use loose::Loose;
+use packer::Job;
 pub(crate) use packer::Packer;
+pub use packer::pack_proven;
+pub use packing::pack;
+pub use prune::Pruning;
 use report::Packed;
 pub(crate) use report::Report;
 use strip::Strip;
@@ -35,6 +41,7 @@ const EXAMPLES: &str = "\
 Examples:
   xtensa-fdpic pack root                        Pack every program and library in a root folder
   xtensa-fdpic pack rootfs.cramfs -o new.cramfs The same for an image, which is never changed
+  xtensa-fdpic pack build/ --prune -o new/      And remove the libraries that nothing needs
   xtensa-fdpic pack root --debug-dir symbols    Keep the symbols for gdb, outside the image
   xtensa-fdpic pack root --dry-run --verbose    Only show what each file would lose
   xtensa-fdpic pack app --debug -o app.packed   Write app.packed and app.packed.debug
@@ -44,7 +51,7 @@ Without --debug or --debug-dir, symbols and debug information are gone for good.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// A program or library, a root folder, a cramfs or romfs image, or a dump of the whole flash
+    /// A program or library, an image, or a root folder
     #[arg(value_name = "FILE|ROOT")]
     path: PathBuf,
     /// How to lay out the segments
@@ -53,9 +60,10 @@ pub struct Options {
     /// Write the packed file or the new image here, and leave the original as it is
     #[arg(long, short, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// The board's partitions [default: a dump's own, or partition-table.bin beside the image]
-    #[arg(long, value_name = "FILE", requires = "output")]
-    partition_table: Option<PathBuf>,
+    #[command(flatten)]
+    partitions: Partitions,
+    #[command(flatten)]
+    pruning: Pruning,
     /// Leave a file or folder of the root as it is
     #[arg(long, value_name = "PATH")]
     exclude: Vec<PathBuf>,
@@ -77,49 +85,6 @@ pub struct Options {
     /// List every file's sizes
     #[arg(long, short)]
     verbose: bool,
-}
-
-/// Packs the contents of one file. `None` if it is not an Xtensa FDPIC program or library.
-pub fn pack(file: &[u8], form: Form) -> Result<Option<Vec<u8>>> {
-    Input::read(file)?.map(|input| Ok(Packing::of(&input, form)?.file)).transpose()
-}
-
-/// As [`pack`], and proves as the command does that the result loads as the original did.
-pub fn pack_proven(file: &[u8], form: Form) -> Result<Option<Vec<u8>>> {
-    Input::read(file)?.map(|input| Ok(Packing::proven(&input, form)?.file)).transpose()
-}
-
-struct Packing {
-    file: Vec<u8>,
-    /// How many bytes followed all that the headers describe.
-    appended: usize,
-}
-
-impl Packing {
-    fn of(input: &Input, form: Form) -> Result<Self> {
-        let unprocessed = relocate::unprocessed_entries(input.bytes)?;
-        ensure!(
-            unprocessed == 0,
-            "packing would drop {}: run `xtensa-fdpic relocate` on it first, or add --relocate",
-            count(unprocessed, "unprocessed custom relocation", "unprocessed custom relocations")
-        );
-        let input = Input { segments: overhang::mended(input), ..input.clone() };
-        let loose = Loose::of(&input);
-        let mut file = layout::pack(&input, form, &loose.all())?;
-        constants::record(input.bytes, &mut file);
-        if file != input.bytes {
-            loose.check_movable()?;
-        }
-        Ok(Self { file, appended: loose.appended.len() })
-    }
-
-    fn proven(input: &Input, form: Form) -> Result<Self> {
-        let packing = Self::of(input, form)?;
-        if packing.file != input.bytes {
-            proof::prove(input, &packing.file)?;
-        }
-        Ok(packing)
-    }
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
@@ -151,25 +116,40 @@ fn is_root(path: &Path) -> Result<bool> {
     }
     ensure!(metadata.is_file(), "not a regular file");
     let mut start = Vec::new();
-    fs::File::open(path)?.take(Format::TELLING_SIZE as u64).read_to_end(&mut start)?;
-    Ok(Format::of(&start) != Format::Unknown)
+    fs::File::open(path)?.take(object::elf::ELFMAG.len() as u64).read_to_end(&mut start)?;
+    Ok(start != object::elf::ELFMAG && Format::of(&read_file(path)?) != Format::Unknown)
 }
 
 fn pack_root(packer: &Packer, options: &Options, output: &Output) -> Result<Report> {
-    let root = Rootfs::open(&options.path, output)?;
-    let choose =
-        || Destination::choose(&root, options.output.as_deref(), options.partition_table.as_deref(), &[]);
+    let root = Rootfs::open_in(&options.path, &options.partitions, output)?;
+    let root = if options.pruning.prune { root.mounted(None, output)? } else { root };
+    let choose = || Destination::choose(&root, options.output.as_deref(), &[], output);
     let destination = if options.dry_run && options.output.is_none() { None } else { choose()? };
     ensure!(!options.debug, "--debug would put side files into the image: use --debug-dir for a root");
-    let exclusions = Exclusions::new(&root, &options.exclude, output);
-    let report = packer.pack_root(&root, &exclusions, options.debug_dir.as_deref(), output);
-    let image = destination.filter(|_| !options.dry_run).map(|destination| destination.write(&root, output));
-    Ok(Report { image: image.transpose()?, ..report })
+    Survey::of(&root).require_elf_files(&root)?;
+    let (exclusions, kept) = (Exclusions::new(&root, &options.exclude, output), options.pruning.kept(&root)?);
+    let report = packer.pack_root(&root, &exclusions, kept.as_ref(), options.debug_dir.as_deref(), output)?;
+    let write =
+        |destination: Destination| destination.write_after(&root, output, || report.save_side_files(output));
+    Ok(Report { image: destination.filter(|_| !options.dry_run).map(write).transpose()?, ..report })
 }
 
 fn pack_single(packer: &Packer, options: &Options) -> Result<Packed> {
     let Options { path, output, debug_dir, .. } = options;
+    ensure!(
+        !options.pruning.prune,
+        "--prune is for a root, which shows what is needed and which loader is installed"
+    );
     let metadata = fs::metadata(path)?;
+    if let Some(old) = output.as_ref().filter(|old| old.is_file()) {
+        let contents = read_file(old)?;
+        let is_alike = contents.is_empty() || contents.starts_with(&object::elf::ELFMAG);
+        ensure!(
+            is_alike,
+            "{} is not an ELF file, and is not replaced: name another file, or remove it",
+            old.display()
+        );
+    }
     // The debugger looks for the side file under the name that links lead to.
     let destination = match output {
         Some(output) => output.clone(),
@@ -186,5 +166,6 @@ fn pack_single(packer: &Packer, options: &Options) -> Result<Packed> {
         Ok(_) => Err(anyhow!("{} is not a regular file", destination.display())),
         Err(_) => atomic::create(&destination, packed, host::status(&metadata).mode & 0o777),
     };
-    packer.pack_file(&path.display().to_string(), &fs::read(path)?, &side_files, write)?.context(NOT_OURS)
+    let job = Job { name: path.display().to_string(), side_files, ..Job::default() };
+    packer.pack_file(job, &fs::read(path)?, write)?.context(NOT_OURS)
 }

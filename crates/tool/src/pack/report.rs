@@ -1,13 +1,17 @@
 //! What `pack` prints.
 
 use std::fmt::{self, Display};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
+use anyhow::Result;
 use serde::Serialize;
 
-use super::Form;
+use super::debug;
+use super::layout::Form;
+use super::prune::Pruned;
 use super::strip::Method;
-use crate::output::{Plain, STRONG, count};
+use crate::output::{Output, Plain, STRONG, count};
 use crate::rootfs::Written;
 
 #[derive(Serialize)]
@@ -22,6 +26,13 @@ pub struct Packed {
     pub strip_method: Method,
     pub changed: bool,
     pub debug_file: Option<String>,
+    /// A side file was asked for, and has no symbols to hold.
+    pub lacks_symbols: bool,
+    #[serde(skip)]
+    pub lost_hash: bool,
+    /// The contents and the paths of its side files, while those wait for the image.
+    #[serde(skip)]
+    pub unsaved: Option<(Vec<u8>, Vec<PathBuf>)>,
     #[serde(skip)]
     pub warnings: Vec<String>,
 }
@@ -43,6 +54,8 @@ pub struct Report {
     pub strip_program: Option<String>,
     #[serde(flatten)]
     pub totals: Totals,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pruned: Option<Pruned>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub image: Option<Written>,
     #[serde(skip)]
@@ -75,6 +88,16 @@ impl Report {
         if self.failures.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
     }
 
+    pub fn save_side_files(&self, output: &Output) -> Result<()> {
+        for (file, (bytes, paths)) in
+            self.files.iter().filter_map(|file| Some((file, file.unsaved.as_ref()?)))
+        {
+            debug::save(bytes, paths)?
+                .inspect(|warning| output.warn(format_args!("{}: {warning}", file.path)));
+        }
+        Ok(())
+    }
+
     fn changed(&self) -> impl Iterator<Item = &Packed> {
         self.files.iter().filter(|file| file.changed)
     }
@@ -92,6 +115,7 @@ impl Report {
 
 impl Display for Report {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        self.pruned.iter().try_for_each(|pruned| write!(formatter, "{pruned}"))?;
         if self.lists_files {
             writeln!(formatter, "{STRONG}{:>10} {:>10} {:>10}  file{STRONG:#}", "before", "strip", "pack")?;
             for Packed { before, stripped, after, path, .. } in &self.files {
@@ -115,6 +139,15 @@ impl Display for Report {
             writeln!(formatter, "  size:         {before} -> {after} bytes")?;
             writeln!(formatter, "  pack saves:   {STRONG}{}{STRONG:#}", totals.share(*saved))?;
             writeln!(formatter, "  strip saves:  {}, {}", totals.share(*saved_by_strip), self.strip_label())?;
+        }
+        let stripped = Vec::from_iter(self.files.iter().filter(|file| file.lacks_symbols));
+        if let Some(first) = stripped.first() {
+            let (some, all) = (stripped.len(), count(self.files.len(), "file", "files"));
+            let first = Plain(&first.path);
+            writeln!(
+                formatter,
+                "{some} of {all} had no symbols to keep, such as {first}; gdb needs a build that is not stripped."
+            )?;
         }
         self.image.iter().try_for_each(|image| write!(formatter, "{image}"))
     }

@@ -1,11 +1,9 @@
 //! Roots of our own, which may be changed freely: empty ones, and copies of a user's.
 
-use std::collections::BTreeMap;
-
 use anyhow::{Context, Result};
 use xtensa_fdpic_image::{Content, Node, RootImage, Volume, folder, host};
 
-use super::{Rootfs, Store};
+use super::view::{Rootfs, Store};
 use crate::root::Root;
 
 impl Rootfs {
@@ -15,14 +13,11 @@ impl Rootfs {
         let outer = outer.context("cannot make a temporary folder")?;
         host::set_mode(outer.path(), 0o700)?;
         let top = outer.path().join("root");
-        folder::unpack(
-            &Node { mode: 0o040755, user: 0, group: 0, content: Content::Folder(BTreeMap::new()) },
-            &top,
-        )?;
+        folder::unpack(&Node::empty_folder(), &top)?;
         Ok(Self::new(&top, Store::Folder(Root::open(&top)?, Some(outer))))
     }
 
-    /// A copy in memory, with nothing mounted. A folder's becomes a cramfs whose text runs in place.
+    /// A copy in memory, with copies of what is mounted. A folder's becomes a cramfs whose text runs in place.
     pub fn copy(&self) -> Result<Self> {
         let image = match (self.image(), self.folder()) {
             (None, Some(root)) => {
@@ -30,7 +25,16 @@ impl Rootfs {
             }
             (image, _) => image.context("the root is neither an image nor a folder")?.clone(),
         };
-        Ok(Self { parts: self.parts.clone(), ..Self::new(&self.name, Store::Image(Box::new(image.into()))) })
+        Ok(Self {
+            store: Store::Image(Box::new(image.into())).into(),
+            mounts: self.mounts.copy(),
+            ..self.clone()
+        })
+    }
+
+    /// Where changes are tried before they count: an image itself, which is only in memory, or a folder's copy.
+    pub(crate) fn draft(&self) -> Result<Self> {
+        if self.folder().is_some() { self.copy() } else { Ok(self.clone()) }
     }
 
     /// For programs that read only folders: this very root if it is one, and else a temporary copy in which no file

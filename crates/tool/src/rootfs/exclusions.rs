@@ -1,13 +1,14 @@
 //! What `--exclude` leaves out.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::Rootfs;
+use super::view::Rootfs;
 use crate::output::Output;
 
 /// Board paths, free of symbolic links.
 #[derive(Clone, Default)]
-pub struct Exclusions(Vec<PathBuf>);
+pub struct Exclusions(HashSet<PathBuf>);
 
 /// Their ELF files are for other processors.
 const FIRMWARE_FOLDERS: [&str; 2] = ["/lib/firmware", "/usr/lib/firmware"];
@@ -29,7 +30,16 @@ impl Exclusions {
         self
     }
 
+    pub fn and(mut self, paths: impl IntoIterator<Item = PathBuf>) -> Self {
+        self.0.extend(paths);
+        self
+    }
+
+    pub fn with(&self, others: &Self) -> Self {
+        self.clone().and(others.0.iter().cloned())
+    }
+
     pub fn cover(&self, path: &Path) -> bool {
-        self.0.iter().any(|excluded| path.starts_with(excluded))
+        path.ancestors().any(|each| self.0.contains(each))
     }
 }

@@ -1,259 +1,199 @@
-//! Writes a changed image to a new file, and says how to flash that.
+//! Writes a changed image to its destination.
 
-use std::fmt::{self, Display};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use serde::Serialize;
-use xtensa_fdpic_image::flash::{self, Flash, Partition};
+use anyhow::{Context, Result, bail, ensure};
+use xtensa_fdpic_image::flash::{Flash, Partition};
 use xtensa_fdpic_image::parts::Parts;
-use xtensa_fdpic_image::{Format, RootImage, host, read_file};
+use xtensa_fdpic_image::{Format, Volume, host};
 
-use super::Rootfs;
+use super::destination::{Destination, Form};
+use super::view::Rootfs;
+use super::written::{self, Mounted, Place, Written};
 use crate::atomic;
-use crate::output::{self, GOOD, Output, Plain, STRONG};
+use crate::output::Output;
 
-/// What ESP-IDF calls the table that it builds.
-const USUAL_TABLE: &str = "partition-table.bin";
-/// The result of a dump or of a folder of parts is the root alone if its name has one of these.
-const ROOT_EXTENSIONS: [&str; 2] = ["cramfs", "romfs"];
+const ERASED: u8 = 0xff;
 
-/// Where a changed image goes.
-pub struct Destination {
-    path: PathBuf,
-    /// Whether that is a folder, which gets the other parts too.
-    has_parts: bool,
-    /// The root's partition, and the file whose table has it.
-    place: Option<(Partition, PathBuf)>,
-}
-
-#[derive(Serialize)]
-pub struct Written {
-    #[serde(serialize_with = "output::path")]
-    path: PathBuf,
-    /// The sizes of the root's file system.
-    before: usize,
-    after: usize,
-    is_whole_flash: bool,
-    partition: Option<Place>,
-    flash_command: String,
-    /// Boots it in the emulator, if the kernel is at hand.
-    try_command: Option<String>,
-}
-
-#[derive(Serialize)]
-struct Place {
-    name: String,
-    offset: usize,
+/// A file system as it is to be flashed.
+struct Encoded {
+    bytes: Vec<u8>,
+    /// Of `bytes`, before any padding.
     size: usize,
-    #[serde(serialize_with = "output::path")]
-    table: PathBuf,
+    partition: Option<Partition>,
+    /// The part that it replaces, or else the image.
+    original: PathBuf,
+}
+
+/// A file to be written, and the one whose mode it gets.
+struct NewFile<'a> {
+    path: PathBuf,
+    bytes: &'a [u8],
+    original: &'a Path,
 }
 
 impl Destination {
-    /// `None` for a folder, which is changed where it is. `other_inputs` must not be overwritten either.
-    pub fn choose(
+    pub fn write(self, root: &Rootfs, output: &Output) -> Result<Written> {
+        self.write_after(root, output, || Ok(()))
+    }
+
+    /// `first` writes what goes with the image. It is called once nothing is left to refuse.
+    pub fn write_after(
+        self,
         root: &Rootfs,
-        path: Option<&Path>,
-        table: Option<&Path>,
-        other_inputs: &[&Path],
-    ) -> Result<Option<Self>> {
-        let name = root.name();
-        let Some(image) = root.image() else {
-            ensure!(path.is_none(), "--output is for an image or one file, and {name} is a folder");
-            return Ok(None);
+        output: &Output,
+        first: impl FnOnce() -> Result<()>,
+    ) -> Result<Written> {
+        let not_written = || format!("{} was not written", self.path.display());
+        let (own, mounted) = self.encode_all(root).with_context(not_written)?;
+        let before = root.image().map_or(0, |image| image.volume.size);
+        if self.layout.is_none() && own.size > before {
+            output.warn("the image has grown, and no --partition-table shows that it fits");
+        }
+        let all = Vec::from_iter([&own].into_iter().chain(mounted.iter().map(|(_, encoded)| encoded)));
+        let whole = self.whole_flash(&all).with_context(not_written)?;
+        let files = self.files(root, &all, whole.as_deref());
+        first()?;
+        self.store(&files).with_context(not_written)?;
+        self.record.save(&self.record_folder)?;
+
+        let offsets = match whole {
+            Some(_) => Some(vec![(0, self.path.clone())]),
+            None => all.iter().map(|it| Some((it.partition.as_ref()?.offset, self.file_for(it)))).collect(),
         };
-        let path = path.with_context(|| {
-            format!("{name} is an image, and is never changed: name a new one with --output")
-        })?;
-        let place = match (table, &image.flash) {
-            (Some(_), Some(_)) if root.parts().is_none() => {
-                bail!("{name} is a flash dump, and has its own partition table")
-            }
-            (Some(table), _) => Some((root_partition(table)?, table.into())),
-            (None, Some(flash)) => {
-                let table = root.parts().map(Parts::table).transpose()?.flatten();
-                Some((flash.root()?.clone(), table.map_or(&root.name, |table| &table.path).clone()))
-            }
-            (None, None) => table_beside(&root.name, image.volume.size),
+        let describe = |(name, encoded): &(String, Encoded)| Mounted {
+            name: name.clone(),
+            path: self.file_for(encoded),
+            after: encoded.size,
+            partition: self.place_of(encoded),
         };
-        let has_parts = root.parts().is_some() && !names_a_root(path);
-        if let Ok(old) = fs::metadata(path) {
-            if has_parts {
-                let is_ours =
-                    Parts::are_in(path) || fs::read_dir(path).is_ok_and(|mut all| all.next().is_none());
-                ensure!(
-                    is_ours,
-                    "{name} is a folder of parts, and {} is neither such a folder nor empty",
-                    path.display()
-                );
-            } else {
-                ensure!(old.is_file(), "{} is not a regular file", path.display());
+        Ok(Written {
+            path: self.file_for(&own),
+            before,
+            after: own.size,
+            is_whole_flash: whole.is_some(),
+            partition: self.place_of(&own),
+            other_partitions: mounted.iter().map(describe).collect(),
+            flash_command: offsets.as_deref().map(written::flash_command).transpose()?,
+            try_command: written::try_command(root, &self.path, self.form != Form::Root)?,
+        })
+    }
+
+    /// The root, and by their partitions the other file systems that have changed.
+    fn encode_all(&self, root: &Rootfs) -> Result<(Encoded, Vec<(String, Encoded)>)> {
+        let image = root.image().context("the root is not an image")?;
+        let original = root.parts().map(Parts::root).transpose()?.map_or(root.path(), |part| &part.path);
+        let own =
+            self.encode(&image.volume, "the root", self.layout.as_ref().map(|it| &it.root), original)?;
+        let (flash, mut mounted) = (self.layout.as_ref().map(|it| &it.flash), Vec::new());
+        for mount in root.mounts.read.iter().filter(|mount| mount.is_changed()) {
+            let (name, place) =
+                (mount.partition.clone().unwrap_or_default(), mount.place.display().to_string());
+            if self.form == Form::Root {
+                bail!("{place} has changed in the partition {name}, and that name is for the root alone");
             }
-            let is_same = |input: &Path| same_file::is_same_file(input, path).unwrap_or(false);
-            let parts = root.parts().into_iter().flat_map(Parts::all).map(|part| &*part.path);
-            let mut inputs = other_inputs
-                .iter()
-                .copied()
-                .chain([&*root.name])
-                .chain(place.iter().map(|it| &*it.1))
-                .chain(parts);
+            let partitions = flash.map(Flash::partitions).unwrap_or_default();
+            let part =
+                root.parts().map(|parts| parts.for_partition(&name, partitions)).transpose()?.flatten();
             ensure!(
-                !inputs.any(is_same),
-                "{} is an input, and is never changed: name another file",
-                path.display()
+                part.is_some() || self.form != Form::Parts,
+                "the partition {name} has no file of its own among the parts"
+            );
+            let original = part.map_or(root.path(), |part| &part.path);
+            let encoded =
+                self.encode(&mount.volume(), &place, flash.and_then(|it| it.find(&name)), original)?;
+            mounted.push((name, encoded));
+        }
+        Ok((own, mounted))
+    }
+
+    fn encode(
+        &self,
+        volume: &Volume,
+        title: &str,
+        partition: Option<&Partition>,
+        original: &Path,
+    ) -> Result<Encoded> {
+        let mut bytes = volume.write()?;
+        let size = bytes.len();
+        if let (Some(Partition { name, size: room, .. }), Some(layout)) = (partition, &self.layout) {
+            let table = layout.table.display();
+            ensure!(
+                size <= *room,
+                "{title} takes {size} bytes, and the partition {name} in {table} has {room}"
             );
         }
-        Ok(Some(Self { path: path.into(), has_parts, place }))
+        // Flashing erases only what the file covers, and Linux would read the old log's nodes after that.
+        if volume.format == Format::Jffs2 {
+            let room = partition.map_or(fs::metadata(original)?.len() as usize, |partition| partition.size);
+            bytes.resize(room.max(size), ERASED);
+        }
+        Ok(Encoded { bytes, size, partition: partition.cloned(), original: original.into() })
     }
 
-    pub fn write(self, root: &Rootfs, output: &Output) -> Result<Written> {
-        let image = root.image().context("the root is not an image")?;
-        let not_written = || format!("{} was not written", self.path.display());
-        let mut bytes = image.volume.write().with_context(not_written)?;
-        let (before, after) = (image.volume.size, bytes.len());
-        match &self.place {
-            Some((Partition { name, size, .. }, table)) if after > *size => {
-                let table = table.display();
-                let cause =
-                    anyhow!("the root takes {after} bytes, and the partition {name} in {table} has {size}");
-                return Err(cause.context(not_written()));
-            }
-            None if after > before => {
-                output.warn("the image has grown, and no --partition-table shows that it fits")
-            }
-            _ => {}
+    fn whole_flash(&self, all: &[&Encoded]) -> Result<Option<Vec<u8>>> {
+        let (Form::Dump | Form::Hex, Some(layout)) = (self.form, &self.layout) else { return Ok(None) };
+        let mut flash = layout.flash.clone();
+        for encoded in all {
+            encoded
+                .partition
+                .iter()
+                .try_for_each(|partition| flash.write(&partition.name, &encoded.bytes))?;
         }
-        let whole = image.flash.clone().filter(|_| root.parts().is_none() && !names_a_root(&self.path));
-        let is_whole_flash = whole.is_some();
-        if let (Some(mut flash), Some((partition, _))) = (whole, &self.place) {
-            flash.write(&partition.name, &bytes)?;
-            bytes = flash.into_dump();
-        }
+        if self.form == Form::Hex { flash.to_hex() } else { Ok(flash.into_dump()) }.map(Some)
+    }
 
-        let original = root.parts().map(Parts::root).transpose()?.map_or(&root.name, |part| &part.path);
-        let file = match root.parts().filter(|_| self.has_parts) {
-            Some(parts) => copy_other_parts(parts, original, &self.path).with_context(not_written)?,
-            None => self.path.clone(),
+    fn file_for(&self, encoded: &Encoded) -> PathBuf {
+        self.in_place_of(&encoded.original)
+    }
+
+    fn in_place_of(&self, original: &Path) -> PathBuf {
+        if self.form == Form::Parts {
+            self.path.join(original.file_name().unwrap_or_default())
+        } else {
+            self.path.clone()
+        }
+    }
+
+    fn place_of(&self, encoded: &Encoded) -> Option<Place> {
+        let Partition { name, offset, size, .. } = encoded.partition.clone()?;
+        Some(Place { name, offset, size, table: self.layout.as_ref()?.table.clone() })
+    }
+
+    fn files<'a>(&self, root: &'a Rootfs, all: &[&'a Encoded], whole: Option<&'a [u8]>) -> Vec<NewFile<'a>> {
+        let file = |original: &'a Path, bytes: &'a [u8]| NewFile {
+            path: self.in_place_of(original),
+            bytes,
+            original,
         };
-        let real = fs::canonicalize(&file).unwrap_or_else(|_| file.clone());
-        atomic::create_proven(&real, &bytes, mode_like(original)?, |stored| {
-            ensure!(stored == bytes, "the disk gives back other bytes");
-            RootImage::read(stored).map(drop).map_err(|error| anyhow!("the new image {error}"))
-        })?;
+        if let Some(whole) = whole {
+            return vec![file(root.path(), whole)];
+        }
+        let parts = root.parts().filter(|_| self.form == Form::Parts).into_iter().flat_map(Parts::all);
+        let unchanged = parts.filter(|part| all.iter().all(|encoded| encoded.original != part.path));
+        let copies = unchanged.map(|part| file(&part.path, &part.bytes));
+        copies.chain(all.iter().map(|encoded| file(&encoded.original, &encoded.bytes))).collect()
+    }
 
-        let partition = self.place.map(|(Partition { name, offset, size, .. }, table)| Place {
-            name,
-            offset,
-            size,
-            table,
+    /// A folder that this makes is removed again if it cannot be filled.
+    fn store(&self, files: &[NewFile]) -> Result<()> {
+        let is_new_folder = self.form == Form::Parts && !self.path.exists();
+        if is_new_folder {
+            fs::create_dir_all(&self.path)?;
+        }
+        let stored = files.iter().try_for_each(|NewFile { path, bytes, original }| {
+            // A dump holds keys, so a new file is no easier to read than the old.
+            let mode = host::status(&fs::metadata(original)?).mode & 0o666 | 0o200;
+            let real = fs::canonicalize(path).ok().filter(|_| self.form != Form::Parts);
+            atomic::create_proven(real.as_ref().unwrap_or(path), bytes, mode, |stored| {
+                ensure!(stored == *bytes, "the disk gives back other bytes");
+                Ok(())
+            })
         });
-        let offset = if is_whole_flash { Some(0) } else { partition.as_ref().map(|place| place.offset) };
-        let flash_command = flash_command(&file, offset)?;
-        let try_command = try_command(root, &self.path, is_whole_flash || self.has_parts)?;
-        Ok(Written { try_command, path: file, before, after, is_whole_flash, partition, flash_command })
-    }
-}
-
-fn names_a_root(path: &Path) -> bool {
-    path.extension().is_some_and(|end| ROOT_EXTENSIONS.iter().any(|each| end == *each))
-}
-
-/// A dump holds keys, so a new file is no easier to read than the old.
-fn mode_like(original: &Path) -> Result<u32> {
-    Ok(host::status(&fs::metadata(original)?).mode & 0o666 | 0o200)
-}
-
-/// Returns where the root goes.
-fn copy_other_parts(parts: &Parts, root: &Path, folder: &Path) -> Result<PathBuf> {
-    let place_of = |part: &Path| folder.join(part.file_name().unwrap_or_default());
-    fs::create_dir_all(folder)?;
-    for part in parts.all().iter().filter(|part| part.path != root) {
-        atomic::create(&place_of(&part.path), &part.bytes, mode_like(&part.path)?)?;
-    }
-    Ok(place_of(root))
-}
-
-fn try_command(root: &Rootfs, new: &Path, is_whole: bool) -> Result<Option<String>> {
-    let command = format!("xtensa-fdpic run {}", word(new)?);
-    let can_boot =
-        |folder: &Path| Parts::are_in(folder) && Parts::read(folder).is_ok_and(|it| it.bootable().is_ok());
-    let has_kernel =
-        root.image().is_some_and(|it| it.flash.as_ref().is_some_and(|flash| flash.find("linux").is_some()));
-    let rest = if has_kernel { &root.name } else { atomic::folder_of(&root.name) };
-    if !has_kernel && !can_boot(rest) {
-        return Ok(None);
-    }
-    let is_beside = same_file::is_same_file(rest, atomic::folder_of(new)).unwrap_or(false);
-    Ok(Some(if is_whole || is_beside { command } else { format!("{command} --parts {}", word(rest)?) }))
-}
-
-/// A path as a word of a command.
-fn word(path: &Path) -> Result<String> {
-    let name = path.to_string_lossy();
-    // Programs would read these as an option, or as a file of options.
-    let name = if name.starts_with(['-', '@']) { format!("./{name}").into() } else { name };
-    // Windows' shells know only double quotes, which none of its names can hold.
-    Ok(if cfg!(windows) { format!("\"{name}\"") } else { shlex::try_quote(&name)?.into() })
-}
-
-/// From a table, or from a dump that has one.
-fn root_partition(table: &Path) -> Result<Partition> {
-    let bytes = read_file(table)?;
-    let flash = match Format::of(&bytes) {
-        Format::FlashDump => Flash::from_dump(bytes),
-        Format::PartitionTable => flash::read_table(&bytes).map(Flash::erased),
-        other => Err(anyhow!("is {other}, and not a partition table such as {USUAL_TABLE}")),
-    };
-    flash.and_then(|flash| flash.root().cloned()).map_err(|error| anyhow!("{} {error}", table.display()))
-}
-
-/// A table that the image itself does not fit in is for some other image.
-fn table_beside(image: &Path, size: usize) -> Option<(Partition, PathBuf)> {
-    let table = image.with_file_name(USUAL_TABLE);
-    Some((root_partition(&table).ok().filter(|partition| size <= partition.size)?, table))
-}
-
-/// Without an offset, `parttool.py` can ask the board.
-fn flash_command(path: &Path, offset: Option<usize>) -> Result<String> {
-    let name = word(path)?;
-    Ok(match offset {
-        Some(offset) => format!("esptool.py --chip esp32s3 write_flash {offset:#x} {name}"),
-        None => format!("parttool.py write_partition --partition-name rootfs --input {name}"),
-    })
-}
-
-impl Display for Written {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { before, after, flash_command, .. } = self;
-        let change = 100.0 * (*after as f64 / *before as f64 - 1.0);
-        let path = self.path.display();
-        writeln!(
-            out,
-            "{GOOD}Wrote{GOOD:#} {path}: the root takes {after} bytes, and took {before} ({change:+.1}%)."
-        )?;
-        match &self.partition {
-            Some(Place { name, offset, size, table }) => {
-                let (spare, table) = (size - after, table.display());
-                writeln!(
-                    out,
-                    "It fits the partition {name} at {offset:#x} in {table}, with {spare} bytes to spare."
-                )?
-            }
-            None => {
-                writeln!(out, "Give --partition-table to learn whether it fits, and its offset for esptool.")?
-            }
+        if stored.is_err() && is_new_folder {
+            let _ = fs::remove_dir_all(&self.path);
         }
-        if self.is_whole_flash {
-            writeln!(
-                out,
-                "Its other partitions are as they were dumped. A name in .cramfs or .romfs gets only the root."
-            )?;
-        }
-        if let Some(command) = &self.try_command {
-            writeln!(out, "Try it in the emulator with:\n  {STRONG}{}{STRONG:#}", Plain(command))?;
-        }
-        writeln!(out, "Flash it with:\n  {STRONG}{}{STRONG:#}", Plain(flash_command))
+        stored
     }
 }

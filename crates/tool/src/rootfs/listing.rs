@@ -5,9 +5,11 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use xtensa_fdpic_image::{Content, Node, board_path};
+use xtensa_fdpic_image::{Content, Node, Volume, board_path};
 
-use super::{File, Rootfs, Status, Store};
+use super::status::{File, Status};
+use super::view::{Rootfs, Store};
+use crate::links::Entry;
 use crate::root::{Root, Unreadable};
 
 impl Rootfs {
@@ -29,6 +31,27 @@ impl Rootfs {
         Ok(children)
     }
 
+    /// Each symbolic link that leads to something, and the path of that.
+    pub(crate) fn links(&self) -> Vec<(PathBuf, PathBuf)> {
+        let (mut links, mut folders) = (Vec::new(), vec![PathBuf::from("/")]);
+        while let Some(folder) = folders.pop() {
+            for path in self.children(&folder).unwrap_or_default() {
+                match self.entry(&path) {
+                    Ok(Entry::Folder) => folders.push(path),
+                    Ok(Entry::Link(_)) => links.extend(self.resolve(&path).ok().map(|end| (path, end))),
+                    _ => {}
+                }
+            }
+        }
+        links.sort();
+        links
+    }
+
+    /// Whether the other names of a file may be mere copies, which must not change with it.
+    pub(crate) fn shares_copies(&self, path: &Path) -> bool {
+        self.ask_volume(path, Volume::shares_copies).unwrap_or(false)
+    }
+
     /// Every regular file once, sorted by path, and the folders that could not be listed.
     pub fn files(&self) -> (Vec<File>, Vec<Unreadable>) {
         let (mut files, mut unreadable) = match &*self.store {
@@ -45,10 +68,11 @@ impl Rootfs {
                 Vec::new(),
             ),
         };
-        if let Some((place, tree)) = self.etc.as_deref() {
+        for mount in self.mounts() {
+            let place = &mount.place;
             files.iter_mut().for_each(|file: &mut File| file.names.retain(|name| !name.starts_with(place)));
             files.retain(|file| !file.names.is_empty());
-            files.extend(files_of(tree, place));
+            files.extend(files_of(&mount.volume().root, place));
             files.sort_by(|one, other| one.path().cmp(other.path()));
             unreadable.retain(|each| !each.path.starts_with(place));
         }

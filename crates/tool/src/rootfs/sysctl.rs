@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::Rootfs;
+use super::view::Rootfs;
 use crate::output::Output;
 
 const NAME: &str = "default_stack_size";

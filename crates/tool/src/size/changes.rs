@@ -31,9 +31,7 @@ pub fn between(before: &Sizes, after: &Sizes) -> Vec<Change> {
         }
     }
     let [old, new] = [before, after].map(|sizes| {
-        BTreeMap::from_iter(
-            sizes.programs.iter().filter_map(|it| Some((&*it.path, it.process.as_ref()?.ram as i64))),
-        )
+        BTreeMap::from_iter(sizes.programs.iter().filter_map(|it| Some((&*it.path, it.total_ram? as i64))))
     });
     for (path, change) in &mut changes {
         change.process_ram = old.get(path).zip(new.get(path)).map_or(0, |(old, new)| new - old);

@@ -4,6 +4,8 @@ mod changes;
 mod exports;
 mod measure;
 mod page;
+mod partitions;
+mod report;
 mod table;
 
 use std::fs;
@@ -11,10 +13,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
-use serde::Serialize;
 
-use self::changes::Change;
 use self::measure::Sizes;
+use self::report::{Excess, Report};
 use crate::atomic;
 use crate::board::{Board, Environment};
 use crate::output::{Output, parse_size};
@@ -31,7 +32,7 @@ The exit status is 1 if a limit is passed. With two roots, the limits are for th
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Options {
-    /// A root folder, a cramfs or romfs image, or a dump of the whole flash
+    /// An image, or a root folder
     root: PathBuf,
     /// A newer root, to show how it differs
     #[arg(value_name = "NEW")]
@@ -47,36 +48,12 @@ pub struct Options {
     /// Fail if the root takes more flash than this
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_flash: Option<u64>,
-    /// Fail if a process of any program takes more RAM than this
+    /// Fail if a process of any program takes more RAM than this, with the text that cannot run in place
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     max_ram: Option<u64>,
     /// List every file and program, and not only the largest
     #[arg(long, short)]
     all: bool,
-}
-
-#[derive(Serialize)]
-struct Report {
-    #[serde(flatten)]
-    sizes: Sizes,
-    /// With two roots, the first.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    before: Option<Sizes>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    changes: Option<Vec<Change>>,
-    /// Empty if the limits are kept.
-    over_limit: Vec<Excess>,
-    #[serde(skip)]
-    lists_all: bool,
-}
-
-#[derive(Serialize)]
-struct Excess {
-    /// None for the root's flash; otherwise this is about a program's RAM.
-    program: Option<String>,
-    /// None for a program that does not start, and so cannot be shown to keep the limit.
-    size: Option<u64>,
-    limit: u64,
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
@@ -116,7 +93,7 @@ fn check_page_place(page: &Path, options: &Options) -> Result<()> {
 fn over_limit(sizes: &Sizes, options: &Options) -> Vec<Excess> {
     let flash = options.max_flash.map(|limit| Excess { program: None, size: Some(sizes.flash), limit });
     let ram = sizes.programs.iter().filter_map(|program| {
-        let size = program.process.as_ref().map(|process| process.ram);
+        let size = program.total_ram;
         Some(Excess { program: Some(program.path.clone()), size, limit: options.max_ram? })
     });
     flash.into_iter().chain(ram).filter(|each| each.size.is_none_or(|size| size > each.limit)).collect()

@@ -2,13 +2,14 @@
 const byId = id => document.getElementById(id);
 const report = JSON.parse(byId("report").textContent);
 const changes = new Map((report.changes ?? []).map(change => [change.path, change]));
-const processes = new Map(report.programs.map(program => [program.path, program.process]));
+const processes = new Map(report.programs.map(program =>
+  [program.path, program.process && { ...program.process, ram: program.total_ram }]));
 const removed = (report.before?.files ?? []).filter(file => changes.get(file.path)?.status === "removed");
 const FOLDER_LABEL = 17;
 
 const views = [
   { title: "Flash", weigh: file => file.flash },
-  { title: "RAM of each file", weigh: file => file.ram, change: "ram" },
+  { title: "RAM of each file", weigh: file => file.ram + file.text_in_ram, change: "ram" },
   { title: "RAM of each process", weigh: file => processes.get(file.path)?.ram ?? 0, change: "process_ram" },
   { title: "What pack would save", weigh: file => file.pack_saves },
 ];
@@ -122,8 +123,11 @@ function describe(file) {
     fact("Pack would save", size(file.pack_saves));
     fact("Own RAM", `${changed(file.ram, "ram")} in each process`);
   }
+  if (file.text_in_ram) fact("Text in RAM", `${size(file.text_in_ram)}, shared by all processes`);
+  if (file.is_unused) fact("Use", "nothing needs or names it");
+  if (file.partition) fact("Partition", file.partition);
   if (process) fact("Whole process", `${changed(process.ram, "process_ram")}, with a stack of ${size(process.stack)}`);
-  if (process === null) fact("Whole process", "does not start");
+  if (process === null) fact("Whole process", "not known");
   if (file.exports) {
     const { used_symbols, symbols, used_bytes, bytes } = file.exports;
     fact("Exports used", `${used_symbols} of ${symbols}; ${size(used_bytes)} of ${size(bytes)}`);
@@ -145,7 +149,7 @@ function draw() {
   if (tree.weight === 0) add(map, "p", "Nothing to show.");
 }
 
-const mostRam = sizes => sizes.programs[0]?.process?.ram ?? 0;
+const mostRam = sizes => sizes.programs[0]?.total_ram ?? 0;
 const total = measure => size(measure(report)) + (report.before ? ` (${signed(measure(report) - measure(report.before))})` : "");
 document.title = document.querySelector("h1").textContent = (report.before ? `${report.before.root} → ` : "") + report.root;
 byId("summary").textContent = `Flash: ${total(sizes => sizes.flash)}. Pack would save ${size(report.pack_saves)}. ` +

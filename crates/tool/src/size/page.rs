@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::Report;
+use super::report::Report;
 use crate::output::to_json;
 
 const PAGE: &str = include_str!("page.html");

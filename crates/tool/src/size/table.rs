@@ -5,8 +5,9 @@ use std::fmt::{self, Display, Formatter};
 
 use super::changes::Change;
 use super::measure::Sizes;
-use super::{Excess, Report};
-use crate::output::{BAD, GOOD, Plain, STRONG, Size, count};
+use super::partitions::Room;
+use super::report::{Excess, Report};
+use crate::output::{BAD, GOOD, Plain, STRONG, Size, WARNING, count};
 
 const ROWS: usize = 20;
 const BAR_WIDTH: usize = 16;
@@ -49,11 +50,16 @@ impl Report {
         let blank = bar(0, 1);
         writeln!(out, "{STRONG}      Flash {blank}       RAM  Pack saves  Exports used  File{STRONG:#}")?;
         self.rows(out, files, |item| {
-            let [ram, saves] = [item.ram as i64, item.pack_saves].map(|bytes| cell(bytes, ""));
+            let [ram, saves] =
+                [(item.ram + item.text_in_ram) as i64, item.pack_saves].map(|bytes| cell(bytes, ""));
             let used = item.exports.as_ref().map(|it| format!("{} of {}", it.used_symbols, it.symbols));
             let users = match some_names(&item.needed_by) {
                 names if !names.is_empty() => format!(", needed by {}", Plain(&names)),
-                _ if item.kind == "library" => ", needed by nothing".into(),
+                _ if item.is_unused => format!(", {WARNING}needed by nothing{WARNING:#}"),
+                _ if item.kind == "library" => match &item.named_by {
+                    Some(file) => format!(", named by {}", Plain(file.rsplit('/').next().unwrap_or(file))),
+                    None => ", needed by nothing, but may be opened".into(),
+                },
                 _ => String::new(),
             };
             let (bar, used) = (bar(item.flash, files[0].flash), used.unwrap_or_default());
@@ -64,28 +70,82 @@ impl Report {
             )
         })?;
 
-        writeln!(out, "{STRONG}    Process {blank}      Data       Stack  Program{STRONG:#}")?;
+        writeln!(out, "{STRONG}    Process {blank}      Data       Stack  Text in RAM  Program{STRONG:#}")?;
         self.rows(out, programs, |program| {
             let path = Plain(&program.path);
             let Some(process) = &program.process else {
-                return format!("{:>11} {blank} {:21}  {path}", "?", "");
+                return format!("{:>11} {blank} {:34}  {path}", "?", "");
             };
-            let [ram, data, stack] = [process.ram, process.data, process.stack].map(Size);
-            format!("{ram:>11} {} {data:>9} {stack:>11}  {path}", bar(process.ram, self.sizes.most_ram()))
+            let (total, text) = (program.total_ram.unwrap_or_default(), cell(process.shared_ram as i64, ""));
+            let [ram, data, stack] = [total, process.data, process.stack].map(Size);
+            format!(
+                "{ram:>11} {} {data:>9} {stack:>11} {text:>12}  {path}",
+                bar(total, self.sizes.most_ram())
+            )
         })?;
+        self.partitions(out)?;
 
-        write!(out, "Flash: {STRONG}{}{STRONG:#} in {}", Size(*flash), count(files.len(), "file", "files"))?;
+        write!(
+            out,
+            "Flash: {STRONG}{}{STRONG:#} in {}",
+            Size(*flash),
+            count(files.iter().filter(|item| item.partition.is_none()).count(), "file", "files")
+        )?;
         if *overhead != 0 {
             write!(out, ", of which {} for folders, links and padding", Size(*overhead))?;
         }
         if *pack_saves > 0 {
             write!(out, ". `xtensa-fdpic pack` would save {}", cell(*pack_saves, ""))?;
         }
-        writeln!(
-            out,
-            ".\nRAM: at most {STRONG}{}{STRONG:#} for a process, as main begins.",
-            Size(self.sizes.most_ram())
-        )
+        writeln!(out, ".")?;
+        if self.sizes.unused != 0 {
+            let size = Size(self.sizes.unused);
+            writeln!(
+                out,
+                "Libraries that nothing needs or names take {size}, which `pack --prune` would free."
+            )?;
+        }
+        match self.sizes.most_ram() {
+            0 => writeln!(out, "RAM: not known.")?,
+            most => {
+                writeln!(out, "RAM: at most {STRONG}{}{STRONG:#} for a process, as main begins.", Size(most))?
+            }
+        }
+        if self.sizes.text_in_ram != 0 {
+            let size = Size(self.sizes.text_in_ram);
+            writeln!(
+                out,
+                "{size} of text cannot run in place. It takes RAM while in use, which processes share."
+            )?;
+        }
+        let other = self.sizes.other_loader;
+        other.iter().try_for_each(|title| writeln!(out, "Programs that ask for {title} cannot be measured."))
+    }
+
+    fn partitions(&self, out: &mut Formatter) -> fmt::Result {
+        if !self.sizes.partitions.is_empty() {
+            writeln!(
+                out,
+                "{STRONG}       Used {}        Room        Free  Full  Partition{STRONG:#}",
+                bar(0, 1)
+            )?;
+        }
+        for Room { name, offset, size, used, free, mount_point } in &self.sizes.partitions {
+            let bar = bar(used.unwrap_or(0).min(*size) as u64, *size as u64);
+            let share = used.map(|used| format!("{}%", 100 * used / size.max(&1))).unwrap_or_default();
+            let used = used.map_or("?".into(), |used| Size(used as u64).to_string());
+            let (size, free) = (Size(*size as u64), free.map(|free| cell(free, "")).unwrap_or_default());
+            let place =
+                mount_point.as_ref().map(|place| format!(", on {}", Plain(place))).unwrap_or_default();
+            writeln!(
+                out,
+                "{used:>11} {bar} {size:>11} {free:>11} {share:>5}  {} at {offset:#x}{place}",
+                Plain(name)
+            )?;
+        }
+        let mut unread = self.sizes.unread_partitions.iter().filter(|each| each.mount_point.is_some());
+        unread.try_for_each(|each| writeln!(out, "{each}."))?;
+        if self.sizes.partitions.is_empty() { Ok(()) } else { writeln!(out) }
     }
 
     fn two_roots(&self, out: &mut Formatter, before: &Sizes, changes: &[Change]) -> fmt::Result {
@@ -123,7 +183,7 @@ impl Report {
 
 impl Sizes {
     fn most_ram(&self) -> u64 {
-        self.programs.first().and_then(|program| program.process.as_ref()).map_or(0, |process| process.ram)
+        self.programs.first().and_then(|program| program.total_ram).unwrap_or_default()
     }
 }
 

@@ -1,5 +1,6 @@
 //! `symbolize`: a crash report from `LD_DEBUG=crash`, with functions and lines in the place of offsets.
 
+mod build;
 mod report;
 mod symbols;
 
@@ -14,7 +15,7 @@ use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
 use crate::output::{BAD, Output, STRONG};
-use crate::rootfs::Rootfs;
+use crate::rootfs::{Partitions, Rootfs};
 use report::{Crash, Frame};
 use symbols::{Search, Symbols};
 
@@ -36,6 +37,8 @@ pub struct Options {
     /// Where `pack --debug-dir` put the side files, or a folder of files with symbols
     #[arg(long, value_name = "DIR")]
     debug_dir: Vec<PathBuf>,
+    #[command(flatten)]
+    partitions: Partitions,
 }
 
 #[derive(Serialize)]
@@ -44,7 +47,7 @@ struct Report {
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let root = Rootfs::open(&options.root, output)?;
+    let root = Rootfs::open_in(&options.root, &options.partitions, output)?.mounted(None, output)?;
     for folder in &options.debug_dir {
         fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
     }
@@ -59,7 +62,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let mut crashes = report::parse(&bytes).with_context(|| name.clone())?;
     ensure!(!crashes.is_empty(), "{name} has no crash report; run the program with LD_DEBUG=crash");
 
-    let (search, mut known) = (Search { root: &root, folders: &options.debug_dir }, BTreeMap::new());
+    let (search, mut known) = (Search { root: &root, folders: &options.debug_dir, output }, BTreeMap::new());
     for frame in crashes.iter_mut().flat_map(|crash| &mut crash.frames) {
         let Some(place) = &frame.place else { continue };
         let symbols: &Option<Symbols> = known

@@ -2,8 +2,7 @@
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
-
-use super::symbols::Source;
+use xtensa_fdpic_image::decode_text;
 
 const MARK: &str = "crash: ";
 const FORMAT: u32 = 1;
@@ -32,6 +31,13 @@ pub struct Frame {
     pub repeats: u32,
     /// The innermost first: all but the last were inlined.
     pub sources: Vec<Source>,
+}
+
+#[derive(Serialize)]
+pub struct Source {
+    pub function: Option<String>,
+    pub file: Option<String>,
+    pub line: Option<u32>,
 }
 
 #[derive(Serialize)]
@@ -78,16 +84,9 @@ fn add_detail(crash: &mut Crash, item: &str) {
     }
 }
 
-/// Undoes UTF-16, as Windows saves a log, and drops the terminal's escape sequences.
+/// Drops the terminal's escape sequences.
 fn plain_text(bytes: &[u8]) -> String {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
-    };
-    let text = match bytes {
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    };
+    let text = decode_text(bytes);
     // Line by line, since noise can begin a sequence that never ends.
     let lines =
         text.split_inclusive(['\n', '\r']).map(|line| anstream::adapter::strip_str(line).to_string() + "\n");

@@ -5,30 +5,24 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
-use object::elf::{EM_XTENSA, PT_LOAD};
-use object::read::elf::{ElfFile32, FileHeader, ProgramHeader};
+use object::elf::EM_XTENSA;
+use object::read::elf::{ElfFile32, FileHeader};
 use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
-use serde::Serialize;
-
 use xtensa_fdpic_image::board_path;
 
-use super::report::Place;
+use super::build::{self, Proof};
+use super::report::{Place, Source};
+use crate::output::Output;
 use crate::rootfs::Rootfs;
 
 const SUFFIX: &str = ".debug";
 const LOADER: &str = "ld-uClibc";
 const LOADER_AS_BUILT: &str = "ld-xtensa-fdpic.so";
 
-#[derive(Serialize)]
-pub struct Source {
-    pub function: Option<String>,
-    pub file: Option<String>,
-    pub line: Option<u32>,
-}
-
 pub struct Search<'a> {
     pub root: &'a Rootfs,
     pub folders: &'a [PathBuf],
+    pub output: &'a Output,
 }
 
 enum Candidate {
@@ -45,30 +39,44 @@ pub struct Symbols {
 impl Search<'_> {
     /// Takes the first file that is the same build as the board's.
     pub fn find(&self, place: &Place) -> Result<Symbols> {
-        let mut refusals = String::new();
+        let (mut refusals, mut unproven) = (String::new(), None);
+        // The root's file may itself be another build than the one that crashed.
+        let own = self.root.read(place.module.as_ref()).ok().filter(|own| build::has_segment(own, place));
+        let own = own.as_deref();
         for candidate in self.candidates(Path::new(&place.module)) {
             let (name, result) = match candidate {
                 Candidate::OnHost(file) if file.is_file() => {
-                    (file.display().to_string(), Symbols::read(&file, place))
+                    (file.display().to_string(), Symbols::read(&file, own, place))
                 }
                 Candidate::InRoot(path) if self.root.is_file(&path) => {
-                    (format!("{}{}", self.root.name(), path.display()), self.read_in_root(&path, place))
+                    (format!("{}{}", self.root.name(), path.display()), self.read_in_root(&path, own, place))
                 }
                 _ => continue,
             };
             match result {
-                Ok(symbols) => return Ok(symbols),
+                Ok((symbols, Proof::Same)) => return Ok(symbols),
+                Ok((symbols, _)) => drop(unproven.get_or_insert((name, symbols))),
                 Err(error) => write!(refusals, "\n  {name}: {error}")?,
             }
+        }
+        if let Some((name, symbols)) = unproven {
+            let cause = if own.is_some() {
+                "it has neither code nor a build ID"
+            } else {
+                "the root lacks the build that crashed"
+            };
+            self.output
+                .warn(format_args!("{name} is taken for {} by its size alone, since {cause}", place.module));
+            return Ok(symbols);
         }
         Err(anyhow!("no symbols for {}; give --debug-dir{refusals}", place.module))
     }
 
     /// `addr2line` reads only the host's files.
-    fn read_in_root(&self, path: &Path, place: &Place) -> Result<Symbols> {
+    fn read_in_root(&self, path: &Path, own: Option<&[u8]>, place: &Place) -> Result<(Symbols, Proof)> {
         let copy = tempfile::NamedTempFile::new()?;
         fs::write(&copy, self.root.read(path)?)?;
-        Symbols::read(copy.path(), place)
+        Symbols::read(copy.path(), own, place)
     }
 
     /// In the order that gdb has.
@@ -102,16 +110,14 @@ fn side_file(path: &Path) -> PathBuf {
 }
 
 impl Symbols {
-    fn read(path: &Path, place: &Place) -> Result<Self> {
+    /// `own` is the file that the board has.
+    fn read(path: &Path, own: Option<&[u8]>, place: &Place) -> Result<(Self, Proof)> {
         let (bytes, endian) = (fs::read(path)?, LittleEndian);
         let file = ElfFile32::<LittleEndian>::parse(&*bytes).ok();
         let file = file.filter(|file| file.elf_header().e_machine(endian) == EM_XTENSA);
         let file = file.ok_or_else(|| anyhow!("it is not an Xtensa ELF file"))?;
-        let fits = file.elf_program_headers().iter().any(|segment| {
-            segment.p_type(endian) == PT_LOAD
-                && segment.p_memsz(endian) == place.text_size
-                && place.offset.wrapping_sub(segment.p_vaddr(endian)) < place.text_size
-        });
+        let proof = own.map_or(Proof::None, |own| build::compare(&file, own));
+        let fits = proof == Proof::Same || proof == Proof::None && build::has_segment(&bytes, place);
         ensure!(fits, "it is another build");
         ensure!(file.symbol_table().is_some(), "it is stripped");
         let functions = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
@@ -119,7 +125,7 @@ impl Symbols {
             Some((symbol.address(), symbol.address() + symbol.size(), symbol.name().ok()?.into()))
         });
         let dwarf = addr2line::Loader::new(path).map_err(|error| anyhow!("{error}"))?;
-        Ok(Self { dwarf, functions: functions.collect() })
+        Ok((Self { dwarf, functions: functions.collect() }, proof))
     }
 
     /// The innermost function first. Nothing if the address is in none.

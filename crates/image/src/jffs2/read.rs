@@ -1,71 +1,69 @@
-//! Reads jffs2, where boards keep `/etc`. It is a log, in which the newest node about a name or a range counts.
-//!
-//! The crate `jffs2` would read it, but only to the disk, and it compiles in C code that is under the GPL.
-
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use flate2::{Decompress, FlushDecompress};
 
-use crate::flash::ERASED;
+use super::node::{self, *};
+use crate::bytes::ERASED;
 use crate::tree::{Budget, FILE, FOLDER, KIND_MASK, LINK};
-use crate::{Content, Format, Node, Storage, Volume, word_at};
+use crate::{Content, Format, Node, Storage, Volume, board_path};
 
-pub(crate) const MAGIC: [u8; 2] = [0x85, 0x19];
-const HEADER_SIZE: usize = 12;
-/// The bit of a node's type that is cleared in flash when the node is out of date.
-const CURRENT: u32 = 0x2000;
-const ENTRY: u32 = 0xe001;
-const ENTRY_SIZE: usize = 40;
-const PIECE: u32 = 0xe002;
-const PIECE_SIZE: usize = 68;
-const ROOT: u32 = 1;
-
-pub(crate) fn starts_after_erased_blocks(bytes: &[u8]) -> bool {
-    bytes.iter().position(|byte| *byte != ERASED).is_some_and(|used| bytes[used..].starts_with(&MAGIC))
-}
-
-/// A node with a bad checksum is passed over, as Linux does: a loss of power leaves such.
+/// Junk and nodes with a bad checksum are passed over, as Linux does: an earlier image or a loss of power leaves such.
 pub fn read(bytes: &[u8]) -> Result<Volume> {
     let format = Format::of(bytes);
-    ensure!(format == Format::Jffs2 || starts_after_erased_blocks(bytes), "{}", format.refusal("jffs2"));
-    let (mut log, mut offset, mut damaged) = (Log::default(), 0, 0);
+    let is_other = matches!(format, Format::Cramfs | Format::Romfs | Format::FlashDump);
+    ensure!(
+        format == Format::Jffs2 || !is_other && node::is_anywhere_in(bytes),
+        "{}",
+        format.refusal("jffs2")
+    );
+    let (mut log, mut offset, mut damaged, mut junk) = (Log::default(), 0, Vec::new(), None);
     while let Some(rest) = bytes.get(offset..).filter(|rest| rest.len() >= HEADER_SIZE) {
-        let [first, size, checksum] = [0, 4, 8].map(|at| word(rest, at));
-        let as_written = [first | CURRENT << 16, size].map(u32::to_le_bytes);
-        if !rest.starts_with(&MAGIC) || crc(as_written.as_flattened()) != checksum {
-            damaged += usize::from(rest.starts_with(&MAGIC));
+        let Some((kind, size)) = header(rest) else {
+            if rest.starts_with(&MAGIC) {
+                damaged.push(offset);
+            } else if ![[ERASED; 4], [0; 4]].iter().any(|blank| rest.starts_with(blank)) {
+                junk.get_or_insert((offset, 0)).1 += 4;
+            }
             offset += 4;
             continue;
-        }
-        let size = (size as usize).max(HEADER_SIZE);
+        };
         ensure!(size <= rest.len(), "is cut short: it has {} bytes and needs {}", bytes.len(), offset + size);
-        damaged += usize::from(log.add(first >> 16, &rest[..size]).is_none());
+        damaged.extend(log.add(kind, &rest[..size]).is_none().then_some(offset));
         offset += size.next_multiple_of(4);
     }
     log.pieces.values_mut().for_each(|pieces| pieces.sort_by_key(|piece| piece.version));
 
-    let mut reader =
-        Reader { log: &log, budget: Budget::default(), folders: HashSet::new(), files: HashMap::new() };
-    let root = Node { mode: FOLDER | 0o755, user: 0, group: 0, content: reader.folder(ROOT, 0)? };
-    let mut volume = Volume::new(Format::Jffs2, root, bytes.len());
-    if damaged != 0 {
+    let mut reader = Reader {
+        log: &log,
+        budget: Budget::default(),
+        folders: HashSet::new(),
+        files: HashMap::new(),
+        times: HashMap::new(),
+        costs: HashMap::new(),
+    };
+    let content = reader.folder(ROOT, "/".as_ref(), 0)?;
+    let root = match log.pieces.get(&ROOT).and_then(|pieces| pieces.last()) {
+        Some(last) if last.mode & KIND_MASK == FOLDER => reader.node(last, "/".into(), content),
+        _ => Node { mode: FOLDER | 0o755, user: 0, group: 0, content },
+    };
+    let uses_zlib = log.pieces.values().flatten().any(|piece| piece.compression == ZLIB);
+    let extras = Extras { times: reader.times, uses_zlib, has_attributes: log.has_attributes };
+    let mut volume = Volume { extras, costs: reader.costs, ..Volume::new(Format::Jffs2, root, log.size) };
+    if let Some(first) = damaged.first() {
+        let count = damaged.len();
+        let warning =
+            format!("has a bad checksum in {count} of its nodes, from {first:#x}, which Linux ignores too");
+        volume.warnings.push(warning);
+    }
+    if let Some((first, size)) = junk {
         volume
             .warnings
-            .push(format!("has a bad checksum in {damaged} of its nodes, which Linux ignores too"));
+            .push(format!("has {size} bytes of junk, from {first:#x}, which Linux passes over too"));
     }
     Ok(volume)
-}
-
-fn word(bytes: &[u8], offset: usize) -> u32 {
-    word_at(bytes, offset).unwrap_or_default()
-}
-
-/// CRC-32 without its two inversions.
-fn crc(bytes: &[u8]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new_with_initial(!0);
-    hasher.update(bytes);
-    !hasher.finalize()
 }
 
 /// A file's status at one time, and some of its contents.
@@ -74,6 +72,7 @@ struct Piece<'a> {
     mode: u32,
     /// The user, and in the high half the group.
     owner: u32,
+    times: [u32; 3],
     file_size: usize,
     offset: usize,
     size: usize,
@@ -86,6 +85,9 @@ struct Log<'a> {
     /// For each folder's inode and each name, the version and the inode. That is 0 once the name has been removed.
     entries: HashMap<u32, BTreeMap<&'a [u8], (u32, u32)>>,
     pieces: HashMap<u32, Vec<Piece<'a>>>,
+    has_attributes: bool,
+    /// Of the nodes that describe files and are not marked as out of date.
+    size: usize,
 }
 
 impl<'a> Log<'a> {
@@ -96,6 +98,8 @@ impl<'a> Log<'a> {
             node.get(start..start + size).filter(|bytes| crc(bytes) == field(checksum_at))
         };
         let (inode, version) = (field(12), field(16));
+        self.has_attributes |= kind == ATTRIBUTE;
+        self.size += if [ENTRY, PIECE].contains(&kind) { node.len().next_multiple_of(4) } else { 0 };
         if kind == ENTRY {
             checked(0, 32, 32)?;
             let name = checked(ENTRY_SIZE, node[28].into(), 36)?;
@@ -105,8 +109,9 @@ impl<'a> Log<'a> {
             checked(0, 60, 64)?;
             let [file_size, offset, stored, size] = [28, 44, 48, 52].map(|at| field(at) as usize);
             let (mode, owner, stored) = (field(20), field(24), checked(PIECE_SIZE, stored, 60)?);
+            let times = [32, 36, 40].map(field);
             let piece =
-                Piece { version, mode, owner, file_size, offset, size, compression: node[56], stored };
+                Piece { version, mode, owner, times, file_size, offset, size, compression: node[56], stored };
             self.pieces.entry(inode).or_default().push(piece);
         }
         Some(())
@@ -118,22 +123,32 @@ struct Reader<'a> {
     budget: Budget,
     folders: HashSet<u32>,
     files: HashMap<u32, Content>,
+    times: HashMap<PathBuf, [u32; 3]>,
+    costs: HashMap<usize, usize>,
 }
 
 impl Reader<'_> {
-    fn folder(&mut self, inode: u32, depth: usize) -> Result<Content> {
-        ensure!(self.folders.insert(inode), "is damaged: it has a loop of folders");
+    fn node(&mut self, last: &Piece, path: PathBuf, content: Content) -> Node {
+        self.times.insert(path, last.times);
+        Node { mode: last.mode, user: last.owner & 0xffff, group: last.owner >> 16, content }
+    }
+
+    fn folder(&mut self, inode: u32, path: &Path, depth: usize) -> Result<Content> {
+        ensure!(self.folders.insert(inode), "is damaged: it has a loop of folders, at {path:?}");
         let mut children = BTreeMap::new();
         for (name, (_, inode)) in self.log.entries.get(&inode).into_iter().flatten() {
             let Some(pieces @ [.., last]) = self.log.pieces.get(inode).map(Vec::as_slice) else { continue };
             self.budget.add_entry(name, depth)?;
+            let path = board_path::join(path, board_path::from_bytes(name));
             let content = match (last.mode & KIND_MASK, self.files.get(inode)) {
-                (FOLDER, _) => self.folder(*inode, depth + 1)?,
+                (FOLDER, _) => self.folder(*inode, &path, depth + 1)?,
                 (FILE, Some(known)) => known.clone(),
                 (FILE, None) => {
-                    let content =
-                        Content::File(self.contents(pieces, last.file_size)?.into(), Storage::Compressed);
-                    self.files.entry(*inode).or_insert(content).clone()
+                    let bytes = self.contents(pieces, last.file_size);
+                    let bytes = Arc::<[u8]>::from(bytes.map_err(|cause| anyhow!("{cause}, at {path:?}"))?);
+                    let cost = pieces.iter().map(|piece| PIECE_SIZE + piece.stored.len()).sum();
+                    self.costs.insert(bytes.as_ptr().addr(), cost);
+                    self.files.entry(*inode).or_insert(Content::File(bytes, Storage::Compressed)).clone()
                 }
                 (LINK, _) => {
                     self.budget.add_link(last.stored.len()).map(|()| Content::Link(last.stored.into()))?
@@ -142,8 +157,7 @@ impl Reader<'_> {
                     last.stored.iter().take(4).rfold(0, |all, byte| all << 8 | u32::from(*byte)),
                 ),
             };
-            let node = Node { mode: last.mode, user: last.owner & 0xffff, group: last.owner >> 16, content };
-            children.insert(name.to_vec(), node);
+            children.insert(name.to_vec(), self.node(last, path, content));
         }
         Ok(Content::Folder(children))
     }
@@ -173,7 +187,7 @@ impl Piece<'_> {
             }
             1 => Some(self.size),
             2 => expand_rtime(self.stored, &mut bytes),
-            6 => {
+            ZLIB => {
                 let mut inflater = Decompress::new(true);
                 let status = inflater.decompress(self.stored, &mut bytes, FlushDecompress::Finish);
                 status.ok().map(|_| inflater.total_out() as usize)

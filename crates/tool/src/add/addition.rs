@@ -1,0 +1,76 @@
+//! `SOURCE[:PATH]`, as `add`, `install --add` and `run --add` take it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use xtensa_fdpic_image::board_path;
+
+/// Every board mounts something over these, whatever its fstab says.
+const ALWAYS_MOUNTED: [&str; 3] = ["/tmp", "/proc", "/dev"];
+
+pub struct Addition {
+    /// On the host.
+    pub source: PathBuf,
+    pub path: PathBuf,
+}
+
+impl Addition {
+    /// The source must be there.
+    pub fn parse(text: &str) -> Result<Self> {
+        let addition = Self::of_text(text, cfg!(windows), |path| path.exists())?;
+        fs::metadata(&addition.source)
+            .with_context(|| format!("cannot read {}", addition.source.display()))?;
+        Ok(addition)
+    }
+
+    fn of_text(text: &str, has_drives: bool, exists: impl Fn(&Path) -> bool) -> Result<Self> {
+        let is_drive = |start: &str| has_drives && start.trim_start_matches(['\\', '?']).len() == 1;
+        let colons = text.rmatch_indices(':').map(|(at, _)| (&text[..at], &text[at + 1..]));
+        let halves =
+            Vec::from_iter(colons.filter(|(source, _)| !is_drive(source) || exists(source.as_ref())));
+        // Either half may have a colon of its own.
+        let split = halves.iter().find(|(source, _)| exists(source.as_ref())).or(halves.first());
+        let (source, path) = split.copied().filter(|_| !exists(text.as_ref())).unwrap_or((text, ""));
+        ensure!(!source.is_empty(), "{text:?} has no SOURCE");
+
+        let mut place = board_path::join("/", path);
+        if path.is_empty() || path.ends_with('/') {
+            let source = std::path::absolute(source).with_context(|| text.to_owned())?;
+            let name = source.file_name().with_context(|| format!("{text} needs a PATH"))?.to_string_lossy();
+            let is_library = path.is_empty() && name.starts_with("lib") && name.contains(".so");
+            place = board_path::join(if is_library { "/lib".into() } else { place }, &*name);
+        }
+        let is_hidden = ALWAYS_MOUNTED.iter().any(|mount_point| place.starts_with(mount_point));
+        ensure!(!is_hidden, "{text}: the board mounts over /tmp, /proc and /dev; choose another PATH");
+        Ok(Self { source: source.into(), path: place })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_addition_lands_where_its_path_says() {
+        let parse =
+            |text| Addition::of_text(text, true, |path| ["a:b", "x"].iter().any(|it| path == Path::new(it)));
+        for (text, source, path) in [
+            ("out/app", "out/app", "/app"),
+            ("out/app:/bin/", "out/app", "/bin/app"),
+            ("out/app:bin/x", "out/app", "/bin/x"),
+            ("out/", "out/", "/out"),
+            ("out/libui.so.1", "out/libui.so.1", "/lib/libui.so.1"),
+            ("libui.so:/", "libui.so", "/libui.so"),
+            ("a:b", "a:b", "/a:b"),
+            ("a:b:/c:d", "a:b", "/c:d"),
+            ("x:/bin/", "x", "/bin/x"),
+            ("C:/out/app", "C:/out/app", "/app"),
+            ("C:/out/app:/bin/", "C:/out/app", "/bin/app"),
+        ] {
+            let addition = parse(text).unwrap();
+            assert_eq!((addition.source.to_str(), addition.path.to_str()), (Some(source), Some(path)));
+        }
+        assert!(parse("app:/tmp/").err().unwrap().to_string().contains("mounts over"));
+    }
+}
