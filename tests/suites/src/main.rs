@@ -4,6 +4,8 @@ mod debug;
 mod example;
 mod guest;
 mod host;
+#[cfg(test)]
+mod manual;
 mod package;
 mod release;
 mod released;

@@ -18,7 +18,8 @@ use crate::apt;
 use crate::board::Board;
 use crate::checkout::project_root;
 
-const BASIC_PACKAGES: &[&str] = &["build-essential", "bzip2", "ca-certificates", "curl", "xz-utils"];
+const BASIC_PACKAGES: &[&str] =
+    &["build-essential", "bzip2", "ca-certificates", "curl", "gawk", "texinfo", "xz-utils"];
 const ARCHIVE_IN: &str = "toolchain/archive-in";
 const TARGET: &str = "xtensa-dc233c-linux-uclibcfdpic";
 const LIBC_VARIANTS: [&str; 3] = ["ssp", "nothreads", "linuxthreads"];
