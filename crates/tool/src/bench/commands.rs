@@ -13,7 +13,7 @@ use crate::output::{Output, Plain};
 use crate::survey::Survey;
 
 /// Those whose program the image lacks are left out.
-const COUNTED: [(&str, &str); 8] = [
+pub const COUNTED: [(&str, &str); 8] = [
     ("`true`", "/bin/true"),
     ("`wpa_supplicant -v`", "/usr/sbin/wpa_supplicant -v"),
     ("`ls -l /`", "/bin/ls -l /"),

@@ -10,6 +10,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
+pub use self::commands::COUNTED;
 use crate::emulator::{Subject, Trial};
 use crate::install::{Installer, Settings};
 use crate::output::Output;

@@ -1,29 +1,32 @@
 //! The images that `install` and `pack` write, held against the kernel; and the readers, against other tools' images.
 
+mod editing;
 mod formats;
+mod listing;
 mod published;
+mod symbols;
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use xtask::board::{Board, FileSystem};
 use xtask::root::{Rootfs, TestRoot};
 use xtensa_fdpic::emulator::{Job, Machine};
-use xtensa_fdpic_image::{Content, Format, Node, RootImage, Storage, cramfs, folder, romfs};
+use xtensa_fdpic_image::{Content, Node, Storage, cramfs, folder, romfs};
 
+use self::listing::{FIXTURE, compare_with_kernel};
 use super::fixture::{Tool, build_fixture, succeed};
 use crate::session::Session;
-
-/// Where tests/tool/image's results are in the guest.
-const FIXTURE: &str = "/fixture";
 
 pub fn check(session: &Session) -> Result<()> {
     session.test("tool/image/read/romfs", formats::romfs_is_read);
     session.test("tool/image/read/jffs2", formats::jffs2_is_read);
     session.test("tool/image/write/cramfs", || is_written(Board::Esp32s3, FileSystem::Cramfs));
     session.test("tool/image/write/romfs", || is_written(Board::Dc233c, FileSystem::Romfs));
+    session.test("tool/image/add", editing::is_added_to_own_root);
+    session.test("tool/image/prune", editing::own_root_is_pruned);
+    session.test("tool/image/symbols", symbols::are_matched);
     published::check(session)
 }
 
@@ -81,45 +84,4 @@ fn add_oddities(tree: &mut Node, file_system: FileSystem) -> Result<()> {
     let Content::Folder(top) = &mut tree.content else { anyhow::bail!("the root is not a folder") };
     top.insert(b"odd".into(), node(0o040750, Content::Folder(odd)));
     Ok(())
-}
-
-/// The kernel must show each name of the image that it runs from as the tool reads it. Returns its lines by path.
-fn compare_with_kernel(machine: &mut Machine, image: &Path) -> Result<BTreeMap<String, String>> {
-    let text = succeed(machine, &Job::new([format!("{FIXTURE}/walk")]))?;
-    let lines = text.lines().map(|line| line.split_once('\t').map(|(path, rest)| (path.into(), rest.into())));
-    let seen: BTreeMap<String, String> = lines.collect::<Option<_>>().with_context(|| text.clone())?;
-    let mount_points =
-        Vec::from_iter(seen.iter().filter(|(_, line)| *line == "mounted").map(|(path, _)| path));
-
-    let (volume, mut expected) = (RootImage::open(image)?.volume, BTreeMap::new());
-    volume.root.walk("/".as_ref(), &mut |path, node| {
-        match mount_points.iter().find(|point| path.starts_with(point)) {
-            Some(point) => expected.insert(point.to_string(), "mounted".into()),
-            None => expected.insert(path.display().to_string(), describe(node, volume.format)),
-        };
-    });
-    let differs = |path: &&String| seen.get(*path) != expected.get(*path);
-    let differences = seen.keys().chain(expected.keys()).filter(differs);
-    let differences = Vec::from_iter(differences.map(|path| (path, expected.get(path), seen.get(path))));
-    ensure!(differences.is_empty(), "the tool and the kernel read {differences:#?}");
-    Ok(seen)
-}
-
-/// As tests/tool/image/walk.c prints it.
-fn describe(Node { mode, user, group, content }: &Node, format: Format) -> String {
-    let rest = match content {
-        Content::Folder(_) => String::new(),
-        Content::Link(target) => format!(" {}", String::from_utf8_lossy(target)),
-        Content::Special(device) if format == Format::Romfs => {
-            format!(" {:x}", device >> 16 << 8 | device & 0xff)
-        }
-        Content::Special(device) => format!(" {device:x}"),
-        Content::File(bytes, storage) => {
-            let hash =
-                bytes.iter().fold(0u32, |hash, byte| hash.wrapping_mul(33).wrapping_add((*byte).into()));
-            let place = if *storage == Storage::Compressed { " ram" } else { " flash" };
-            format!(" {} {hash:x}{}", bytes.len(), if bytes.starts_with(b"\x7fELF") { place } else { "" })
-        }
-    };
-    format!("{mode:o} {user} {group}{rest}")
 }

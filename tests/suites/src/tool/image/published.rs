@@ -11,7 +11,8 @@ use xtensa_fdpic::emulator::{self, Job, Machine};
 use xtensa_fdpic_image::flash::Flash;
 use xtensa_fdpic_image::{RootImage, parts};
 
-use super::{FIXTURE, compare_with_kernel};
+use super::editing;
+use super::listing::{FIXTURE, compare_with_kernel};
 use crate::session::{Session, open_image};
 use crate::tool::fixture::{Tool, build_fixture, succeed};
 use crate::tool::ram;
@@ -33,6 +34,8 @@ pub fn check(session: &Session) -> Result<()> {
             |test: &str| format!("tool/image/own/{}/{test}", path.file_name().unwrap_or_default().display());
         session.test(&name("login"), || boots_as_before(&path, session.is_verbose()));
         session.test(&name("files"), || has_the_same_programs(&path));
+        session.test(&name("add"), || editing::is_added_to(&path));
+        session.test(&name("prune"), || editing::is_pruned(&path, session.is_verbose()));
         session.test(&name("ram"), || ram_is_predicted(&path, session.is_verbose()));
     }
     Ok(())
