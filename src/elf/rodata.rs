@@ -3,7 +3,9 @@
 //! Only the section `.rodata` counts. Compilers put jump tables with the code, and the unwinder's tables hold
 //! distances to code, so all else stays where it is.
 
-use super::constants::{GOT_RESERVED, SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
+use xtensa_fdpic_abi::fdpic::Got;
+
+use super::constants::{SHF_ALLOC, SHF_EXECINSTR, SHF_WRITE};
 use crate::handles::Str;
 use crate::platform::Platform;
 use crate::texts::Text;
@@ -47,7 +49,6 @@ pub struct Constants {
 
 impl Constants {
     /// A pointer one past the end counts.
-    #[inline(always)]
     pub fn holds(&self, link_address: u32) -> bool {
         link_address.wrapping_sub(self.start) <= self.size
     }
@@ -56,7 +57,6 @@ impl Constants {
     ///
     /// A pointer that is relocated by a section's symbol says which section it means. `is_by_value` is for a file whose
     /// pointers are bare addresses: an ET_EXEC, or one with the older numbering. `word_at` reads it before relocation.
-    #[inline(always)]
     pub fn find(
         count: u32,
         section: impl Fn(u32) -> Section,
@@ -74,7 +74,7 @@ impl Constants {
                 }
                 Some(RODATA) => found = Self { start: each.address, size: each.size, section: index },
                 Some(GOT) => {
-                    got = each.address.saturating_add(GOT_RESERVED)..each.address.saturating_add(each.size)
+                    got = each.address.saturating_add(Got::BYTES)..each.address.saturating_add(each.size)
                 }
                 _ => {}
             }
@@ -106,7 +106,6 @@ impl Constants {
 }
 
 /// A section's place among [`SECTION_NAMES`]. Every start asks this of every section, so most names must fail fast.
-#[inline(always)]
 pub(crate) fn number_of<P: Platform>(name: Str<P>) -> Option<u32> {
     let names = Str::constant(name.platform, Text::SectionNames);
     let initial = name.skip(u32::from(name.first_inline() != 0)).first_inline();

@@ -7,20 +7,17 @@
 //! panics if one starts where a shorter one does, in any process.
 
 use super::image::{Backing, Image};
-use crate::addr::{Addr, LinkAddr, PAGE};
+use crate::addr::{Addr, PAGE};
 use crate::arch::xtensa::buses::Buses;
 use crate::diagnostics::Result;
-use crate::elf::constants::SHF_ALLOC;
-use crate::elf::header::{Header, SECTION_HEADER_SIZE};
+use crate::elf::header::Header;
 use crate::elf::segment::Segment;
-use crate::limits;
 use crate::memory::Memory;
 use crate::platform::{Errno, Mapping, Platform};
 use crate::process::Held;
 use crate::support::{File, give_back, round_up};
 use crate::texts::Text;
 
-const SECTIONS_PER_READ: u32 = limits::PATH_LENGTH / SECTION_HEADER_SIZE;
 /// A `p_align` this small is taken to be what the contents need.
 const MODEST_ALIGNMENT: u32 = 64;
 
@@ -38,25 +35,22 @@ pub struct Mapper<'a, P> {
 }
 
 impl<P: Platform> Mapper<'_, P> {
-    #[inline(never)]
     pub fn map_segments(&mut self) -> Result<()> {
         let map = self.image.load_map();
         for (index, segment) in (0..).zip(self.image.elf().segments()) {
             if segment.run_at().is_null() && segment.size() != 0 && !self.map_from_file(segment)? {
                 self.read_into_heap(segment)?;
             }
-            map.entry(index).fill(segment.run_at(), segment.linked_at(), segment.size());
+            map.fill(index, segment.run_at(), segment.linked_at(), segment.size());
         }
         Ok(())
     }
 
-    #[inline(always)]
     fn buses(&self) -> Buses<P> {
         Buses::of(self.image.object.linker())
     }
 
     /// Returns false if the segment has to be read instead.
-    #[inline(never)]
     fn map_from_file(&mut self, segment: Segment<P>) -> Result<bool> {
         let may_share = !self.copies_text && segment.stored_at().get() / PAGE >= self.unshared_page;
         if segment.is_constant() && may_share && self.map_run(segment, Mapping::Data)? {
@@ -69,14 +63,12 @@ impl<P: Platform> Mapper<'_, P> {
     }
 
     /// How far from where a copy of the segment is written it will be used.
-    #[inline(never)]
     fn distance_for(&self, segment: Segment<P>) -> Result<u32> {
         let distance = if segment.is_code() { self.buses().code_distance() } else { Ok(0) };
         distance.map_err(|_| self.image.object.lacks_memory(PAGE))
     }
 
     /// Maps `first` together with the constant segments that continue it.
-    #[inline(never)]
     fn map_run(&mut self, first: Segment<P>, mut how: Mapping) -> Result<bool> {
         let (object, platform) = (self.image.object, self.image.platform);
         // `code` is one of the run that is, if any is.
@@ -125,7 +117,6 @@ impl<P: Platform> Mapper<'_, P> {
         Ok(true)
     }
 
-    #[inline(never)]
     fn read_into_heap(&self, segment: Segment<P>) -> Result<()> {
         let (object, size, linked) = (self.image.object, segment.size(), segment.linked_at());
         let mut alignment = segment.alignment();
@@ -148,7 +139,6 @@ impl<P: Platform> Mapper<'_, P> {
     }
 
     /// Clears what the file does not hold, through the address at which the segment can be written.
-    #[inline(never)]
     fn finish(&self, segment: Segment<P>) {
         let in_ram = Backing::of(segment).in_ram();
         if segment.stored() != segment.size() {
@@ -159,13 +149,12 @@ impl<P: Platform> Mapper<'_, P> {
         }
     }
 
-    #[inline(never)]
     fn is_aligned_at(&self, segment: Segment<P>, start: Addr) -> bool {
         let displacement = start - segment.linked_at().get();
         // Without section headers, a `p_align` of one page is only the linker's habit, and no reason to copy text.
         // `pack` writes true alignments, which shows in some segment asking for less.
         let is_habit = || {
-            self.header.sections_size == 0
+            self.header.sections.count == 0
                 && segment.alignment() == PAGE
                 && self.image.elf().segments().all(|other| other.alignment() >= PAGE)
         };
@@ -176,38 +165,20 @@ impl<P: Platform> Mapper<'_, P> {
 
     /// The largest alignment of a section in the segment. `p_align` is a page whatever the contents are, but
     /// it is all there is to go by when the section headers are gone or make no sense.
-    #[inline(never)]
     fn needed_alignment(&self, segment: Segment<P>) -> u32 {
         let stated = segment.alignment();
         if stated <= MODEST_ALIGNMENT {
             return stated;
         }
-        let (platform, buffer) = (self.image.platform, self.image.object.linker().scratch(self.held).bytes());
-        let (start, size) = (segment.linked_at(), segment.size());
-        let (mut done, mut all) = (0, 0);
-        while done != self.header.sections_size {
-            let chunk = (self.header.sections_size - done).min(SECTIONS_PER_READ * SECTION_HEADER_SIZE);
-            if self.file.read(buffer, chunk, self.header.sections + done).is_err() {
-                return stated;
-            }
-            let mut section = buffer;
-            while section != buffer + chunk {
-                if LinkAddr::new(platform.get(section + 12)).is_within(start, size)
-                    && platform.get(section + 8) & SHF_ALLOC != 0
-                {
-                    all |= platform.get(section + 32) | 8;
-                }
-                section += SECTION_HEADER_SIZE;
-            }
-            done += chunk;
-        }
-        all.checked_ilog2().map_or(stated, |bits| stated.min(1 << bits))
+        let buffer = self.image.object.linker().scratch(self.held).bytes();
+        let largest =
+            self.header.sections.largest_alignment(self.file, buffer, segment.linked_at(), segment.size());
+        largest.map_or(stated, |largest| largest.min(stated))
     }
 }
 
 /// Whether the next segment belongs in the same mapping: it starts in this one's last page, or keeps its distance
 /// as in the file, on which code that reaches its constants may rely.
-#[inline(never)]
 fn is_continued<P: Platform>(segment: Segment<P>) -> bool {
     let next = segment.following();
     if !segment.is_constant() || !next.is_constant() {

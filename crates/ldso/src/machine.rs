@@ -11,25 +11,15 @@ use core::num::NonZeroU32;
 use core::ptr;
 use core::sync::atomic::{AtomicU32, Ordering};
 
-use xtensa_fdpic_core::platform::Routine;
-
-use crate::numbers::__NR_exit_group;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_bare::raw;
+use xtensa_fdpic_core::platform::{Routine, SysResult};
 
 // In asm/.
 unsafe extern "C" {
-    fn ldso_syscall3(number: u32, second: u32, third: u32, first: u32) -> u32;
-    fn ldso_syscall6(
-        number: u32,
-        second: u32,
-        third: u32,
-        fourth: u32,
-        first: u32,
-        last_two: &[u32; 2],
-    ) -> u32;
     fn ldso_call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32;
     fn ldso_hash_name(name: u32) -> u64;
     fn ldso_difference(first: u32, second: u32, size: u32) -> u32;
-    safe fn ldso_thread_pointer() -> u32;
     fn ldso_set_thread_pointer(pointer: u32);
     safe fn ldso_debug_state();
     fn ldso_finaliser();
@@ -40,49 +30,39 @@ unsafe extern "C" {
     fn ldso_absent_tls();
 }
 
-#[inline(always)]
 pub fn address_of<T: ?Sized>(pointer: *const T) -> u32 {
     pointer.cast::<u8>().expose_provenance() as u32
 }
 
-#[inline(always)]
 fn pointer<T>(address: u32) -> *mut T {
     ptr::with_exposed_provenance_mut(address as usize)
 }
 
-#[inline(always)]
 pub fn non_null(address: u32) -> NonZeroU32 {
     unsafe { NonZeroU32::new_unchecked(address) }
 }
 
-#[inline(always)]
 pub fn load(address: u32) -> u32 {
     unsafe { pointer::<u32>(address).read() }
 }
 
-/// Volatile, so that LLVM does not narrow it to the byte that is wanted.
-#[inline(always)]
 pub fn load_whole(address: u32) -> u32 {
-    unsafe { pointer::<u32>(address).read_volatile() }
+    unsafe { raw::load(Addr::new(address)) }
 }
 
-#[inline(always)]
 pub fn touch_byte(address: u32) {
     unsafe { pointer::<u8>(address).read_volatile() };
 }
 
-#[inline(always)]
 pub fn store<T>(address: u32, value: T) {
     unsafe { pointer::<T>(address).write(value) }
 }
 
-#[inline(always)]
 pub fn copy(to: u32, from: u32, size: u32) {
     unsafe { ptr::copy_nonoverlapping(pointer::<u8>(from), pointer(to), size as usize) }
 }
 
 /// libc's bss is cleared at every start, and `memset` spends three instructions on each word.
-#[inline(never)]
 pub fn clear(mut address: u32, size: u32) {
     let end = address + size;
     macro_rules! zero {
@@ -107,75 +87,42 @@ pub fn clear(mut address: u32, size: u32) {
     }
 }
 
-/// `size` is a multiple of 128. The shortest cache line of the ESP32-S3 has 16 bytes.
-#[inline(never)]
-pub fn sweep(mut address: u32, size: u32) {
-    let end = address + size;
-    macro_rules! read {
-        ($($offset:literal)*) => { $(load_whole(address + $offset);)* };
-    }
-    while address != end {
-        read!(0 16 32 48 64 80 96 112);
-        address += 128;
-    }
+pub fn sweep(address: u32, size: u32) {
+    unsafe { raw::sweep(Addr::new(address), size) }
 }
 
-#[inline(always)]
 pub fn hash_name(name: u32) -> (u32, u32) {
     let both = unsafe { ldso_hash_name(name) };
     (both as u32, (both >> 32) as u32)
 }
 
-#[inline(always)]
 pub fn difference(first: u32, second: u32, size: u32) -> u32 {
     unsafe { ldso_difference(first, second, size) }
 }
 
-#[inline(always)]
 pub fn compare_exchange(address: u32, old: u32, new: u32) -> u32 {
     let word = unsafe { AtomicU32::from_ptr(pointer(address)) };
     let (Ok(found) | Err(found)) = word.compare_exchange(old, new, Ordering::SeqCst, Ordering::SeqCst);
     found
 }
 
-#[inline(always)]
-pub fn syscall(number: u32, first: u32, second: u32, third: u32) -> u32 {
-    unsafe { ldso_syscall3(number, second, third, first) }
+pub fn syscall<const COUNT: usize>(number: u32, arguments: [u32; COUNT]) -> SysResult {
+    unsafe { raw::syscall(number, arguments) }
 }
 
-#[inline(always)]
-pub fn long_syscall(number: u32, [first, second, third, fourth, fifth, sixth]: [u32; 6]) -> u32 {
-    unsafe { ldso_syscall6(number, second, third, fourth, first, &[fifth, sixth]) }
-}
-
-pub fn exit(status: u32) -> ! {
-    loop {
-        syscall(__NR_exit_group, status, 0, 0);
-    }
-}
-
-#[inline(always)]
 pub fn call(first: u32, second: u32, third: u32, entry: u32, got: u32) -> u32 {
     unsafe { ldso_call(first, second, third, entry, got) }
 }
 
-#[inline(always)]
-pub fn thread_pointer() -> u32 {
-    ldso_thread_pointer()
-}
-
-#[inline(always)]
 pub fn set_thread_pointer(pointer: u32) {
     unsafe { ldso_set_thread_pointer(pointer) }
 }
 
-#[inline(always)]
 pub fn notify_debugger() {
     ldso_debug_state();
 }
 
-/// Always inlined with a constant, or the match would become a table of pointers.
-#[inline(always)]
+#[inline(always)] // Without a constant, the match would become a table of pointers.
 pub fn routine(routine: Routine) -> u32 {
     let code: unsafe extern "C" fn() = match routine {
         Routine::DebugState => ldso_debug_state,

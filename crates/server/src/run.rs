@@ -1,12 +1,14 @@
 //! Running and stopping the process as a whole.
 
-use xtensa_fdpic_bare::numbers::*;
+use xtensa_fdpic_abi::addr::Addr;
+use xtensa_fdpic_abi::numbers::*;
+use xtensa_fdpic_bare::ptrace::Command;
 use xtensa_fdpic_remote::Motion;
 
-use crate::NAME;
 use crate::hardware::Slots;
 use crate::link::Link;
 use crate::memory::Range;
+use crate::message::NAME;
 use crate::process::Process;
 use crate::threads::Stop;
 use crate::tracee::{self, Tracee};
@@ -17,7 +19,6 @@ const NEWS_PER_LOOK: u32 = 32;
 impl Process {
     /// Lets the threads move until gdb must be told something, and stops them again. There is no stop if the
     /// process has ended, or if gdb has spoken or gone.
-    #[inline(never)]
     pub fn run(&mut self, link: &mut Link, found: &mut (Tracee, Stop)) {
         self.slow_steps = 0;
         loop {
@@ -44,7 +45,7 @@ impl Process {
                 },
                 _ => match self.threads.get(id) {
                     Some(thread) => {
-                        thread.is_loading &= id.get(REG_PC) != self.breakpoints.loader_hook;
+                        thread.is_loading &= id.pc() != self.breakpoints.loader_hook;
                         thread.reported_signal = core::mem::take(&mut thread.signal);
                     }
                     // Another thread has ended the process.
@@ -55,14 +56,12 @@ impl Process {
         }
     }
 
-    #[inline(never)]
     fn set_unreported(&mut self, id: Tracee, stop: Stop) {
         if let Some(thread) = self.threads.get(id) {
             thread.unreported = stop;
         }
     }
 
-    #[inline(never)]
     fn await_stop(&mut self, link: &mut Link, found: &mut (Tracee, Stop)) {
         let is_due = |motion, stop| motion != Motion::Stay && stop != Stop::Quiet || stop == Stop::Exec;
         if let Some(thread) = self.threads.all().find(|thread| is_due(thread.motion, thread.unreported)) {
@@ -103,7 +102,6 @@ impl Process {
         }
     }
 
-    #[inline(never)]
     fn tell_notes(&mut self, link: &mut Link) {
         if self.surplus.0 != 0 {
             self.notes.clear().str(NAME).str("the process has too many threads, and is let go\n");
@@ -113,12 +111,11 @@ impl Process {
     }
 
     /// Leaves each thread outside any system call, where its registers can be changed.
-    #[inline(never)]
     pub fn stop_all(&mut self) {
         self.threads
             .all()
             .filter(|thread| thread.is_running)
-            .for_each(|thread| thread.id.command(PTRACE_INTERRUPT, 0));
+            .for_each(|thread| thread.id.command(Command::Interrupt, 0));
         loop {
             let mut index = 0;
             while let Some(thread) = self.threads.next(&mut index) {
@@ -140,7 +137,7 @@ impl Process {
                 _ if status.is_syscall() => self.nudge(id),
                 // That signal would kill the process if it came after a detach.
                 _ if status.event() == PTRACE_EVENT_STOP && id.has_queued_trap() => {
-                    self.resume(id, PTRACE_SYSCALL)
+                    self.resume(id, Command::RunToSyscall)
                 }
                 // A breakpoint or watchpoint is met again when the thread goes on.
                 _ => {}
@@ -150,18 +147,17 @@ impl Process {
 
     /// Lets a thread go on only until it would leave the kernel.
     fn nudge(&mut self, id: Tracee) {
-        id.command(PTRACE_INTERRUPT, 0);
-        self.resume(id, PTRACE_SYSCALL);
+        id.command(Command::Interrupt, 0);
+        self.resume(id, Command::RunToSyscall);
     }
 
     /// The child runs in our text until it calls `execve`. So long, the patches are out and the other threads wait.
-    #[inline(never)]
     fn let_child_go(&mut self, parent: Tracee, child: Tracee, link: &mut Link) {
         self.notes.str("[Detaching after vfork from child process ").decimal(child.0).str("]\n");
         self.tell_notes(link);
         self.breakpoints.lift(&mut self.memory);
         self.release(child);
-        self.resume(parent, PTRACE_SYSCALL);
+        self.resume(parent, Command::RunToSyscall);
         while self.threads.get(parent).is_some_and(|thread| thread.is_running) {
             match tracee::wait(Tracee::ANY, WNOHANG) {
                 Some((id, status)) => _ = self.receive(id, status),
@@ -172,10 +168,9 @@ impl Process {
     }
 
     /// Whatever shared the old program's memory is let go. That also takes `id` to the end of its `execve`.
-    #[inline(never)]
     fn enter_new_program(&mut self, id: Tracee) {
         self.release_all_but(id);
-        (self.breakpoints.loader_hook, self.loader_text) = (0, Range::default());
+        (self.breakpoints.loader_hook, self.loader_text) = (Addr::NULL, Range::default());
         if self.memory.open(self.id).is_ok() {
             self.copy_first_modules(id);
         }
@@ -185,7 +180,6 @@ impl Process {
     }
 
     /// Takes out every point, and lets the threads run untraced.
-    #[inline(never)]
     pub fn release_all_but(&mut self, kept: Tracee) {
         self.breakpoints.clear(&mut self.memory);
         // The kernel would go on single-stepping after a detach. Any other way of resuming ends that.
@@ -204,15 +198,14 @@ impl Process {
                 self.release(id);
             }
         }
-        core::mem::replace(&mut self.surplus, Tracee(0)).command(PTRACE_DETACH, 0);
+        core::mem::replace(&mut self.surplus, Tracee(0)).command(Command::Detach, 0);
     }
 
-    #[inline(never)]
     fn release(&mut self, id: Tracee) {
         if let Some(thread) = self.threads.get(id) {
             thread.slots.change_to(&Slots::default(), id);
         }
-        self.resume(id, PTRACE_DETACH);
+        self.resume(id, Command::Detach);
         self.threads.remove(id);
     }
 }

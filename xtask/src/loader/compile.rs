@@ -15,6 +15,8 @@ use xtensa_fdpic::provision::source::Source;
 const FLAGS: &str = "-Zunstable-options -Cpanic=immediate-abort -Cjump-tables=no -Zmerge-functions=disabled \
                      -Cllvm-args=-disable-machine-licm -Cllvm-args=-disable-machine-cse \
                      -Cllvm-args=-enable-tail-merge=false";
+/// Calls are shorter after the rewriter than LLVM reckons, so its own threshold would make the text 4% larger.
+const INLINING: &str = "-Cllvm-args=-inline-threshold=20";
 const DEBIAN_PACKAGES: [&str; 5] =
     ["rustc-web", "rust-web-src", "libstd-rust-web-1.*", "libstd-rust-web-dev", "libllvm22"];
 
@@ -53,7 +55,7 @@ pub fn to_assembly(work: &Path, package: &str) -> Result<Compiled> {
     if folder.exists() {
         cargo.arg("--quiet");
     }
-    process::run(cargo.args(["--", "--emit=asm"]))?;
+    process::run(cargo.args(["--", "--emit=asm", INLINING]))?;
     let package = newest(&folder, &(package.replace('-', "_") + "-"))?;
     Ok(Compiled { package, builtins: newest(&folder, "compiler_builtins-")? })
 }
@@ -76,7 +78,7 @@ fn newest(folder: &Path, prefix: &str) -> Result<String> {
 
 /// Returns the sysroot. Debian's compiler is pinned, so that every checkout builds the files that the tool carries.
 /// `RUSTC` names another, which must have the source of `core`. So does rustup's, on a host that is not Debian 12.
-fn use_compiler_with_sources(cargo: &mut Command) -> Result<PathBuf> {
+pub fn use_compiler_with_sources(cargo: &mut Command) -> Result<PathBuf> {
     let named = env::var_os("RUSTC");
     let is_debian_12 =
         fs::read_to_string("/etc/debian_version").is_ok_and(|version| version.starts_with("12"));

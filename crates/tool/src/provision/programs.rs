@@ -65,7 +65,7 @@ pub const QEMU: Program = Program {
     sources: &[QEMU_SOURCE],
     needs: needs::EMULATOR,
     core_minutes: 4,
-    log_lines: 1100,
+    log_lines: 1500,
     megabytes: 300,
 };
 
@@ -84,7 +84,7 @@ pub const GDB: Program = Program {
     sources: &[GDB_SOURCE, QEMU_SOURCE],
     needs: needs::GDB,
     core_minutes: 8,
-    log_lines: 5000,
+    log_lines: 3700,
     megabytes: 1000,
 };
 

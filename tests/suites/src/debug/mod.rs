@@ -1,7 +1,8 @@
 //! gdb, the debug server and the crash library, in the guest.
 
-mod command_tests;
+pub mod command_tests;
 mod crash_tests;
+mod fixture;
 mod guest;
 mod script;
 mod server_tests;
