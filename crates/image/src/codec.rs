@@ -5,11 +5,13 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use crate::format::is_firmware;
+use crate::table::partition::TABLE_OFFSET;
 use crate::tree::KIND_MASK;
 use crate::{Content, Format, Node, Storage, Volume, board_path, cramfs, jffs2, romfs};
 
 /// A root has one of these, and a partition for `/etc`, `/home` or `/opt` has none.
-const SIGNS_OF_A_ROOT: [&str; 8] = [
+const SIGNS_OF_A_ROOT: [&str; 10] = [
     "init",
     "linuxrc",
     "sbin/init",
@@ -18,6 +20,8 @@ const SIGNS_OF_A_ROOT: [&str; 8] = [
     "etc/inittab",
     "etc/fstab",
     "lib/ld-uClibc.so.0",
+    "usr/bin/sh",
+    "usr/lib/ld-uClibc.so.0",
 ];
 
 impl Volume {
@@ -27,9 +31,20 @@ impl Volume {
             Format::Cramfs => cramfs::read(bytes),
             Format::Romfs => romfs::read(bytes),
             Format::Jffs2 => jffs2::read(bytes),
+            Format::Unknown if is_firmware(bytes) => {
+                bail!(
+                    "starts as an ESP32's firmware or flash does, but has no partition table at {TABLE_OFFSET:#x}"
+                )
+            }
+            Format::Unknown if jffs2::node::is_anywhere_in(bytes) => jffs2::read(bytes),
             _ if bytes.is_empty() => bail!("is empty"),
             other => bail!("{}", other.refusal("a cramfs, romfs or jffs2 image or a flash dump")),
         }
+    }
+
+    /// Reads what a partition holds. There the junk before a jffs2 may look like anything.
+    pub fn read_partition(bytes: &[u8]) -> Result<Self> {
+        Self::read_root(bytes).or_else(|error| jffs2::read(bytes).map_err(|_| error))
     }
 
     /// Whether these bytes are a file system that a board could start from, or one too damaged to tell.

@@ -1,6 +1,7 @@
 //! An ESP32's flash: its partitions, what they hold, and which of them is the root.
 
 use std::ops::Range;
+use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
@@ -96,6 +97,11 @@ impl Flash {
         exact.or_else(|| self.partitions.iter().find(|partition| partition.name.eq_ignore_ascii_case(name)))
     }
 
+    /// The partition that a file system's file is called after. A root named after its system is not for the kernel's.
+    pub fn named_like(&self, file: &Path) -> Option<&Partition> {
+        self.find(file.file_stem()?.to_str()?).filter(|found| !found.name.eq_ignore_ascii_case("linux"))
+    }
+
     /// Settles which partition is the root: the one that is named, or else the one that [`Flash::root`] finds.
     pub fn choose_root(&mut self, name: Option<&str>) -> Result<()> {
         let root = match name {
@@ -168,7 +174,7 @@ impl Flash {
             "is cut short: it ends at {end:#x}, and its partition {name} is at {offset:#x}"
         );
         ensure!(!self.is_erased(partition), "has nothing in its partition {name}");
-        Volume::read_root(self.contents(partition))
+        Volume::read_partition(self.contents(partition))
             .map_err(|error| anyhow!("has a partition {name} that {error}"))
     }
 

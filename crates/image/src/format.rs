@@ -8,8 +8,11 @@ use crate::jffs2::node as jffs2;
 use crate::romfs::layout as romfs;
 use crate::table::{binary, text};
 
-/// The first byte of a bootloader, and so of a dump. One without a table must not pass for the jffs2 in it.
-const FIRMWARE_MAGIC: u8 = 0xe9;
+/// Whether these start as a bootloader does, and so a dump. One without a table must not pass for the jffs2 in it.
+pub(crate) fn is_firmware(bytes: &[u8]) -> bool {
+    // After the mark comes the number of segments, unless nothing more has been flashed.
+    matches!(bytes, [0xe9, 0..=16 | 0xff, ..])
+}
 
 /// What users may well have, and no reader here takes: the offset of a mark, the mark, and the format.
 const FOREIGN: [(usize, &[u8], Format); 11] = [
@@ -65,8 +68,7 @@ impl Format {
                 .or_else(|| foreign(false))
                 .or_else(|| text::is_table(bytes).then_some(Self::PartitionTable))
                 .or_else(|| {
-                    (!has(0, &[FIRMWARE_MAGIC]) && jffs2::starts_in_a_later_block(bytes))
-                        .then_some(Self::Jffs2)
+                    (!is_firmware(bytes) && jffs2::starts_in_a_later_block(bytes)).then_some(Self::Jffs2)
                 })
                 .unwrap_or(Self::Unknown),
         }

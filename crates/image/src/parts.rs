@@ -154,7 +154,8 @@ impl Parts {
             if tables.windows(2).all(|pair| rows(pair[0]) == rows(pair[1])) {
                 tables.truncate(1);
             }
-            if let Some(table) = choose(tables.into_iter(), "partition table", "partition-table")? {
+            let found = choose(tables.into_iter(), "partition table", "partition-table");
+            if let Some(table) = found.map_err(|both| anyhow!("{both}: choose one with --partition-table"))? {
                 return Ok(Some(table));
             }
         }
@@ -185,12 +186,11 @@ impl Parts {
     /// The same in a flash that has the table of the file `table`.
     pub fn with_data_in(&self, mut flash: Flash, table: &Path) -> Result<Flash> {
         let partitions = flash.partitions().to_vec();
-        let stem = self.root().ok().and_then(|root| root.path.file_stem()?.to_str());
-        let name =
-            [self.partition.as_deref(), stem].into_iter().flatten().find(|name| flash.find(name).is_some());
-        let is_a_file = self.partition.as_deref() == stem;
-        let name = if is_a_file || self.partition.is_none() { name } else { self.partition.as_deref() };
-        flash.choose_root(name).map_err(|error| anyhow!("{} {error}", table.display()))?;
+        let root = self.root().ok();
+        // The user may have named the root's file, and not its partition.
+        let named = self.partition.clone().filter(|name| !root.is_some_and(|root| root.is_named(name)));
+        let name = named.or_else(|| Some(flash.named_like(&root?.path)?.name.clone()));
+        flash.choose_root(name.as_deref()).map_err(|error| anyhow!("{} {error}", table.display()))?;
         let root = flash.root()?.clone();
         for Partition { name, .. } in partitions.iter().filter(|each| **each != root) {
             self.for_partition(name, &partitions)?.map(|part| part.write_to(&mut flash, name)).transpose()?;

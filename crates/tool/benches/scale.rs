@@ -16,13 +16,17 @@ use xtensa_fdpic_image::{Content, Node, RootImage, folder};
 
 const RUNS: usize = 5;
 const COPIES: usize = 1000;
-const COMMANDS: [&str; 6] = [
+const COMMANDS: [&str; 10] = [
     "check ROOT",
     "list ROOT busybox",
     "why ROOT busybox malloc",
     "size ROOT --html page",
     "pack ROOT -o new",
     "install ROOT --pack -o new",
+    "install ROOT --pack --prune -o new",
+    "add ROOT ROOT.files:/added -o new",
+    "remove ROOT /usr/sbin/iw -o new",
+    "extract ROOT folder",
 ];
 
 fn main() -> Result<()> {
@@ -38,6 +42,7 @@ fn main() -> Result<()> {
 /// The median processor seconds, user plus system, and that run's peak memory.
 fn measure(command: &str, loader: &str, scratch: &Path) -> Result<String> {
     let run = |_| {
+        let _ = fs::remove_dir_all(scratch.join("folder"));
         let mut time = Command::new("/usr/bin/time");
         time.args(["-f", "%U %S %M", env!("CARGO_BIN_EXE_xtensa-fdpic")]).args(command.split(' '));
         let output =
@@ -79,6 +84,9 @@ fn images(image: &Path, loader: &str, scratch: &Path) -> Result<()> {
     add_copies(&mut volume.root, &original, 9);
     let large = volume.write()?;
     fs::write(scratch.join("large"), &large)?;
+    for (name, tree) in [("small", &original), ("large", &volume.root)] {
+        folder::unpack(tree, &scratch.join(format!("{name}.files")))?;
+    }
     println!("| Command | {size} bytes | | {} bytes | |\n|---|--:|--:|--:|--:|", large.len());
     for command in COMMANDS {
         let [small, large] =

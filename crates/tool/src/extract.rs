@@ -87,6 +87,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         tree.mode &= !0o077;
     }
     unpack(&tree, folder).with_context(|| format!("{} was not written", folder.display()))?;
+    restore_modes(&tree, folder)?;
     output.report(&report).map(|()| ExitCode::SUCCESS)
 }
 
@@ -126,6 +127,19 @@ fn unpack(tree: &Node, folder: &Path) -> Result<()> {
     host::set_mode(&real, host::status(&fs::metadata(&inner)?).mode)?;
     fs::read_dir(&inner)?
         .try_for_each(|entry| entry.and_then(|it| fs::rename(it.path(), real.join(it.file_name()))))?;
+    Ok(())
+}
+
+/// Unpacking has let the owner read and write all.
+fn restore_modes(tree: &Node, folder: &Path) -> Result<()> {
+    let mut nodes = Vec::new();
+    tree.walk(folder, &mut |path, node| nodes.push((path.to_owned(), node)));
+    for (path, node) in
+        nodes.iter().skip(1).rev().filter(|(_, node)| !matches!(node.content, Content::Link(_)))
+    {
+        host::set_mode(path, node.mode)
+            .with_context(|| format!("cannot set the mode of {}", path.display()))?;
+    }
     Ok(())
 }
 

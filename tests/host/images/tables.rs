@@ -29,6 +29,7 @@ fn a_csv_gives_the_same_table_however_it_was_saved() {
         format!("sep=;\n{}", CSV.replace(',', ";").replace('\n', ";;\n;;;;;\n\n")),
         CSV.replace(',', "\t"),
         CSV.to_uppercase(),
+        CSV.replace(',', ";").replace("0x480000;", "4.718.592;").replace("4K", "4096,0"),
         CSV.lines().map(quoted).collect(),
         CSV.replace("# Name", "My board,,,\nName"),
         CSV.replace("4K,", "4K # it's \"small, really").trim_end().into(),
@@ -60,6 +61,7 @@ fn a_table_may_list_the_bootloader_and_itself() {
 fn a_mistake_in_a_table_is_named_with_its_line() {
     for (old, new, cause) in [
         ("640k", "1.5M", "line 4: the size \"1.5M\" is not a number"),
+        ("640k,", "655,360", "line 4: the flags \"360\" are a number"),
         ("640k", "", "line 4: the partition factory has no size"),
         ("app,", "ap,", "line 4: the type \"ap\" is not"),
         ("1152K", "1M", "line 6: the partition linux overlaps etc, which lies from 0xb0000 to 0x120000"),

@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use xtensa_fdpic_image::{Content, Storage, cramfs, romfs};
+use xtensa_fdpic_image::{Content, Storage, cramfs, host, romfs};
 use xtensa_fdpic_sim::image::Image;
 
 use crate::folder::Folder;
@@ -146,6 +146,7 @@ fn undo_works_on_an_image_after_other_changes() {
 #[test]
 fn extract_gives_the_tree_and_keeps_others_from_set_user_id_files() {
     let folder = sample::root();
+    folder.write("root/etc/key", b"secret", 0o400);
     folder.make_image();
     folder.run("extract root.cramfs out", 0);
     assert!(xtensa_fdpic_image::folder::gather(&folder.path("out"), None).unwrap() == folder.tree());
@@ -154,6 +155,11 @@ fn extract_gives_the_tree_and_keeps_others_from_set_user_id_files() {
     folder.write("odd", &cramfs::write(&image_samples::tree()).unwrap(), 0o644);
     assert_eq!(folder.json("extract odd deep/er", 0)["left_out"][0], "/dev/null");
     assert_eq!((folder.status("deep/er").mode() & 0o77, folder.status("deep/er/bin/app").nlink()), (0, 1));
+
+    assert_eq!(folder.status("deep/er/bin").mode() & 0o777, 0o555);
+    ["bin", "dev", "void"]
+        .iter()
+        .for_each(|name| host::set_mode(&folder.path("deep/er").join(name), 0o755).unwrap());
 
     let escaping = image_samples::folder_of([(
         "../x",

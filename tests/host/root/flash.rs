@@ -90,6 +90,8 @@ fn a_file_goes_to_the_partition_that_the_board_reads_it_from() {
         assert_eq!(folder.read(&format!("{new}.all/home/note")), b"kept");
         assert_eq!(folder.read(&format!("{new}.all/home/app")), folder.read("home/app"));
     }
+    folder.run("extract flash.bin --partition home only", 0);
+    assert_eq!(std::fs::read_dir(folder.path("only")).unwrap().count(), 1);
     assert!(folder.read("new.hex").starts_with(b":") && folder.read("new/home.jffs2").len() == 64 << 10);
     assert_has(
         &folder.run("add parts note:/home/ -o new", 0).out,
@@ -183,7 +185,7 @@ fn a_plain_cramfs_stays_plain_and_keeps_its_copies_apart() {
     let folder = root_and_loader();
     folder.write("root/lib/stock.bak", &folder.read(LOADER_FILE), 0o755);
     folder.plain_cramfs("root");
-    folder.run("install plain --add root/bin/app:/bin/twin -o new", 0);
+    folder.run("install plain --pack --add root/bin/app:/bin/twin -o new", 0);
     let backup = folder.tree_in("new").find("/lib/stock.bak".as_ref()).unwrap().content.clone();
     assert!(backup == Content::File(folder.read(LOADER_FILE).into(), Storage::Compressed));
     assert!(Command::new("/sbin/fsck.cramfs").arg(folder.path("new")).status().unwrap().success());

@@ -55,6 +55,6 @@ pub(crate) fn starts_in_a_later_block(bytes: &[u8]) -> bool {
         || bytes.chunks(SMALLEST_BLOCK).any(|block| header(block).is_some())
 }
 
-pub(super) fn is_anywhere_in(bytes: &[u8]) -> bool {
+pub(crate) fn is_anywhere_in(bytes: &[u8]) -> bool {
     (0..bytes.len()).step_by(4).any(|at| header(&bytes[at..]).is_some())
 }

@@ -35,9 +35,12 @@ struct Row {
     fields: [String; 6],
 }
 
-/// Whether some line is a partition's, however damaged the others are.
+/// Whether some line is the header or a partition's, however damaged the others are.
 pub(crate) fn is_table(file: &[u8]) -> bool {
-    text_of(file).is_some_and(|text| rows(&text).iter().any(Row::is_plausible))
+    text_of(file).is_some_and(|text| {
+        let has_header = |line| SEPARATORS.iter().any(|separator| header(&split(line, *separator)).is_some());
+        text.lines().any(has_header) || rows(&text).iter().any(Row::is_plausible)
+    })
 }
 
 pub(crate) fn read(file: &[u8]) -> Result<Vec<Partition>> {
@@ -58,7 +61,8 @@ fn text_of(file: &[u8]) -> Option<String> {
 /// By the separator that makes sense of most lines.
 fn rows(text: &str) -> Vec<Row> {
     let all = SEPARATORS.into_iter().rev().map(|separator| rows_with(text, separator));
-    all.max_by_key(|rows| rows.iter().filter(|row| row.is_plausible()).count()).unwrap_or_default()
+    all.max_by_key(|rows| rows.iter().filter(|row| type_of(&row.fields[1]).is_some()).count())
+        .unwrap_or_default()
 }
 
 fn rows_with(text: &str, separator: u8) -> Vec<Row> {
@@ -129,6 +133,9 @@ impl Layout {
         ensure!(!kind.is_empty(), "{name:?} is not a row of name, type, subtype, offset and size");
         let kind =
             type_of(kind).with_context(|| format!("the type {kind:?} is not app, data or a number"))?;
+        ensure!(!name.is_empty(), "the partition has no name");
+        // Commas in a size would leave their rest here.
+        ensure!(!flags.starts_with(|it: char| it.is_ascii_digit()), "the flags {flags:?} are a number");
         let subtype = subtype_of(kind, subtype);
         let is_primary = [BOOTLOADER_TYPE, TABLE_TYPE].contains(&kind) && subtype == 0;
         let read = |what: &str, field: &str| {
@@ -141,6 +148,7 @@ impl Layout {
             TABLE_TYPE if is_primary => self.table_offset,
             // Only the firmware's configuration says where the recovery bootloader is.
             BOOTLOADER_TYPE if !offset.is_empty() => return Ok(()),
+            _ if !offset.is_empty() && kind != TABLE_TYPE => read("offset", offset)?,
             _ => self.end.next_multiple_of(if kind == APP_TYPE { MAPPED_PAGE } else { SECTOR }),
         };
         let size = match (kind, size.strip_prefix('-')) {
@@ -187,9 +195,15 @@ fn subtype_of(kind: u8, field: &str) -> u8 {
     named.or_else(slot).or_else(by_number).unwrap_or(OTHER_SUBTYPE)
 }
 
-/// As Python writes one, with an optional K or M after it.
+/// As Python writes one, with an optional K or M after it, or as a spreadsheet shows a whole one.
 fn number(field: &str) -> Option<usize> {
-    let text = field.to_ascii_lowercase().replace('_', "");
+    let groups = Vec::from_iter(field.split([',', '.', ' ', '\'', '\u{a0}', '\u{202f}']));
+    let text = match groups[..] {
+        [whole, "0" | "00"] => whole.into(),
+        [_, ref rest @ ..] if rest.iter().all(|group| group.len() == 3) => groups.concat(),
+        _ => field.into(),
+    };
+    let text = text.to_ascii_lowercase().replace('_', "");
     let units = [("k", 10), ("kb", 10), ("kib", 10), ("m", 20), ("mb", 20), ("mib", 20)];
     let with_unit =
         units.iter().find_map(|(unit, shift)| Some((text.strip_suffix(unit)?.trim_end(), *shift)));

@@ -35,7 +35,9 @@ impl Addition {
         ensure!(!source.is_empty(), "{text:?} has no SOURCE");
 
         let mut place = board_path::join("/", path);
-        if path.is_empty() || path.ends_with('/') {
+        // As with cp, FOLDER/. means what the folder holds.
+        let is_contents = source.ends_with("/.") || has_drives && source.ends_with("\\.");
+        if (path.is_empty() || path.ends_with('/')) && !is_contents {
             let source = std::path::absolute(source).with_context(|| text.to_owned())?;
             let name = source.file_name().with_context(|| format!("{text} needs a PATH"))?.to_string_lossy();
             let is_library = path.is_empty() && name.starts_with("lib") && name.contains(".so");
@@ -62,6 +64,7 @@ mod tests {
             ("out/", "out/", "/out"),
             ("out/libui.so.1", "out/libui.so.1", "/lib/libui.so.1"),
             ("libui.so:/", "libui.so", "/libui.so"),
+            ("out/.:/", "out/.", "/"),
             ("a:b", "a:b", "/a:b"),
             ("a:b:/c:d", "a:b", "/c:d"),
             ("x:/bin/", "x", "/bin/x"),

@@ -1,7 +1,9 @@
 //! `add`: puts the user's own files in a root.
 
+mod added;
 mod adder;
 mod addition;
+mod placing;
 mod sysroot;
 
 use std::fmt::{self, Display};
@@ -11,7 +13,8 @@ use std::process::ExitCode;
 use anyhow::Result;
 use serde::Serialize;
 
-pub(crate) use self::adder::{Added, Adder};
+pub(crate) use self::added::Added;
+pub(crate) use self::adder::Adder;
 pub use self::addition::Addition;
 use crate::board::{Board, Environment};
 use crate::check;

@@ -119,9 +119,16 @@ impl Installer {
             changes.installed.push(self.put_loader(root, &place, output)?);
         }
         changes.companions = self.put_companions(root, companions)?;
+        // A loader that no program asks for is the user's backup, and stays as it is.
+        let loaders = subject.survey.elf_files.iter().filter(|elf| elf.kind == Kind::Loader);
+        let is_backup =
+            |name: &&PathBuf| root.read(name).is_ok_and(|it| Loader::recognise(it.to_vec()).is_none());
+        let exclusions = subject
+            .exclusions
+            .clone()
+            .and(loaders.flat_map(|elf| &elf.file.names).filter(is_backup).cloned());
         let kept = subject.kept.as_ref();
-        let pack_all =
-            || pack::Packer::default().pack_root(root, subject.exclusions, kept, debug_dir, output);
+        let pack_all = || pack::Packer::default().pack_root(root, &exclusions, kept, debug_dir, output);
         Ok(Changes { pack: (self.settings.pack || kept.is_some()).then(pack_all).transpose()?, ..changes })
     }
 

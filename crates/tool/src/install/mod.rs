@@ -127,8 +127,9 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         settings.pruning.kept(&draft)?.map(|kept| kept.and(added.iter().map(|each| each.path.clone())));
     let subject = Subject { board: &board_to_be, survey: &survey, exclusions: &exclusions, kept };
     let (mut record, folder) = record_for(options, root, destination.as_ref())?;
-    if !options.no_undo {
-        installer.note_originals(&subject, &mut record)?;
+    installer.note_originals(&subject, &mut record)?;
+    if options.no_undo {
+        record = Record::default();
     }
     if destination.is_none() && !options.no_undo {
         record.save(&folder)?;

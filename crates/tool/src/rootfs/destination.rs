@@ -130,7 +130,7 @@ fn check_file(path: &Path, format: Format) -> Result<()> {
 fn has_partitions_name(path: &Path) -> bool {
     let tables = Parts::tables_in(atomic::folder_of(path));
     let mut flashes = tables.all().iter().flat_map(|table| table.flash());
-    flashes.any(|flash| path.file_stem().and_then(|stem| flash.find(stem.to_str()?)).is_some())
+    flashes.any(|flash| flash.named_like(path).is_some())
 }
 
 fn check_format(path: &Path, old: &[u8], format: Format) -> Result<()> {

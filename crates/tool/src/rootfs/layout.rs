@@ -42,10 +42,10 @@ impl Rootfs {
     fn layout_in(&self, mut flash: Flash, table: PathBuf) -> Result<Layout> {
         let is_data =
             self.image().is_some_and(|it| it.volume.format == Format::Jffs2 && !it.volume.is_a_root());
-        let stem =
-            self.name.file_stem().and_then(|stem| stem.to_str()).filter(|stem| flash.find(stem).is_some());
+        let stem = flash.named_like(&self.name).map(|partition| partition.name.clone());
         // /etc's image may be called after the root that it was cut from, and must not be flashed over that.
-        let name = self.partition.as_deref().or(stem.filter(|stem| !is_data || !stem.contains("root")));
+        let name =
+            self.partition.as_deref().or(stem.as_deref().filter(|stem| !is_data || !stem.contains("root")));
         let chosen = match name {
             None if is_data => {
                 Err(anyhow!("does not show where {} goes: name that with --partition", self.name()))

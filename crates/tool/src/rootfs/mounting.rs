@@ -31,7 +31,8 @@ impl Rootfs {
         etc: Option<&Path>,
         output: &Output,
     ) -> Result<Self> {
-        let mut lines = self.fstab();
+        let (mut lines, is_a_root) =
+            (self.fstab(), self.image().is_none_or(|image| image.volume.is_a_root()));
         let etc_place = self.place_of(ETC.as_ref());
         if let Some(path) = etc {
             let volume = if path.is_dir() {
@@ -40,7 +41,7 @@ impl Rootfs {
                 warned(jffs2::read(&read_file(path)?), &path.display().to_string(), output)?
             };
             self.mounts.read.push(Mount::new(&etc_place, None, volume).into());
-        } else if flash.is_some_and(|flash| flash.find(USUAL_PARTITION).is_some()) {
+        } else if is_a_root && flash.is_some_and(|flash| flash.find(USUAL_PARTITION).is_some()) {
             let (source, device) = (USUAL_PARTITION.into(), Device::Partition(USUAL_PARTITION.into()));
             let is_elsewhere = lines.iter().any(|line| line.device == device);
             lines.extend((!is_elsewhere).then(|| Line {
@@ -166,15 +167,12 @@ impl Rootfs {
                 (flash.contents(partition), format!("{} has a partition {name} that", self.name()))
             }
         };
-        let read = match Format::of(bytes) {
-            Format::Cramfs | Format::Romfs | Format::Jffs2 => Volume::read_root(bytes),
-            // Its junk may look like anything.
-            other => match jffs2::read(bytes) {
-                Err(_) => return Ok(Err(format!("is {other}"))),
-                read => read,
-            },
-        };
-        warned(read, &subject, output).map(Ok)
+        match (Volume::read_partition(bytes), Format::of(bytes)) {
+            (read @ Ok(_), _) | (read, Format::Cramfs | Format::Romfs | Format::Jffs2) => {
+                warned(read, &subject, output).map(Ok)
+            }
+            (Err(_), other) => Ok(Err(format!("is {other}"))),
+        }
     }
 }
 

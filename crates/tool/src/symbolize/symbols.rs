@@ -1,6 +1,5 @@
 //! The file that has a module's symbols, and what it says of an address.
 
-use std::fmt::Write;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -39,7 +38,7 @@ pub struct Symbols {
 impl Search<'_> {
     /// Takes the first file that is the same build as the board's.
     pub fn find(&self, place: &Place) -> Result<Symbols> {
-        let (mut refusals, mut unproven) = (String::new(), None);
+        let (mut refusals, mut unproven) = (Vec::new(), None);
         // The root's file may itself be another build than the one that crashed.
         let own = self.root.read(place.module.as_ref()).ok().filter(|own| build::has_segment(own, place));
         let own = own.as_deref();
@@ -56,7 +55,7 @@ impl Search<'_> {
             match result {
                 Ok((symbols, Proof::Same)) => return Ok(symbols),
                 Ok((symbols, _)) => drop(unproven.get_or_insert((name, symbols))),
-                Err(error) => write!(refusals, "\n  {name}: {error}")?,
+                Err(error) => refusals.push(format!("{name}: {error}")),
             }
         }
         if let Some((name, symbols)) = unproven {
@@ -69,7 +68,8 @@ impl Search<'_> {
                 .warn(format_args!("{name} is taken for {} by its size alone, since {cause}", place.module));
             return Ok(symbols);
         }
-        Err(anyhow!("no symbols for {}; give --debug-dir{refusals}", place.module))
+        refusals.iter().for_each(|refusal| self.output.warn(refusal));
+        Err(anyhow!("no symbols for {}; give --debug-dir", place.module))
     }
 
     /// `addr2line` reads only the host's files.
