@@ -34,7 +34,7 @@ macro_rules! block {
 }
 
 block! {
-    /// An `Object`. Debuggers read it up to `CONSTANTS_MAP`: docs/abi.md has those offsets.
+    /// An `Object`. Debuggers read it up to `CONSTANTS_MAP`: docs/maintainers/abi.md has those offsets.
     object from 0 => {
         /// load
         LOAD_MAP_AND_GOT: 2,

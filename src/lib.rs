@@ -2,7 +2,7 @@
 //!
 //! Everything outside is reached through [`Platform`], memory included, so the same code runs as the loader
 //! on a board and in a simulated process on a host. [`start`] links a program; the methods of [`Linker`] are
-//! what the program calls afterwards. docs/design.md is the map.
+//! what the program calls afterwards. docs/maintainers/design.md is the map.
 //!
 //! The keyword `unsafe` is absent, but that proves little of code whose job is to write to addresses. What keeps it
 //! from a stray write is the contract in `memory.rs`.

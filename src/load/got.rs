@@ -1,7 +1,7 @@
 //! The start of a GOT. The ABI reserves three words there for the loader.
 //!
 //! Linkers of one period reserved a fourth, the spare word, where their compilers look for the text's displacement. To
-//! all others it is an ordinary word, and no header tells which. docs/abi.md has the evidence that counts.
+//! all others it is an ordinary word, and no header tells which. docs/maintainers/abi.md has the evidence that counts.
 
 use xtensa_fdpic_abi::fdpic::Got;
 

@@ -1,6 +1,6 @@
 //! What the loader, the debug server and the crash library have in place of libc.
 //!
-//! All three are built alike (docs/building.md): no statics, no `dyn`, no `core::fmt` and no panics.
+//! All three are built alike (docs/maintainers/building.md): no statics, no `dyn`, no `core::fmt` and no panics.
 #![no_std]
 
 pub mod file;

@@ -1,6 +1,6 @@
 //! `xtensa-fdpic-server`: gdb's remote protocol for one process, on a board without an MMU.
 //!
-//! It needs no libc, and is built as the loader is (docs/building.md). docs/debugging.md is the manual.
+//! It needs no libc, and is built as the loader is (docs/maintainers/building.md). docs/debugging.md is the manual.
 #![no_std]
 
 mod breakpoints;

@@ -1,4 +1,4 @@
-//! All that is assumed about uClibc-ng. docs/abi.md has the same as a table, and asm/ exports the names that it imports.
+//! All that is assumed about uClibc-ng. docs/maintainers/abi.md has the same as a table, and asm/ exports the names that it imports.
 
 pub mod cache;
 pub mod crt1;

@@ -1,4 +1,4 @@
-//! The source keeps the rules in docs/design.md that the compiler cannot.
+//! The source keeps the rules in docs/maintainers/design.md that the compiler cannot.
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! The core, driven through the simulated process. docs/fuzzing.md says what each file covers.
+//! The core, driven through the simulated process. docs/maintainers/fuzzing.md says what each file covers.
 
 mod buses;
 mod bytes;

@@ -83,7 +83,7 @@ pub const GDB: Program = Program {
     ),
     sources: &[GDB_SOURCE, QEMU_SOURCE],
     needs: needs::GDB,
-    core_minutes: 8,
+    core_minutes: 7,
     log_lines: 3700,
     megabytes: 1000,
 };

@@ -1,4 +1,4 @@
-//! A case's `case.toml`, and the check of its runs against it. `docs/testing.md` describes the format.
+//! A case's `case.toml`, and the check of its runs against it. `docs/maintainers/testing.md` describes the format.
 
 use std::collections::BTreeMap;
 use std::fs;
