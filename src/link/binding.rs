@@ -57,6 +57,7 @@ impl<P: Platform> Links<P> {
 
     /// As [`Links::look_up`], with the loader standing in for the functions that register an opened library's
     /// handlers. `dl/handlers.rs` says why.
+    #[inline(always)] // A call would slow each function pointer, of which older files have hundreds.
     pub(super) fn look_up_for_binding(self, held: Held, query: &mut Query<P>) -> Option<Symbol<P>> {
         let found = self.look_up(held, query)?;
         Some(if self.object.is_permanent() { found } else { self.stand_in_for(query).unwrap_or(found) })
@@ -74,6 +75,7 @@ impl<P: Platform> Links<P> {
     }
 
     /// Notes that this object now uses `definition`.
+    #[inline(always)] // As `look_up_for_binding`.
     pub fn bind(self, held: Held, definition: Symbol<P>, query: &Query<P>) -> Result<()> {
         let (object, definer) = (self.object, definition.object);
         self.platform.observe(Event::Bound { from: object, to: definer, name: query.name });
@@ -81,6 +83,7 @@ impl<P: Platform> Links<P> {
         if definer.is_permanent() || definer == object { Ok(()) } else { self.hold(held, definer) }
     }
 
+    #[inline(never)] // Keeps the rare part out of `bind`.
     fn hold(self, held: Held, definer: Object<P>) -> Result<()> {
         if chain(self.bindings_cell(), Binding::next_cell).any(|binding| binding.definer() == definer) {
             return Ok(());

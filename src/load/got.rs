@@ -8,9 +8,8 @@ use xtensa_fdpic_abi::fdpic::Got;
 use super::image::{Image, Owns};
 use crate::addr::{Addr, LinkAddr};
 use crate::arch::xtensa::buses::Buses;
-use crate::arch::xtensa::relocation::Numbering;
 use crate::diagnostics::Result;
-use crate::elf::constants::{DT_PLTGOT, DT_RELACOUNT, R_XTENSA_NONE};
+use crate::elf::constants::{DT_PLTGOT, DT_RELACOUNT, R_XTENSA_FUNCDESC_VALUE};
 use crate::elf::relocation::Relocations;
 use crate::elf::tags::Tags;
 use crate::libc::uclibc::Libc;
@@ -39,6 +38,7 @@ impl<P: Platform> Image<P> {
 
     /// The first `relative_count` relocations are passed over: none of those can leave a word zero, so
     /// [`Image::fill_spare_word`] will see their work.
+    #[inline(never)] // The loop needs every register.
     fn judge_fourth_word(self, got: LinkAddr, relative_count: u32) -> Owns {
         let (elf, fourth) = (self.elf(), got + Got::BYTES);
         if elf.writable(got, Got::BYTES + 4).is_none() || self.platform.get(self.got() + Got::BYTES) != 0 {
@@ -46,11 +46,14 @@ impl<P: Platform> Image<P> {
         }
         let all = elf.relocations();
         let rest = Relocations { first: all.first.skip(relative_count.min(all.total())), ..all };
-        for relocation in rest.chain(elf.more_relocations()) {
-            if Numbering::proved_by(relocation.kind()) == Numbering::NEW {
-                return Owns::empty();
-            } else if relocation.place().is_within(fourth - 3, 7) && relocation.kind() != R_XTENSA_NONE {
-                return Owns::SHORT_GOT;
+        for table in [rest, elf.more_relocations()] {
+            for relocation in table {
+                // Every program with the ABI's numbers soon has one of these, which ends the search.
+                if relocation.kind() == R_XTENSA_FUNCDESC_VALUE {
+                    return Owns::empty();
+                } else if relocation.place().is_within(fourth - 3, 7) {
+                    return Owns::SHORT_GOT;
+                }
             }
         }
         Owns::SPARE_WORD

@@ -77,6 +77,7 @@ impl<P: Platform> Heap<P> {
         block
     }
 
+    #[inline(never)] // Spares the usual allocation its registers.
     fn take_new_pages(self, size: u32, alignment: u32, residue: u32) -> Option<NonNull<Ram>> {
         let needed = (residue % PAGE + size).wrapping_add(PAGE - 1) & !(PAGE - 1);
         let excess = (alignment - 1) & !(PAGE - 1);
