@@ -60,6 +60,7 @@ fn a_name_that_is_put_together_at_run_time_counts() {
     folder.add("/bin/app", &Image { data: b"lib%s.so\0".into(), ..Image::program().needs("libui.so") });
     folder.write("root/etc/app.conf", b"plugin = codec\n", 0o644);
     assert_eq!(removed(&folder, "-n"), ["libother.so"]);
+    assert_has(&folder.run("pack root/usr --prune", 1).errors, "has no programs");
 }
 
 #[test]

@@ -3,10 +3,11 @@
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use serde::Serialize;
 use xtensa_fdpic_image::{Format, Storage, board_path};
 
+use crate::elf::Kind;
 use crate::output::{self, GOOD, Output, Plain, Size, count};
 use crate::rootfs::{Exclusions, Rootfs};
 use crate::survey::Survey;
@@ -89,8 +90,15 @@ pub fn remove_libraries(
 ) -> Result<Pruned> {
     let survey = Survey::of(root);
     if let Some(first) = survey.unreadable(kept).next() {
-        anyhow::bail!("nothing is pruned, since {first} and may need any library; --keep passes over it");
+        bail!("nothing is pruned, since {first} and may need any library; --keep passes over it");
     }
+    let has_programs =
+        survey.elf_files.iter().any(|elf| matches!(elf.kind, Kind::Program { .. } | Kind::StaticProgram));
+    ensure!(
+        has_programs,
+        "{} has no programs, so nothing shows which of its libraries are needed",
+        root.name()
+    );
     for each in root.unread().iter().filter(|each| each.mount_point.is_some()) {
         output.warn(format_args!("{each}. If something there needs a library, give that to --keep"));
     }

@@ -175,6 +175,9 @@ impl Report {
             ("Most RAM for a process", before.most_ram(), self.sizes.most_ram()),
         ];
         totals.into_iter().try_for_each(|(title, old, new)| {
+            if old == 0 || new == 0 {
+                return writeln!(out, "{title}: not known");
+            }
             let change = if old == new { "the same".into() } else { cell(new as i64 - old as i64, "+") };
             writeln!(out, "{title}: {} -> {} ({STRONG}{change}{STRONG:#})", Size(old), Size(new))
         })
