@@ -81,6 +81,4 @@ class ElfFile:
         return function if function and link_address < function.value + function.size else None
 
     def fits(self, load_map: LoadMap) -> bool:
-        # `pack --prune` takes whole pages off the start of a segment.
-        places = [(segment.link_address, segment.size) for segment in load_map]
-        return [(at % 4096, at + size) for at, size in self.segments] == [(at % 4096, at + size) for at, size in places]
+        return self.segments == [(segment.link_address, segment.size) for segment in load_map]

@@ -16,7 +16,7 @@ use serde::Serialize;
 pub(crate) use self::added::Added;
 pub(crate) use self::adder::Adder;
 pub use self::addition::Addition;
-use crate::board::{Board, Environment};
+use crate::board::{Board, Environment, Topic};
 use crate::check;
 use crate::output::{BAD, Output};
 use crate::rootfs::{Destination, Target, Written};
@@ -91,10 +91,13 @@ impl Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         write!(out, "{}", self.check)?;
         if self.is_refused {
-            return writeln!(
-                out,
-                "{BAD}Nothing was added.{BAD:#} Add the libraries too, name their folder with --sysroot, or use --force."
-            );
+            let lacks_libraries = self.check.problems().any(|problem| problem.topic == Topic::MissingLibrary);
+            let advice = if lacks_libraries {
+                "Add the libraries too, name their folder with --sysroot"
+            } else {
+                "Mend the faults"
+            };
+            return writeln!(out, "{BAD}Nothing was added.{BAD:#} {advice}, or use --force.");
         }
         Added::list(&self.added, out)?;
         self.image.iter().try_for_each(|image| write!(out, "{image}"))

@@ -1,5 +1,6 @@
 //! Packs files, one by one or a whole root, and keeps their side files.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -139,9 +140,13 @@ impl Packer {
         let lacks_symbols =
             !input.has_symbols() && job.side_files.first().is_some_and(|it| !debug::holds_symbols(it));
         // A file without sections has nothing left to keep, and must not replace its own side file.
-        let side_files = if input.sections.is_empty() { Vec::new() } else { job.side_files };
-        let debug_file = side_files.first().map(|path| path.display().to_string());
-        let mut unsaved = (!self.is_dry_run && !side_files.is_empty()).then(|| (bytes.to_vec(), side_files));
+        let (has_sections, first) = (!input.sections.is_empty(), job.side_files.first());
+        let debug_file = first.filter(|_| has_sections).map(|path| path.display().to_string());
+        let side_file = first.filter(|_| !self.is_dry_run).and_then(|path| match has_sections {
+            true => Some(debug::with_start_of(&packed, bytes).unwrap_or_else(|| bytes.into())),
+            false => debug::with_start_of(&packed, &fs::read(path).ok().filter(|_| lost_hash)?),
+        });
+        let mut unsaved = side_file.map(|side_file| (side_file, job.side_files));
         if let Some((bytes, paths)) = unsaved.take_if(|_| !job.defers_side_files) {
             warnings.extend(debug::save(&bytes, &paths)?.map(Into::into));
         }

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use object::{Object, ObjectSegment};
 use tempfile::TempDir;
 use xtask::board::{Board, FileSystem};
 use xtask::root::{Loader, Rootfs, TestRoot};
@@ -98,8 +99,12 @@ pub fn own_root_is_pruned() -> Result<()> {
         &desk.own_root()?,
         "greet:/bin/ libgreet.so other/libgreet.so:/lib/libspare.so -o full.cramfs",
     )?;
-    desk.tool.install_in_image(&desk.path("full.cramfs"), &desk.path("packed.cramfs"), &[])?;
-    desk.run("pack", "packed.cramfs".as_ref(), "--prune -o pruned.cramfs")?;
+    desk.tool.install_in_image(
+        &desk.path("full.cramfs"),
+        &desk.path("packed.cramfs"),
+        &["--debug-dir", &desk.path("symbols").to_string_lossy()],
+    )?;
+    desk.run("pack", "packed.cramfs".as_ref(), "--prune --debug-dir symbols -o pruned.cramfs")?;
     let size = |image: &str| {
         let tree = RootImage::open(&desk.path(image))?.volume.root;
         let library = tree.find("/lib/libgreet.so".as_ref()).map(|node| &node.content);
@@ -111,6 +116,17 @@ pub fn own_root_is_pruned() -> Result<()> {
     ensure!(
         size("pruned.cramfs")? + 4096 <= size("packed.cramfs")?,
         "the library has kept the pages of its hash table"
+    );
+    desk.run("extract", "pruned.cramfs".as_ref(), "pruned")?;
+    let segments = |file: &str| {
+        let bytes = fs::read(desk.path(file))?;
+        anyhow::Ok(Vec::from_iter(
+            object::File::parse(&*bytes)?.segments().map(|it| (it.address(), it.size())),
+        ))
+    };
+    ensure!(
+        segments("pruned/lib/libgreet.so")? == segments("symbols/lib/libgreet.so.debug")?,
+        "gdb would refuse the side file"
     );
     desk.run("add", "pruned.cramfs".as_ref(), "cancel:/bin/ -o new.cramfs")?;
     expect(&mut desk.boot_own("new.cramfs")?, "/bin/greet && /bin/cancel", &format!("{GREETING}cancelled\n"))
