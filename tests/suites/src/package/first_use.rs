@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
@@ -19,7 +20,7 @@ use crate::tool::fixture::Tool;
 /// The project's image has an emulator of its own in that variable.
 const FIRST_RUN: &str = "XTENSA_FDPIC_QEMU= XTENSA_FDPIC_MIRRORS=file://$HOME/mirror exec xtensa-fdpic";
 
-pub fn from_git_to_a_prompt() -> Result<()> {
+pub fn from_git_to_a_prompt(images: &[PathBuf]) -> Result<()> {
     let user = Newcomer::new()?;
     install_from_git(&user)?;
     user.give_image(&Sample::Project)?;
@@ -47,7 +48,14 @@ pub fn from_git_to_a_prompt() -> Result<()> {
 
     let printed = user.run("xtensa-fdpic run new -- sh -c 'uname -sm; /lib/ld-uClibc.so.0 --version'", 0)?;
     let loader = printed.strip_prefix("Linux xtensa\nld-xtensa-fdpic ").with_context(|| printed.clone())?;
-    user.expect("xtensa-fdpic --version", 0, &[&format!("(loader {})", loader.trim_end())])
+    user.expect("xtensa-fdpic --version", 0, &[&format!("(loader {})", loader.trim_end())])?;
+
+    for (index, image) in images.iter().enumerate() {
+        Sample::Users(image.clone()).copy_to(&user.path(&format!("own{index}")))?;
+        let install = format!("xtensa-fdpic install own{index} --pack --output new{index}");
+        user.expect(&format!("{install}; {FIRST_RUN} run new{index} -- uname -a"), 0, &["\nLinux "])?;
+    }
+    Ok(())
 }
 
 fn install_from_git(user: &Newcomer) -> Result<()> {

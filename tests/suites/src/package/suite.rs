@@ -18,14 +18,15 @@ pub fn check(session: &Session) -> Result<()> {
             tarball::installs_in(system)
         });
     }
-    let own = session.images()?.into_iter().map(Sample::Users);
+    let images = session.images()?;
+    let own = images.iter().cloned().map(Sample::Users);
     for sample in [Sample::Project].into_iter().chain(own) {
         session.test(&format!("package/tarball/{}", sample.name()), || tarball::does_every_job(&sample));
         session.test(&format!("package/guide/{}", sample.name()), || {
             guide::is_true(&sample, session.is_verbose())
         });
     }
-    session.test("package/cargo-install", first_use::from_git_to_a_prompt);
+    session.test("package/cargo-install", || first_use::from_git_to_a_prompt(&images));
     for target in hosts::OTHERS {
         session.test(&format!("package/hosts/{target}"), || hosts::compiles_for(target));
     }
