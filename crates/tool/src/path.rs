@@ -32,8 +32,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         Which::Gdb => GDB,
         Which::Qemu => QEMU,
     };
-    let own = std::env::var_os(program.variable).map(PathBuf::from);
-    output.report(&Report { path: program.find(own.as_deref())? }).map(|()| ExitCode::SUCCESS)
+    output.report(&Report { path: program.find(None)? }).map(|()| ExitCode::SUCCESS)
 }
 
 impl Display for Report {

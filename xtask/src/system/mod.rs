@@ -2,7 +2,6 @@
 
 pub mod sources;
 
-use std::env;
 use std::panic::resume_unwind;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -155,8 +154,8 @@ pub fn gdb_folder() -> Result<PathBuf> {
 }
 
 fn own_or(program: &Program, folder: fn() -> Result<PathBuf>) -> Result<PathBuf> {
-    match env::var_os(program.variable).filter(|path| !path.is_empty()) {
-        Some(own) => program.find(Some(own.as_ref())),
+    match program.chosen(None) {
+        Some(own) => program.find(Some(&own)),
         None => Ok(folder()?.join(program.file)),
     }
 }

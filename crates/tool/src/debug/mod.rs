@@ -33,8 +33,8 @@ pub struct Options {
     pub subject: Subject,
     #[command(flatten)]
     pub session: Session,
-    /// Your own gdb for Xtensa, with Python [default: the tool's]
-    #[arg(long, value_name = "PROGRAM", env = GDB.variable)]
+    /// Your own gdb for Xtensa, with Python [default: $XTENSA_FDPIC_GDB, or else the tool's]
+    #[arg(long, value_name = "PROGRAM")]
     pub gdb: Option<PathBuf>,
     #[command(flatten)]
     pub choice: LoaderChoice,
@@ -45,7 +45,12 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let trial = Trial::open(subject, output)?;
     let script = session.furnish(&trial.root)?;
     let installer = choice.apply(&trial, output)?;
-    let gdb = Gdb::new(&GDB.find(gdb.as_deref())?, gdb.is_some(), &trial.root, installer.as_ref())?;
+    let gdb = Gdb::new(
+        &GDB.find(gdb.as_deref())?,
+        GDB.chosen(gdb.as_deref()).is_some(),
+        &trial.root,
+        installer.as_ref(),
+    )?;
     script::add(&trial.root, installer.as_ref(), &script)?;
     // A user's image has no network that we can reach.
     let console = Console::start(&trial.image_with("/bin/sh")?, &[], io::stdout())?;

@@ -11,7 +11,6 @@ use xtensa_fdpic_image::parts::{self, Parts};
 use super::image::{FLASH_SIZE, Image};
 use super::qemu::Qemu;
 use crate::output::Output;
-use crate::provision::programs::QEMU;
 use crate::rootfs::{Partitions, Rootfs};
 use crate::{atomic, carried};
 
@@ -30,8 +29,8 @@ pub struct Subject {
     /// The partition that is the root [default: rootfs, or else the only one that holds a root]
     #[arg(long, value_name = "NAME")]
     pub partition: Option<String>,
-    /// Your own build of the project's emulator [default: the tool's]
-    #[arg(long, value_name = "PROGRAM", env = QEMU.variable)]
+    /// Your own build of the project's emulator [default: $XTENSA_FDPIC_QEMU, or else the tool's]
+    #[arg(long, value_name = "PROGRAM")]
     pub qemu: Option<PathBuf>,
 }
 

@@ -91,8 +91,8 @@ pub const GDB: Program = Program {
 impl Program {
     /// `named` is the user's own. Builds the program if there is no other.
     pub fn find(&self, named: Option<&Path>) -> Result<PathBuf> {
-        if let Some(named) = named.filter(|path| !path.as_os_str().is_empty()) {
-            return self.own(named);
+        if let Some(own) = self.chosen(named) {
+            return self.own(&own);
         }
         let tool = env::current_exe().and_then(fs::canonicalize).unwrap_or_default();
         let shipped = tool.ancestors().nth(2).map(|top| self.in_tarball(top).join(self.file));
@@ -100,6 +100,12 @@ impl Program {
             Some(file) => Ok(file),
             None => Ok(self.build("plain", || self.announce())?.join(self.file)),
         }
+    }
+
+    /// The user's own, from the option or else from the variable, unless that is empty.
+    pub fn chosen(&self, named: Option<&Path>) -> Option<PathBuf> {
+        let in_variable = || env::var_os(self.variable).filter(|path| !path.is_empty()).map(PathBuf::from);
+        named.map(Path::to_owned).or_else(in_variable)
     }
 
     /// The folder that its recipe filled, in a tarball that is unpacked at `top`.
