@@ -13,6 +13,7 @@ Examples:
   xtensa-fdpic run build/                       Boot it on this loader, in an emulator
   xtensa-fdpic install build/ --pack -o new/    The image to flash
   xtensa-fdpic add build/ app:/bin/ -o new/     With your own program in it
+  xtensa-fdpic push app --port /dev/ttyUSB0     Or straight into a running board's /tmp
   xtensa-fdpic size build/                      Where do flash and RAM go?
 
 An image is a dump of the whole flash, the folder that has its parts, or a cramfs, romfs or jffs2 root. A root may
@@ -48,7 +49,13 @@ enum Command {
     Extract(extract::Options),
     /// Measure an image's commands in the emulator, on its own loader and on this one
     Bench(bench::Options),
-    /// Debug a program with gdb, in the emulator
+    /// Send files to a running board, over its serial console or ssh
+    Push(xtensa_fdpic::push::Options),
+    /// Be a terminal for the board that shows crashes as functions and lines
+    Monitor(xtensa_fdpic::monitor::Options),
+    /// Run the loader's self-test on a board, without changing its flash
+    SelfTest(xtensa_fdpic::self_test::Options),
+    /// Debug a program with gdb, in the emulator or on a board
     Debug(debug::Options),
     /// Show a program's libraries, with their flash and RAM
     List(list::Options),
@@ -100,6 +107,9 @@ fn perform(command: &Command, output: &Output) -> Result<ExitCode> {
         Command::Extract(options) => extract::run(options, output),
         Command::Run(options) => run::run(options, output),
         Command::Bench(options) => bench::run(options, output),
+        Command::Push(options) => xtensa_fdpic::push::run(options, output),
+        Command::Monitor(options) => xtensa_fdpic::monitor::run(options, output),
+        Command::SelfTest(options) => xtensa_fdpic::self_test::run(options, output),
         Command::Debug(options) => debug::run(options, output),
         Command::Files(options) => files::run(options, output),
         Command::Path(options) => path::run(options, output),

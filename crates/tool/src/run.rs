@@ -19,6 +19,7 @@ Examples:
   xtensa-fdpic run flash.bin                     Boot to your own login; leave with Ctrl-A x
   xtensa-fdpic run build/ -- uname -a            Run one command, after your start-up scripts
   xtensa-fdpic run build/ --add app -- /app      With a file of yours in the root
+  xtensa-fdpic run build/ --pty                  Stand in for a board, for `push` and `monitor`
   xtensa-fdpic run new.cramfs --parts build/     A root, with the kernel from another folder
 
 Your files are only read. What boots is a copy, as `install` with the same options would write it.";
@@ -58,6 +59,9 @@ pub struct Session {
     /// On the ESP32-S3, fetch new code in RAM stale until the caches have been flushed
     #[arg(long)]
     pub strict: bool,
+    /// Put the console on a pseudo-terminal, print its path, and run until Ctrl-C
+    #[arg(long, conflicts_with = "command")]
+    pty: bool,
     /// Run this in place of a shell, and exit with its status
     #[arg(last = true)]
     command: Vec<OsString>,
@@ -100,12 +104,15 @@ impl Session {
     }
 
     fn is_interactive(&self) -> bool {
-        self.command.is_empty() && io::stdin().is_terminal()
+        self.pty || self.command.is_empty() && io::stdin().is_terminal()
     }
 
     /// Gives the console to the user, or else runs the command. Without either, standard input is a script.
     pub fn attend(&self, image: Image, how_to_leave: &str) -> Result<ExitCode> {
         let image = if self.strict { image.strict() } else { image };
+        if self.pty {
+            return emulator::on_pseudo_terminal(&image).map(|()| ExitCode::SUCCESS);
+        }
         if self.is_interactive() {
             eprintln!("{how_to_leave}");
             return emulator::on_terminal(&image).map(|()| ExitCode::SUCCESS);

@@ -50,6 +50,7 @@ pub fn debug(options: &Options) -> Result<ExitCode> {
             session: session.clone(),
             gdb: Some(system::gdb()?),
             choice,
+            cable: Default::default(),
         };
         return xtensa_fdpic::debug::run(&options, &Output::default());
     }

@@ -1,4 +1,4 @@
-//! `SOURCE[:PATH]`, as `add`, `install --add` and `run --add` take it.
+//! `SOURCE[:PATH]`, as `add`, `install --add`, `run --add` and `push` take it.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -18,13 +18,27 @@ pub struct Addition {
 impl Addition {
     /// The source must be there.
     pub fn parse(text: &str) -> Result<Self> {
-        let addition = Self::of_text(text, cfg!(windows), |path| path.exists())?;
-        fs::metadata(&addition.source)
-            .with_context(|| format!("cannot read {}", addition.source.display()))?;
-        Ok(addition)
+        Self::of_text(text, cfg!(windows), |path| path.exists())?.if_there()
+    }
+
+    /// There /tmp can be written, and is where a file goes without a PATH.
+    pub(crate) fn parse_for_running_board(text: &str) -> Result<Self> {
+        Self::split(text, "/tmp/", cfg!(windows), |path| path.exists())?.if_there()
+    }
+
+    fn if_there(self) -> Result<Self> {
+        fs::metadata(&self.source).with_context(|| format!("cannot read {}", self.source.display()))?;
+        Ok(self)
     }
 
     fn of_text(text: &str, has_drives: bool, exists: impl Fn(&Path) -> bool) -> Result<Self> {
+        let addition = Self::split(text, "", has_drives, exists)?;
+        let is_hidden = ALWAYS_MOUNTED.iter().any(|mount_point| addition.path.starts_with(mount_point));
+        ensure!(!is_hidden, "{text}: the board mounts over /tmp, /proc and /dev; choose another PATH");
+        Ok(addition)
+    }
+
+    fn split(text: &str, usual_path: &str, has_drives: bool, exists: impl Fn(&Path) -> bool) -> Result<Self> {
         let is_drive = |start: &str| has_drives && start.trim_start_matches(['\\', '?']).len() == 1;
         let colons = text.rmatch_indices(':').map(|(at, _)| (&text[..at], &text[at + 1..]));
         let halves =
@@ -34,6 +48,7 @@ impl Addition {
         let (source, path) = split.copied().filter(|_| !exists(text.as_ref())).unwrap_or((text, ""));
         ensure!(!source.is_empty(), "{text:?} has no SOURCE");
 
+        let path = if path.is_empty() { usual_path } else { path };
         let mut place = board_path::join("/", path);
         if path.is_empty() || path.ends_with('/') {
             let source = std::path::absolute(source).with_context(|| text.to_owned())?;
@@ -41,8 +56,6 @@ impl Addition {
             let is_library = path.is_empty() && name.starts_with("lib") && name.contains(".so");
             place = board_path::join(if is_library { "/lib".into() } else { place }, &*name);
         }
-        let is_hidden = ALWAYS_MOUNTED.iter().any(|mount_point| place.starts_with(mount_point));
-        ensure!(!is_hidden, "{text}: the board mounts over /tmp, /proc and /dev; choose another PATH");
         Ok(Self { source: source.into(), path: place })
     }
 }

@@ -1,5 +1,6 @@
-//! `debug`: a program under the debug server in the emulator, and gdb on the host.
+//! `debug`: a program under the debug server in the emulator or on a board, and gdb on the host.
 
+mod cable;
 pub mod console;
 pub mod gdb;
 pub mod script;
@@ -11,6 +12,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
+pub use self::cable::Cable;
 use self::console::Console;
 use self::gdb::Gdb;
 use self::session::Session;
@@ -23,6 +25,7 @@ const EXAMPLES: &str = "\
 Examples:
   xtensa-fdpic debug build/ ./app --library libplugin.so -- first-argument
   xtensa-fdpic debug new/ /usr/bin/app --debug-dir symbols
+  xtensa-fdpic debug new/ ./app --port /dev/ttyUSB0     On the board that runs new/
 
 Compile with -g. The program waits at the loader's first instruction; set a breakpoint, and `continue`.";
 
@@ -38,10 +41,15 @@ pub struct Options {
     pub gdb: Option<PathBuf>,
     #[command(flatten)]
     pub choice: LoaderChoice,
+    #[command(flatten)]
+    pub cable: Cable,
 }
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
-    let Options { subject, session, gdb, choice } = options;
+    let Options { subject, session, gdb, choice, cable } = options;
+    if let Some(port) = &cable.port {
+        return cable.debug(port, subject, session, gdb.as_deref(), output);
+    }
     let trial = Trial::open(subject, output)?;
     let script = session.furnish(&trial.root)?;
     let installer = choice.apply(&trial, output)?;

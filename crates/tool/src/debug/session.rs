@@ -55,20 +55,29 @@ impl Session {
 
     /// Adds the files, and returns the script that starts the server.
     pub fn furnish(&self, root: &Rootfs) -> Result<Vec<u8>> {
+        let program = self.add_files(root, &self.files()?)?;
+        self.script(SERVER, &program)
+    }
+
+    /// Puts `files`, which are those of [`Session::files`] at any places, in the root. Returns the program's path.
+    pub(super) fn add_files(&self, root: &Rootfs, files: &[(&Path, PathBuf)]) -> Result<PathBuf> {
         for folder in &self.debug_dir {
             fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
         }
-        self.files()?.iter().try_for_each(|(file, place)| root.add(file, place))?;
-        let program = if self.is_in_image() { self.program.clone() } else { place_in("/", &self.program)? };
-        ensure!(root.is_file(&program), "{} is no Xtensa program, here or in the image", program.display());
+        files.iter().try_for_each(|(file, place)| root.add(file, place))?;
+        let program = files.first().filter(|_| !self.is_in_image()).map_or(&self.program, |(_, place)| place);
+        ensure!(root.is_file(program), "{} is no Xtensa program, here or in the image", program.display());
+        Ok(program.clone())
+    }
 
-        let files = self.library.iter().chain([&program]).filter_map(|file| file.file_name());
+    pub(super) fn script(&self, server: &str, program: &Path) -> Result<Vec<u8>> {
+        let files = self.library.iter().map(PathBuf::as_path).chain([program]).filter_map(Path::file_name);
         let copied =
             Vec::from_iter(files.chain(self.copy.iter().map(OsString::as_os_str))).join(",".as_ref());
         let words = ["--copy".as_ref(), &*copied, program.as_os_str()].into_iter();
         let words = words.chain(self.arguments.iter().map(OsString::as_os_str));
         let quoted = shlex::bytes::try_join(words.map(|word| word.as_encoded_bytes()))?;
-        Ok([format!("exec {SERVER} \"$LINK\" ").into_bytes(), quoted].concat())
+        Ok([format!("exec {server} \"$LINK\" ").into_bytes(), quoted].concat())
     }
 
     /// Runs gdb to its end, and returns its status.

@@ -14,5 +14,5 @@ mod trial;
 
 pub use image::{FLASH_SIZE, FLASH_START, Image};
 pub use machine::{Job, Machine};
-pub use qemu::{Qemu, console_until, on_terminal};
+pub use qemu::{Qemu, console_until, on_pseudo_terminal, on_terminal};
 pub use trial::{AGENT, Subject, Trial};

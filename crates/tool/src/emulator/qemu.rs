@@ -1,14 +1,16 @@
 //! The one place that starts QEMU.
 
-use std::io::{self, BufRead, BufReader, PipeReader, Read};
+use std::io::{self, BufRead, BufReader, PipeReader, Read, Write};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, Command, Stdio};
-use std::sync::mpsc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use super::image::Image;
 use super::orphans;
@@ -100,6 +102,27 @@ fn command(image: &Image, flags: &[&str], first_process_word: &str) -> Command {
 pub fn on_terminal(image: &Image) -> Result<()> {
     let status = Qemu::start(command(image, &[], SHELL).args(["-serial", "mon:stdio"]))?.0.wait()?;
     ensure!(status.success(), "{} failed ({status})", image.qemu.display());
+    Ok(())
+}
+
+/// Boots `image` as if it were a board on a serial port, and prints the port's path. Returns when the machine stops, or
+/// we are told to.
+pub fn on_pseudo_terminal(image: &Image) -> Result<()> {
+    // Dying of the signal would leave the flash's temporary file behind.
+    let must_stop = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        signal_hook::flag::register(signal, must_stop.clone())?;
+    }
+    let (mut qemu, port) = Qemu::on_port(image, &[])?;
+    writeln!(io::stdout(), "{}", port.display())?;
+    eprintln!("That is the console: give it to --port. Leave with Ctrl-C.");
+    while !must_stop.load(Ordering::Relaxed) {
+        if let Some(status) = qemu.0.try_wait()? {
+            ensure!(status.success(), "{} failed ({status})", image.qemu.display());
+            break;
+        }
+        thread::sleep(Duration::from_millis(100));
+    }
     Ok(())
 }
 

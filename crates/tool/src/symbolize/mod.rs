@@ -1,6 +1,7 @@
 //! `symbolize`: a crash report from `LD_DEBUG=crash`, with functions and lines in the place of offsets.
 
 mod build;
+mod live;
 mod report;
 mod symbols;
 
@@ -16,6 +17,7 @@ use serde::Serialize;
 
 use crate::output::{BAD, Output, STRONG};
 use crate::rootfs::{Partitions, Rootfs};
+pub(crate) use live::Collector;
 use report::{Crash, Frame};
 use symbols::{Search, Symbols};
 
@@ -59,10 +61,25 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         None => io::stdin().read_to_end(&mut bytes),
     }
     .with_context(|| format!("cannot read {name}"))?;
-    let mut crashes = report::parse(&bytes).with_context(|| name.clone())?;
+    let crashes = report::parse(&bytes).with_context(|| name.clone())?;
     ensure!(!crashes.is_empty(), "{name} has no crash report; run the program with LD_DEBUG=crash");
 
-    let (search, mut known) = (Search { root: &root, folders: &options.debug_dir, output }, BTreeMap::new());
+    explain(crashes, &Search { root: &root, folders: &options.debug_dir, output })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Prints the reports that `console` holds. The files are read afresh, since they may have been rebuilt.
+pub(crate) fn explain_text(
+    console: &[u8],
+    root: &Rootfs,
+    folders: &[PathBuf],
+    output: &Output,
+) -> Result<()> {
+    explain(report::parse(console)?, &Search { root, folders, output })
+}
+
+fn explain(mut crashes: Vec<Crash>, search: &Search) -> Result<()> {
+    let (output, mut known) = (search.output, BTreeMap::new());
     for frame in crashes.iter_mut().flat_map(|crash| &mut crash.frames) {
         let Some(place) = &frame.place else { continue };
         let symbols: &Option<Symbols> = known
@@ -72,8 +89,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         let address = place.offset.saturating_sub(frame.is_caller.into());
         frame.sources = symbols.as_ref().map(|symbols| symbols.at(address)).unwrap_or_default();
     }
-    output.report(&Report { crashes })?;
-    Ok(ExitCode::SUCCESS)
+    output.report(&Report { crashes })
 }
 
 impl Display for Report {

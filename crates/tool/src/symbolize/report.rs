@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 use xtensa_fdpic_image::decode_text;
 
-const MARK: &str = "crash: ";
+pub const MARK: &str = "crash: ";
 const FORMAT: u32 = 1;
 const SIGNAL_FRAME: &str = "<signal handler called>";
 
