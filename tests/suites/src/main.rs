@@ -1,5 +1,6 @@
 //! `cargo xtask test`: every suite, and which of them run.
 
+mod cable;
 mod debug;
 mod example;
 mod guest;
@@ -43,6 +44,7 @@ const WITH_CARGO: &[Suite] = &[
     Suite("pack", Place::Only(Board::Dc233c), tool::pack::check),
     Suite("relocate", Place::Only(Board::Dc233c), tool::relocate::check),
     Suite("tool", Place::Only(Board::Dc233c), tool::check),
+    Suite("cable", Place::Only(Board::Esp32s3), cable::check),
 ];
 const OTHERS: &[Suite] = &[
     Suite("gdb", Place::EachBoard, debug::sessions::run),

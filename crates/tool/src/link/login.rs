@@ -15,7 +15,8 @@ const PASSWORD_VARIABLE: &str = "XTENSA_FDPIC_PASSWORD";
 const KNOCK: &str = "\x15\n";
 /// Ctrl-Z: has a program in the foreground make way.
 const SUSPEND: &str = "\x1a";
-const FIRST_WAIT: Duration = Duration::from_secs(2);
+const FOR_ECHO: Duration = Duration::from_secs(2);
+const FIRST_WAIT: Duration = Duration::from_millis(500);
 /// Longer than a receiver waits for the rest of a piece, and than `login` sulks.
 const LATER_WAIT: Duration = Duration::from_secs(5);
 const AFTER_ANSWER: Duration = Duration::from_secs(15);
@@ -68,18 +69,26 @@ pub struct Approach<'a> {
     account: &'a mut Account,
     deadline: Instant,
     knocks: u32,
+    /// How much had been said by then.
+    first_suspend: Option<usize>,
     /// All that the board has printed.
     pub said: String,
 }
 
 impl<'a> Approach<'a> {
     pub fn new(account: &'a mut Account, patience: Duration) -> Self {
-        Self { account, deadline: Instant::now() + patience, knocks: 0, said: String::new() }
+        Self {
+            account,
+            deadline: Instant::now() + patience,
+            knocks: 0,
+            first_suspend: None,
+            said: String::new(),
+        }
     }
 
     /// Whether a program of the user's made way for us.
     pub fn has_suspended(&self) -> bool {
-        self.knocks > 1 && self.said.lines().any(|line| line.contains("]+") && line.contains("Stopped"))
+        self.first_suspend.is_some_and(|at| self.said[at..].lines().any(is_stopped_job))
     }
 
     /// Returns when a shell may be listening. If none was, call it again.
@@ -128,8 +137,16 @@ impl<'a> Approach<'a> {
 
     fn knock(&mut self, line: &mut Line) -> Result<Duration> {
         self.knocks += 1;
-        let (first, wait) = if self.knocks == 1 { ("", FIRST_WAIT) } else { (SUSPEND, LATER_WAIT) };
-        line.send([first, KNOCK].concat()).map(|()| wait)
+        if self.knocks > 1 {
+            self.first_suspend.get_or_insert(self.said.len());
+            // A receiver knows only a knock that has a line to itself.
+            return line.send([SUSPEND, KNOCK, KNOCK].concat()).map(|()| LATER_WAIT);
+        }
+        // An old prompt says nothing of what listens now.
+        line.listen(Duration::ZERO)?;
+        self.said += &String::from_utf8_lossy(&line.take());
+        line.send(KNOCK)?;
+        line.listen(FOR_ECHO).map(|_| FIRST_WAIT)
     }
 
     fn failure(&self, port: &str) -> String {
@@ -147,13 +164,25 @@ impl<'a> Approach<'a> {
 
 fn read_to_prompt(line: &mut Line, patience: Duration) -> Result<String> {
     let (mut end, mut is_settling) = (Instant::now() + patience, false);
+    let mut wait = Duration::ZERO;
     while Instant::now() < end {
-        let seen = String::from_utf8_lossy(line.listen(end - Instant::now())?);
+        let seen = String::from_utf8_lossy(line.listen(wait)?);
         if !is_settling && last_prompt(&seen).is_some() {
             (end, is_settling) = (Instant::now() + SETTLING, true);
         }
+        wait = end - Instant::now();
     }
     Ok(String::from_utf8_lossy(&line.take()).into_owned())
+}
+
+/// hush says `[1] 101 app`, and ash `[1]+  Stopped app`.
+fn is_stopped_job(line: &str) -> bool {
+    let is_number = |word: &str| word.parse::<u32>().is_ok();
+    let job = line.trim_start().strip_prefix('[').and_then(|rest| rest.split_once(']'));
+    job.is_some_and(|(number, rest)| {
+        let state = rest.trim_start_matches('+').split_whitespace().next().unwrap_or_default();
+        is_number(number) && (state == "Stopped" || is_number(state))
+    })
 }
 
 /// A program in the background, or the kernel, may have printed after it.
@@ -177,6 +206,12 @@ fn last_prompt(said: &str) -> Option<Prompt> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_stopped_job_is_told_from_other_lines_in_brackets() {
+        let lines = ["[1] 101 app", "[2]+  Stopped   app", "[1]+ Done   app", "[   12.5] 3 cores"];
+        assert_eq!(lines.map(is_stopped_job), [true, true, false, false]);
+    }
 
     #[test]
     fn the_last_prompt_counts_whatever_follows_it() {

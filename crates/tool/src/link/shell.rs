@@ -24,6 +24,7 @@ const TAKE_TERMINAL: &str = "q=$(printf '\\025');read -t 1 r </proc/version 2>/d
     s=$(stty -g 2>/dev/null)&&stty -echo -icanon -isig -ixon min 0 time 30;";
 const TIDY: &str = "z='[ -z \"$f\" ]||rm -f \"$f\" \"$f.1\";[ -z \"$s\" ]||stty $s';";
 const BEFORE_ASKING_AGAIN: Duration = Duration::from_secs(2);
+const AFTER_DAMAGE: Duration = Duration::from_millis(200);
 const START_TIME: Duration = Duration::from_secs(10);
 const MOST_OVERHEARD: usize = 256 << 10;
 
@@ -154,16 +155,21 @@ impl Shell {
         let on_its_way = self.traffic().time_of(request.len() + input.len());
         let (deadline, mut pause) = (Instant::now() + on_its_way + patience, BEFORE_ASKING_AGAIN);
         let mut next = Instant::now() + on_its_way + pause;
+        let mut said = String::new();
         while Instant::now() < deadline {
-            let said = self.line.read_until(&[ANSWER.1], next.min(deadline) - Instant::now())?;
-            if let Some(said) = said {
-                let (other, answer) = said.rsplit_once(ANSWER.0).unwrap_or((&said, ""));
-                self.overhear(other);
-                match parse(answer) {
-                    Some((number, result)) if number == self.number => return Ok(result),
-                    Some(_) => continue,
-                    None => {}
+            if let Some(more) = self.line.read_until(&[ANSWER.1], next.min(deadline) - Instant::now())? {
+                said += &more;
+                if let Some((other, number, result)) = last_answer(&said) {
+                    self.overhear(other);
+                    if number == self.number {
+                        return Ok(result);
+                    }
+                    said.clear();
+                    continue;
                 }
+                // The mark may have been a part of the result, and the rest may follow.
+                next = next.min(Instant::now() + AFTER_DAMAGE);
+                continue;
             }
             if self.line.is_serial() {
                 self.line.send(&request)?;
@@ -211,6 +217,13 @@ impl Drop for Shell {
     fn drop(&mut self) {
         self.close("fg");
     }
+}
+
+/// What came before the answer that `said` ends with, its number and its result.
+fn last_answer(said: &str) -> Option<(&str, u32, String)> {
+    said.rmatch_indices(ANSWER.0).find_map(|(at, mark)| {
+        parse(&said[at + mark.len()..]).map(|(number, result)| (&said[..at], number, result))
+    })
 }
 
 /// `NUMBER RESULT|NUMBER RESULT xf>`

@@ -10,6 +10,7 @@ use crate::board::{Board, Topic};
 use crate::check;
 use crate::output::Output;
 use crate::rootfs::Rootfs;
+use crate::usage::UNWINDER;
 
 pub struct Reference {
     board: Board,
@@ -27,6 +28,9 @@ impl Reference {
         let mut report = check::state_of(&board, output).since(&self.before);
         // What is pushed is meant to run from RAM.
         report.retain(|problem| problem.topic != Topic::TextInRam);
+        // In an image a plug-in may never be opened, but this one is meant to be.
+        let lacks = [Topic::MissingLibrary, Topic::MissingVersion, Topic::MissingSymbol];
+        report.escalate(|problem| lacks.contains(&problem.topic) && !problem.message.ends_with(UNWINDER));
         Ok(report)
     }
 }

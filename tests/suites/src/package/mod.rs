@@ -4,7 +4,7 @@ mod first_use;
 mod guide;
 mod hosts;
 mod newcomer;
-mod sample;
+pub mod sample;
 mod sources;
 mod suite;
 mod tarball;

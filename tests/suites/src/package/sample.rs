@@ -44,9 +44,14 @@ impl Sample {
     /// A script to use as the emulator, if one is needed. Users' kernels hold their device tree and their command line,
     /// and ours is given them. It still has the tool find the real emulator.
     pub fn emulator(&self) -> Result<Option<String>> {
+        self.emulator_around("$(XTENSA_FDPIC_QEMU= xtensa-fdpic path qemu)")
+    }
+
+    /// The same around the emulator that a shell's word names.
+    pub fn emulator_around(&self, qemu: &str) -> Result<Option<String>> {
         let tree = system::kernel(Board::Esp32s3)?.dtb;
         let script = format!(
-            "#!/bin/sh\nqemu=$(XTENSA_FDPIC_QEMU= xtensa-fdpic path qemu) || exit\n\
+            "#!/bin/sh\nqemu={qemu} || exit\n\
              exec \"$qemu\" \"$@\" -dtb {} -append '{KERNEL_LINE}'\n",
             shlex::try_quote(&tree.to_string_lossy())?
         );
