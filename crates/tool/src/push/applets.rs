@@ -13,8 +13,10 @@ use sha2::{Digest, Sha256};
 
 use crate::link::Shell;
 
+type Sum = fn(&[u8]) -> String;
+
 const NEEDED: [&str; 7] = ["head", "cat", "ls", "mkdir", "chmod", "mv", "rm"];
-const CHECKSUMS: [(&str, fn(&[u8]) -> String); 3] = [
+const CHECKSUMS: [(&str, Sum); 3] = [
     ("md5sum", |bytes| hex::encode(Md5::digest(bytes))),
     ("sha256sum", |bytes| hex::encode(Sha256::digest(bytes))),
     ("crc32", |bytes| format!("{:08x}", crc32fast::hash(bytes))),
@@ -28,7 +30,7 @@ pub struct Applets {
     present: Vec<String>,
     /// It prints the checksum of its input as its first word.
     pub summer: &'static str,
-    pub sum: fn(&[u8]) -> String,
+    pub sum: Sum,
 }
 
 /// Some bytes as lines of text, and the pipeline that reads those and writes the bytes.

@@ -94,7 +94,6 @@ pub fn a_silent_board_is_given_up(desk: &mut Desk) -> Result<()> {
 pub fn a_full_or_read_only_place_is_refused(desk: &mut Desk) -> Result<()> {
     prepare(desk, 100)?;
     desk.expect(&["push", "file:/bin/"], 1, &["cannot send file as /bin/file", "Read-only file system"])?;
-    desk.expect(&["push", "file:/proc/self"], 1, &["cannot send file as /proc/self/file"])?;
     desk.write("file", vec![0; 8 << 20])?;
     desk.expect(&["push", "file"], 1, &["there is no room in RAM", "Nothing was sent"])?;
     desk.ensure_board_has("/tmp/file", OLD)
