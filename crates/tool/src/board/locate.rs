@@ -61,7 +61,7 @@ impl Board {
     /// As `locate`, for a program that our loader would start. Also returns its interpreter and stack size.
     pub fn locate_program(&mut self, name: &Path, output: &Output) -> Result<(PathBuf, PathBuf, u32)> {
         let path = self.locate(name)?;
-        let cause = match Kind::of(&mut self.contents(&path).unwrap_or_default()) {
+        let cause = match Kind::of(&self.contents(&path).unwrap_or_default()) {
             Kind::Program { interpreter, stack_size } => match Interpreter::judge(self, &interpreter) {
                 Interpreter::Other { .. } => format!(
                     "asks for {}, {}",
