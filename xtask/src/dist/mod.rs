@@ -45,7 +45,9 @@ pub fn build() -> Result<PathBuf> {
     copy_into(&tool, &top.join("bin"))?;
     process::output(Command::new(&tool).arg("files").arg(&top))?;
     programs::add(&top, &top.join(DOCS).join("third-party"))?;
-    copy_into(&project_root().join("docs"), &top.join(DOCS))?;
+    for folder in ["docs", "examples"] {
+        copy_into(&project_root().join(folder), &top.join(DOCS))?;
+    }
     for file in files_named(project_root(), &["README"])? {
         copy_into(&file, &top.join(DOCS))?;
     }

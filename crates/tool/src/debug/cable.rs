@@ -71,7 +71,7 @@ impl Cable {
         }
         Transfer::new(shell)?.send(&payloads, false, output)?;
 
-        let mut gdb = Gdb::new(&gdb, own_gdb.is_some(), &root, None)?;
+        let mut gdb = Gdb::new(&gdb, GDB.chosen(own_gdb).is_some(), &root, None)?;
         gdb.command.args(["-ex", &format!("set serial baud {}", self.serial.baud)]);
         let _turn = connection.into_turn();
         session.attend(gdb, Box::new(Console::on_board(port, self.serial.baud, &script, io::stdout())?))
