@@ -22,6 +22,6 @@ pub fn decode_text(bytes: &[u8]) -> String {
 }
 
 /// With their numbers, whichever system's line ends they have.
-pub(crate) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+pub fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().flat_map(|line| line.trim_end_matches('\r').split('\r')))
 }

@@ -20,7 +20,7 @@ mod table;
 mod tree;
 mod volume;
 
-pub use bytes::decode_text;
+pub use bytes::{decode_text, lines};
 pub use format::Format;
 pub use root_image::{RootImage, read_file};
 pub use tree::{Content, Node, Storage};

@@ -25,6 +25,7 @@ pub mod root;
 pub mod rootfs;
 pub mod self_test;
 pub mod size;
+pub mod stack;
 mod survey;
 pub mod symbolize;
 mod usage;
