@@ -91,7 +91,8 @@ impl Breakpoints {
                 self.used().all(|other| other.place.get().abs_diff(place.get()) >= BREAK.len() as u32);
             // With two buses, what the kernel knows by its own address is flash, or no code.
             let can_run = memory.buses.distance == 0 || place < new.address();
-            let may_patch = point.kind == PointKind::Code && is_clear && can_run;
+            // Without hardware, a patch is the only fast way to do what `hbreak` asks.
+            let may_patch = (point.kind == PointKind::Code || self.hardware == 0) && is_clear && can_run;
             if may_patch && memory.is_private(place, BREAK.len() as u32) == Some(true) {
                 new.place = place;
             }

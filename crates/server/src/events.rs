@@ -181,17 +181,24 @@ impl Process {
 
     fn count_slow_step(&mut self, kind: PointKind, address: Addr) {
         self.slow_steps += 1;
-        let is_news = address != self.explained_point && address != self.breakpoints.loader_hook;
-        if self.slow_steps < STEPS_WORTH_A_NOTE || !is_news {
+        let has_hardware = self.breakpoints.hardware != 0;
+        // Whoever asks for hardware that is not there is told at once.
+        let is_due = self.slow_steps >= STEPS_WORTH_A_NOTE || !has_hardware && kind != PointKind::Code;
+        if !is_due || address == self.explained_point || address == self.breakpoints.loader_hook {
             return;
         }
         self.explained_point = address;
-        let note = self.notes.str(NAME).str("single-stepping, which is slow: no hardware is free for the ");
+        let note = self.notes.str(NAME).str("single-stepping, which is slow: ").str(match has_hardware {
+            true => "no hardware is free for the ",
+            false => "this kernel has no hardware breakpoints (CONFIG_PERF_EVENTS) for the ",
+        });
         match kind {
-            PointKind::Code => note.str("breakpoint at ").address(address).str(
+            PointKind::HardwareCode if has_hardware => {
+                note.str("breakpoint at ").address(address).str(". Use break, not hbreak\n")
+            }
+            PointKind::Code | PointKind::HardwareCode => note.str("breakpoint at ").address(address).str(
                 ", whose text is in flash or shared. Start the program under the server, with that module in --copy\n",
             ),
-            PointKind::HardwareCode => note.str("breakpoint at ").address(address).str(". Use break, not hbreak\n"),
             _ => note.str("watchpoint at ").address(address).str(". Set it as late as you can\n"),
         };
     }
