@@ -51,6 +51,7 @@ class ElfFile:
             for name, _, flags, address, _, size, *_ in headers
             if flags & SHF_ALLOC and size
         ]
+        self.is_stripped = all(kind != SHT_SYMTAB for _, kind, *_ in headers)
         self.functions: list[Symbol] = []
         self.thread_variables: dict[str, int] = {}
         for _, kind, _, _, offset, size, strings, *_ in headers:

@@ -125,15 +125,21 @@ class Module:
     def find_symbols(self, first: Sequence[str] = ()) -> None:
         other_names = self.soname() + ([LOADER_AS_BUILT] if self.name == INTERPRETER else [])
         rejected = []
+        # The first that fits but is stripped, in case no later one is better.
+        stripped = None
         for path in dict.fromkeys([*first, *candidate_files(self.name, other_names)]):
             if not os.path.isfile(path):
                 continue
             try:
-                self.load_symbols(ElfFile(path))
+                file = ElfFile(path)
+                if file.is_stripped and file.fits(self.segments):
+                    stripped = stripped or file
+                else:
+                    return self.load_symbols(file)
             except gdb.GdbError as error:
                 rejected.append(f"\n  {error}")
-            else:
-                return
+        if stripped:
+            return self.load_symbols(stripped)
         warn(f"no symbols for {self.name}; see `help fdpic symbols`{''.join(rejected)}")
 
     def load_symbols(self, file: ElfFile) -> None:
