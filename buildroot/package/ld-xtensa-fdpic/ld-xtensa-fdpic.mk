@@ -42,6 +42,12 @@ endef
 LD_XTENSA_FDPIC_ROOTFS_PRE_CMD_HOOKS += LD_XTENSA_FDPIC_REPLACE_LOADER
 
 ifeq ($(BR2_PACKAGE_LD_XTENSA_FDPIC_PACK),y)
+# Buildroot would strip output/target before the symbols could be kept.
+# Packing takes from each image all that strip does.
+ifneq ($(findstring --debug-dir,$(BR2_PACKAGE_LD_XTENSA_FDPIC_PACK_OPTS)),)
+STRIPCMD = /bin/true
+endif
+
 define LD_XTENSA_FDPIC_PACK_FILES
 	$(LD_XTENSA_FDPIC_TOOL) pack $(TARGET_DIR) $(call qstrip,$(BR2_PACKAGE_LD_XTENSA_FDPIC_PACK_OPTS))
 endef

@@ -1,5 +1,6 @@
 //! The `package` suite: the tarball and `cargo install`, used as a newcomer uses them, outside the checkout.
 
+mod buildroot;
 mod first_use;
 mod guide;
 mod hosts;

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::sample::Sample;
-use super::{first_use, guide, hosts, tarball};
+use super::{buildroot, first_use, guide, hosts, tarball};
 use crate::session::Session;
 use crate::tool::fixture::{SYSTEMS, test_on};
 
@@ -12,7 +12,8 @@ pub fn check(session: &Session) -> Result<()> {
     session.test("package/contents", tarball::has_every_part);
     session.test("package/self-contained", tarball::needs_only_glibc);
     session.test("package/reproducible", tarball::is_reproducible);
-    session.test("package/buildroot", tarball::buildroot_hooks_install);
+    session.test("package/buildroot/tarball", buildroot::works_from_tarball);
+    session.test("package/buildroot/files", buildroot::works_from_written_files);
     for system in SYSTEMS {
         test_on(session, &format!("package/newcomer/{}", system.name()), system, || {
             tarball::installs_in(system)

@@ -141,27 +141,3 @@ pub fn installs_in(system: System) -> Result<()> {
     }
     Ok(())
 }
-
-/// `make` runs the package's hooks as Buildroot would, from the tarball and from the folder that `files` writes.
-pub fn buildroot_hooks_install() -> Result<()> {
-    const MAKEFILE: &str = "qstrip = $(strip $(subst \",,$(1)))\ninclude $(BR2_EXTERNAL_XTENSA_FDPIC_PATH)/external.mk\n\
-                            define end\n\n\nendef\n\
-                            all: ; $(foreach hook,$(LD_XTENSA_FDPIC_ROOTFS_PRE_CMD_HOOKS),$(call $(hook))$(end))\n";
-    let user = Newcomer::with_tarball()?;
-    fs::write(user.path("Makefile"), MAKEFILE)?;
-    user.run("xtensa-fdpic files sdk", 0)?;
-    for top in [PREFIX, "sdk"] {
-        let root = Rootfs::project()?;
-        let mut make = format!("make BR_BUILDING=y TARGET_DIR={}", root.path().display());
-        make += &format!(" BR2_EXTERNAL_XTENSA_FDPIC_PATH=$HOME/{top}/share/xtensa-fdpic/buildroot");
-        for option in ["", "_FAST_CONSTANTS", "_DEBUG_SERVER", "_CRASH_REPORTS", "_PACK"] {
-            make += &format!(" BR2_PACKAGE_LD_XTENSA_FDPIC{option}=y");
-        }
-        user.expect(
-            &make,
-            0,
-            &["with fast constants", "the debug server as", "the crash library as", "Packed "],
-        )?;
-    }
-    Ok(())
-}
