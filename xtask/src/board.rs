@@ -29,6 +29,8 @@ pub enum Board {
     /// One bus and a mainline kernel
     #[default]
     Dc233c,
+    /// The same with the newest kernel that Debian has, which is built only when this is named
+    Dc233cNewest,
     /// Two buses, and a kernel that behaves as the ESP32-S3 fork of Linux 6.11 does
     Esp32s3,
     /// The same as with Linux 6.5: RAM's code is elsewhere, and AT_EXECFN is no address
@@ -58,6 +60,7 @@ impl Board {
     pub fn name(self) -> &'static str {
         match self {
             Self::Dc233c => "dc233c",
+            Self::Dc233cNewest => "dc233c-newest",
             Self::Esp32s3 => "esp32s3",
             Self::Esp32s3Old => "esp32s3-old",
             Self::Esp32s3Shifted => "esp32s3-shifted",
@@ -65,7 +68,7 @@ impl Board {
     }
 
     pub fn has_two_buses(self) -> bool {
-        self != Self::Dc233c
+        !matches!(self, Self::Dc233c | Self::Dc233cNewest)
     }
 
     pub fn usual_file_system(self) -> FileSystem {
@@ -79,7 +82,7 @@ impl Board {
     /// How far RAM's place on the instruction bus is from that on the data bus.
     pub fn bus_distance(self) -> u32 {
         match self {
-            Self::Dc233c => 0,
+            Self::Dc233c | Self::Dc233cNewest => 0,
             Self::Esp32s3 => 0x0600_0000,
             Self::Esp32s3Old => 0x0580_0000,
             Self::Esp32s3Shifted => 0x05a3_0000,

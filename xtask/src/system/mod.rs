@@ -104,17 +104,20 @@ pub fn busybox() -> Result<PathBuf> {
 }
 
 pub fn kernel(board: Board) -> Result<Kernel> {
-    let (name, folder, file) = match board {
-        Board::Dc233c => ("kernel", "qemu/dc233c", "vmlinux"),
-        _ => ("esp32s3-kernel", "qemu/esp32s3", "xipImage"),
+    let (name, folder, file, source) = match board {
+        Board::Dc233c => ("kernel", "qemu/dc233c", "vmlinux", kernel_source()?),
+        Board::Dc233cNewest => ("newest-kernel", "qemu/dc233c", "vmlinux", newest_kernel_source()?),
+        _ => ("esp32s3-kernel", "qemu/esp32s3", "xipImage", kernel_source()?),
     };
     let mut recipe = recipe(name, "qemu/build-kernel")?
         .reads(&["qemu/kernel.config"])?
-        .step(&kernel_source()?)
+        .step(&source)
         .step(&plain_binutils()?)
         .file(&format!("{folder}/kernel.config"))?;
     if board.has_two_buses() {
         recipe = recipe.file("qemu/esp32s3/linux-6.12-esp32s3.patch")?;
+    } else if board == Board::Dc233cNewest {
+        recipe = recipe.file("qemu/dc233c/linux-newest.patch")?;
     }
     Ok(Kernel {
         file: recipe.build(with(&["gcc-xtensa-lx106", "flex", "bison", "bc"]))?.join(file),
@@ -253,6 +256,11 @@ fn cxx_compiler() -> Result<PathBuf> {
 fn kernel_source() -> Result<PathBuf> {
     let recipe = recipe("kernel-source", "toolchain/unpack-kernel")?.reads(&[ARCHIVE_IN])?;
     recipe.source_from(&sources::LINUX, sources::linux).build(with(&[]))
+}
+
+fn newest_kernel_source() -> Result<PathBuf> {
+    let recipe = recipe("newest-kernel-source", "toolchain/unpack-newest-kernel")?.reads(&[ARCHIVE_IN])?;
+    recipe.source(&sources::NEWEST_LINUX).build(with(&[]))
 }
 
 fn kernel_headers_step() -> Result<PathBuf> {

@@ -48,6 +48,13 @@ pub const LINUX: Source = debian(
     "d83f6bae4232144783042843fd7ce43409abc60edb74a4256581db9c8059d0ac",
     "89881e2b342c721ff5a7311b6c9a08a0c3abee7c",
 );
+/// From Debian experimental. Only the board `dc233c-newest` needs it.
+pub const NEWEST_LINUX: Source = debian(
+    "pool/main/l/linux/linux-source-7.3_7.3~rc7-1~exp1_all.deb",
+    166_042_412,
+    "8bf8ca5ea8b1b307ca698db982ba48d6d223263b4d3dfb1973d055e316c44e75",
+    "625bdcdf137c877c3effda5857a178ca1563c524",
+);
 /// Debian's rustc comes with the source of `core`. These are for x86-64 hosts.
 pub const RUSTC: [Source; 5] = [
     debian(
