@@ -5,9 +5,11 @@
 
 mod fields;
 mod packet;
+mod register;
 mod request;
 pub mod signal;
 
 pub use fields::{Data, Numbers, ThreadId};
 pub use packet::{INTERRUPT, PACKET_SIZE, Received, Receiver, START, escape, frame};
+pub use register::Register;
 pub use request::{Action, Actions, FileRequest, Motion, Object, Point, PointKind, Request};

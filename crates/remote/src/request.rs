@@ -17,6 +17,7 @@ pub enum Request<'a> {
     SelectThread(ThreadId),
     IsAlive(ThreadId),
     ReadRegisters,
+    ReadRegister(u32),
     WriteRegister {
         number: u32,
         value: u32,
@@ -151,6 +152,7 @@ fn short_request(letter: u8, mut fields: Fields) -> Option<Request> {
         b'H' if fields.take_byte(b'g') => Request::SelectThread(fields.thread()?),
         b'H' => Request::Formality,
         b'T' => Request::IsAlive(fields.thread()?),
+        b'p' => Request::ReadRegister(fields.last_number()?),
         b'P' => {
             let number = fields.number_before(b'=').filter(|_| fields.0.len() == 8)?;
             Request::WriteRegister { number, value: fields.last_number()?.swap_bytes() }

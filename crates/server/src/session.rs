@@ -3,7 +3,9 @@
 use xtensa_fdpic_abi::addr::Addr;
 use xtensa_fdpic_abi::numbers::*;
 use xtensa_fdpic_bare::text::{Buffer, split};
-use xtensa_fdpic_remote::{Actions, Data, Motion, PACKET_SIZE, Receiver, Request, ThreadId, signal};
+use xtensa_fdpic_remote::{
+    Actions, Data, Motion, PACKET_SIZE, Receiver, Register, Request, ThreadId, signal,
+};
 
 use crate::choice::LONGEST_LIST;
 use crate::files::Files;
@@ -92,7 +94,7 @@ impl Session {
                 Some(found.is_some())
             }
             Request::WriteRegister { number, value } => {
-                Some(thread.map(|thread| registers::write(thread, number, value)).is_some())
+                Some(thread.is_some_and(|thread| registers::write(thread, number, value)))
             }
             Request::WriteMemory { address, data } => Some(self.write_memory(Addr::new(address), data)),
             Request::Insert(point) => Some(process.breakpoints.insert(point, &mut process.memory)),
@@ -123,8 +125,14 @@ impl Session {
             }
             Request::Formality => Some(true),
             Request::Malformed => Some(false),
-            Request::ReadRegisters => {
-                thread.map(|thread| registers::describe_all(thread, reply)).map_or(Some(false), |()| None)
+            Request::ReadRegisters | Request::ReadRegister(_) => {
+                let numbers = match *request {
+                    Request::ReadRegister(number) => number..number.saturating_add(1),
+                    _ => 0..Register::SENT_TOGETHER,
+                };
+                thread
+                    .map(|thread| registers::describe(thread, numbers, reply))
+                    .map_or(Some(false), |()| None)
             }
             _ => {
                 self.answer_question(request, named_process);
@@ -251,7 +259,7 @@ impl Session {
         } else if stop == Stop::Exec && self.follows_exec {
             reply.str("exec:").hex_bytes(Path::of(id.0, "exe").read_link(&mut [0; 512])).byte(b';');
         }
-        for (number, register) in [(registers::PC, REG_PC), (registers::A0, 0), (registers::A0 + 1, 1)] {
+        for (number, register) in [(Register::PC, REG_PC), (Register::A0, 0), (Register::A0 + 1, 1)] {
             reply.hex(number).byte(b':').padded_hex(id.get(register).swap_bytes(), 8).byte(b';');
         }
         add_thread(reply.str("thread:"), named_process, id).byte(b';');

@@ -150,6 +150,11 @@ pub fn unpatched_gdb() -> Result<PathBuf> {
     Ok(gdb_folder()?.join("bin/unpatched-gdb"))
 }
 
+/// The same with the ESP32-S3's own registers, as Espressif's gdb and Buildroot's have them.
+pub fn overlay_gdb() -> Result<PathBuf> {
+    Ok(gdb_folder()?.join("bin/overlay-gdb"))
+}
+
 /// With Python.
 pub fn gdb_folder() -> Result<PathBuf> {
     apt::ensure(&["libpython3.11", "libexpat1", "libgmp10"])?;

@@ -22,6 +22,8 @@ pub enum Support {
     Gdb,
     /// The Python extension, in a gdb without that patch.
     Extension,
+    /// The same in a gdb that has the registers of the ESP32-S3's overlay.
+    Overlay,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -29,12 +31,14 @@ pub enum Support {
 pub enum Need {
     /// Our patch to gdb.
     Gdb,
+    /// The registers of the ESP32-S3's overlay.
+    Overlay,
     Tcp,
     Serial,
     TwoBuses,
     /// A kernel that offers the core's breakpoints, as only users' images have.
     Hardware,
-    /// One of our boards, and no user's image.
+    /// One of our boards, and no user's image. Their kernels lack the core's breakpoints.
     Project,
 }
 
@@ -44,7 +48,7 @@ pub struct Script {
     /// A shell script for the guest. `$SERVER` is the server with its link.
     pub guest: String,
     /// What gdb is told, and must print. It runs in a folder where `root` is the guest's root. A line that starts
-    /// with `[gdb] ` or `[extension] ` counts only with that [`Support`].
+    /// with `[gdb] `, `[extension] ` or `[overlay] ` counts only with that [`Support`]; the second includes the third.
     transcript: String,
     /// Patterns for lines that the guest must print, in order.
     pub guest_output: String,
@@ -53,6 +57,8 @@ pub struct Script {
     /// Whether the commands are those of gdb's machine interface.
     pub machine_interface: bool,
     pub stock: bool,
+    /// Whether it also runs with [`Support::Overlay`].
+    overlay: bool,
     levels: Vec<String>,
     /// If there are none, the board's usual one.
     file_systems: Vec<FileSystem>,
@@ -68,6 +74,7 @@ impl Default for Script {
             pack: Vec::new(),
             machine_interface: false,
             stock: false,
+            overlay: false,
             levels: vec!["O0".into()],
             file_systems: Vec::new(),
             needs: Vec::new(),
@@ -88,7 +95,7 @@ pub struct Test {
 
 impl Test {
     /// Every level and file system is tried over TCP. With two buses, the first is also tried over the console,
-    /// with the extension, and on each of `images`.
+    /// with the extension, and on each of `images`. The overlay's gdb gets the console, as its users have it.
     pub fn all_in(file: &Path, board: Board, images: &[(String, PathBuf)]) -> Result<Vec<Self>> {
         let script: Script = toml::from_str(&fs::read_to_string(file)?)?;
         let name = format!("gdb/{}", file.file_stem().unwrap_or_default().display());
@@ -115,10 +122,16 @@ impl Test {
                 image: Some(path.clone()),
                 ..serial.clone()
             }));
-            tests.extend([
-                serial,
-                Self { name: format!("{name}/extension"), support: Support::Extension, ..first },
-            ]);
+            tests.push(serial);
+            if script.overlay {
+                let over_console = tests.iter().filter(|test| test.link == Link::Serial).cloned();
+                tests.extend(Vec::from_iter(over_console.map(|test| Self {
+                    name: format!("{}/overlay", test.name),
+                    support: Support::Overlay,
+                    ..test
+                })));
+            }
+            tests.push(Self { name: format!("{name}/extension"), support: Support::Extension, ..first });
         }
         tests.retain(|test| script.needs.iter().all(|need| test.has(*need, board)));
         Ok(tests)
@@ -127,6 +140,7 @@ impl Test {
     fn has(&self, need: Need, board: Board) -> bool {
         match need {
             Need::Gdb => self.support == Support::Gdb,
+            Need::Overlay => self.support == Support::Overlay,
             Need::Tcp => self.link == Link::Tcp,
             Need::Serial => self.link == Link::Serial,
             Need::TwoBuses => board.has_two_buses(),
@@ -136,17 +150,20 @@ impl Test {
     }
 
     pub fn transcript(&self) -> String {
-        let (own, other) = match self.support {
-            Support::Gdb => ("[gdb] ", "[extension] "),
-            Support::Extension => ("[extension] ", "[gdb] "),
+        let own: &[&str] = match self.support {
+            Support::Gdb => &["[gdb]"],
+            Support::Extension => &["[extension]"],
+            Support::Overlay => &["[extension]", "[overlay]"],
         };
-        let lines = self.script.transcript.lines().filter(|line| !line.starts_with(other));
-        let text: String =
-            lines.map(|line| format!("{}\n", line.strip_prefix(own).unwrap_or(line))).collect();
+        let lines = self.script.transcript.lines().filter_map(|line| match line.split_once(' ') {
+            Some((tag @ ("[gdb]" | "[extension]" | "[overlay]"), rest)) => own.contains(&tag).then_some(rest),
+            _ => Some(line),
+        });
+        let text: String = lines.map(|line| format!("{line}\n")).collect();
         let connect = format!("{PROMPT}{CONNECT}\n");
         match self.support {
             Support::Gdb => text,
-            Support::Extension => text.replace(&connect, &format!("{connect}{EXTENSIONS_WARNING}\n")),
+            _ => text.replace(&connect, &format!("{connect}{EXTENSIONS_WARNING}\n")),
         }
     }
 }

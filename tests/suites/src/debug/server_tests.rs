@@ -130,9 +130,18 @@ fn bad_packets_harm_nothing(session: &Session) -> Result<()> {
         client.expect_verdict(damaged.as_bytes(), b'-')?;
     }
     let (short, odd) = (format!("M{pc:x},4:0000"), format!("X{pc:x},2:a}}"));
-    for malformed in
-        [&short, &odd, "m100000000,4", "mfffffff0,40", "M10,1:00", "Z0,10,2", "P0=12", "vCont;c;x"]
-    {
+    for malformed in [
+        &short,
+        &odd,
+        "m100000000,4",
+        "mfffffff0,40",
+        "M10,1:00",
+        "Z0,10,2",
+        "P0=12",
+        "p",
+        "p1g",
+        "vCont;c;x",
+    ] {
         client.ask(malformed, "E01")?;
     }
     client.ask("vFile:close:0", "F-1,9")?;

@@ -92,9 +92,13 @@ impl Test {
         root.write(SERVE, serve.as_bytes())?;
         let image = system.image(self.guest_script().as_bytes())?.strict();
         root.add(&program.join("host"), "/")?;
-        let (sysroot, needs_extension) = (root.as_folder()?, self.support == Support::Extension);
+        let (sysroot, needs_extension) = (root.as_folder()?, self.support != Support::Gdb);
         symlink(sysroot.path(), link)?;
-        let gdb = if needs_extension { system::unpatched_gdb() } else { system::gdb() }?;
+        let gdb = match self.support {
+            Support::Gdb => system::gdb()?,
+            Support::Extension => system::unpatched_gdb()?,
+            Support::Overlay => system::overlay_gdb()?,
+        };
         let gdb = Gdb::new(&gdb, needs_extension, &sysroot, our_installer()?)?;
 
         let guest_log = folder.path().join("guest.log");
