@@ -6,9 +6,11 @@
 
 pub mod addr;
 pub mod buses;
+pub mod effect;
 pub mod elf;
 pub mod errno;
 pub mod fdpic;
 pub mod instruction;
 pub mod numbers;
+pub mod stack;
 pub mod structure;

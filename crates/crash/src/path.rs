@@ -3,7 +3,8 @@
 //! This needs neither the function's start nor any table, which a stripped file does not have.
 
 use xtensa_fdpic_abi::addr::Addr;
-use xtensa_fdpic_abi::instruction::{Instruction, sign_extended};
+use xtensa_fdpic_abi::effect::Effect;
+use xtensa_fdpic_abi::instruction::{Access, Instruction};
 use xtensa_fdpic_abi::structure::Words;
 
 use crate::memory::Own;
@@ -98,60 +99,33 @@ impl<'a> Path<'a> {
         false
     }
 
-    fn execute(&mut self, it: Instruction, pc: Addr) -> Next {
-        let (registers, t, s, r, byte) = (&mut self.registers, it.t(), it.s(), it.r(), it.last_byte());
-        match it.op0() {
-            _ if it.is_call() => registers.known &= KEPT,
-            _ if it.is_break() => return Next::Nowhere,
-            0 if byte == 0 && r == 0 => {
-                // `ret`; or a `jx`, which is a tail call once the return address is back.
-                return if t == 8 || t == 10 && self.has_loaded_return {
-                    Next::Return
-                } else {
-                    Next::Nowhere
-                };
+    fn execute(&mut self, instruction: Instruction, pc: Addr) -> Next {
+        let registers = &mut self.registers;
+        match instruction.effect() {
+            Effect::Call(_) | Effect::CallThrough(_) => registers.known &= KEPT,
+            Effect::Jump(offset) => return Next::Jump(offset),
+            Effect::Branch(offset) => return Next::Branch(offset),
+            Effect::Return => return Next::Return,
+            // A tail call, once the return address is back.
+            Effect::JumpThrough(_) if self.has_loaded_return => return Next::Return,
+            Effect::JumpThrough(_) | Effect::Stop => return Next::Nowhere,
+            Effect::Literal { target, offset } => {
+                registers.set(target, Some(self.text.word(pc.align_up(4) + offset)))
             }
-            0 => self.execute_register_form(t, s, r, byte),
-            1 => registers.set(t, it.literal_offset().map(|offset| self.text.word(pc.align_up(4) + offset))),
-            2 if r == 10 => registers.set(t, Some(sign_extended(s << 8 | byte, 12))),
-            2 if r == 12 || r == 13 => registers.add(t, s, Some(sign_extended(byte, 8) << (8 * (r - 12)))),
-            2 | 8 | 9 => self.move_word(it),
-            6 if t & 3 == 0 => return Next::Jump(sign_extended(it.0 >> 6, 18)),
-            6 if t & 3 == 1 => return Next::Branch(sign_extended(it.0 >> 12, 12)),
-            // `loop`.
-            6 if t == 7 && r >= 8 => {}
-            6 | 7 => return Next::Branch(sign_extended(byte, 8)),
-            10 => registers.add(r, s, registers.get(t)),
-            11 => registers.add(r, s, Some(if t == 0 { u32::MAX } else { t })),
-            12 if t >= 8 => return Next::Branch((t & 3) << 4 | r),
-            12 => registers.set(s, Some((t << 4 | r).wrapping_sub(if t >= 6 { 128 } else { 0 }))),
-            13 if r == 0 => registers.set(t, registers.get(s)),
-            13 if t == 0 => return Next::Return,
-            // Of floats and of the multiplier; `nop.n`.
-            3 | 4 => {}
-            13 if t == 3 => {}
-            _ => return Next::Nowhere,
+            Effect::Constant { target, value } => registers.set(target, Some(value)),
+            Effect::AddConstant { target, source, amount } => registers.add(target, source, Some(amount)),
+            Effect::Add { target, left, right } => registers.add(target, left, registers.get(right)),
+            Effect::Subtract { target, left, right } => {
+                registers.add(target, left, registers.get(right).map(u32::wrapping_neg))
+            }
+            Effect::Index { target, .. } | Effect::Change(target) => registers.set(target, None),
+            Effect::Transfer { register, access } => self.move_word(register, access),
+            Effect::Nothing => {}
         }
         Next::Following
     }
 
-    fn execute_register_form(&mut self, t: u32, s: u32, r: u32, opcodes: u32) {
-        let registers = &mut self.registers;
-        match opcodes {
-            0x20 if s == t => registers.set(r, registers.get(s)),
-            0x80 => registers.add(r, s, registers.get(t)),
-            0xc0 => registers.add(r, s, registers.get(t).map(u32::wrapping_neg)),
-            // `rsr`, `nsa` and `nsau`.
-            0x03 => registers.set(t, None),
-            0x40 if r >= 14 => registers.set(t, None),
-            0x00 | 0x40 | 0x13 | 0xf3 => {}
-            _ if opcodes & 15 <= 5 => registers.set(r, None),
-            _ => {}
-        }
-    }
-
-    fn move_word(&mut self, instruction: Instruction) {
-        let (Some(access), register) = (instruction.access(), instruction.t()) else { return };
+    fn move_word(&mut self, register: u32, access: Access) {
         let base = self.registers.get(access.base).filter(|_| access.size == 4);
         let address = base.map(|base| Addr::new(base) + access.offset);
         let Some(place) = self.places.get_mut(register as usize) else { return };

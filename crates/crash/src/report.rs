@@ -121,6 +121,9 @@ fn describe_stack<'a>(text: &'a mut Text, stack: &Stack, pointer: Addr) -> &'a m
         Verdict::Intact => text.str("no overflow seen"),
         Verdict::Overflowed => text.str("OVERFLOWED"),
         Verdict::OverflowedEarlier => text.str("OVERFLOWED earlier, or its end was overwritten"),
+        Verdict::CameWithin(room) => {
+            text.str("used earlier to within ").decimal(room).str(" bytes of its end, or beyond")
+        }
     };
     text.str("; ")
         .decimal(stack.top - pointer)

@@ -1,6 +1,7 @@
 //! Where a thread's stack is, and whether it has overflowed. Nothing guards its end.
 
 use xtensa_fdpic_abi::addr::{Addr, PAGE, Ram};
+use xtensa_fdpic_abi::stack::{LEAST_ROOM, PAINT};
 use xtensa_fdpic_abi::structure::Words;
 use xtensa_fdpic_bare::maps::{self, Found};
 use xtensa_fdpic_bare::raw::thread_pointer;
@@ -8,9 +9,8 @@ use xtensa_fdpic_bare::system::{self, thread_id};
 
 use crate::memory::Own;
 
-/// So many of the lowest bytes are painted, with the word that `LD_DEBUG=statistics` uses.
+/// So many of the lowest bytes are painted.
 const WATCHED: u32 = 256;
-const PAINT: u32 = 0x5a5a_a5a5;
 /// The kernel puts no more than this above the first stack pointer.
 const ARGUMENT_PAGES: u32 = 40;
 /// A stack pointer farther below its stack is taken to be on another one.
@@ -34,6 +34,8 @@ pub enum Verdict {
     Overflowed,
     /// The stack pointer is back within the stack, but something has written to its lowest bytes.
     OverflowedEarlier,
+    /// The same, but these lowest bytes are as they were. A large frame may have stepped over them.
+    CameWithin(u32),
 }
 
 pub struct Stack {
@@ -73,16 +75,20 @@ impl FirstStack {
             };
         } else if stack_pointer < bottom {
             Verdict::Overflowed
-        } else if is_first && stack_pointer >= bottom + WATCHED && self.is_paint_spoilt() {
-            Verdict::OverflowedEarlier
+        } else if let Some(room) = self.least_room().filter(|_| is_first && stack_pointer >= bottom + WATCHED)
+        {
+            if room < LEAST_ROOM { Verdict::OverflowedEarlier } else { Verdict::CameWithin(room) }
         } else {
             Verdict::Intact
         };
         Stack { bottom, top, verdict }
     }
 
-    fn is_paint_spoilt(&self) -> bool {
-        self.is_painted && watched_words(self.bottom).any(|address| Own.word(address) != PAINT)
+    /// `None` while the paint is whole.
+    fn least_room(&self) -> Option<u32> {
+        let spoilt =
+            watched_words(self.bottom).find(|address| self.is_painted && Own.word(*address) != PAINT);
+        spoilt.map(|address| address - self.bottom)
     }
 
     /// Whether the caller may be the child of a `vfork`, and not a thread that has run over into this stack.
