@@ -126,7 +126,7 @@ texts! {
     UnexpectedCall = "%s is not provided, but was called",
 
     // Why constants stay on the instruction bus.
-    NoSections = "it has no section headers, and no record from pack",
+    NoSections = "it has no section headers or record from pack, and the end of its code is unclear",
     OddConstants = "its .rodata is unusual",
     OddNeighbour = "an unusual section touches its .rodata",
     NoConstantInGot = "its code does not find them through the GOT",
@@ -186,7 +186,9 @@ texts! {
     TraceRelocatingLazily = "reloc: %s: %u relocations, calls deferred\n",
     TraceWork = "statistics: %u objects, %u relocations, %u symbol lookups\n",
     TraceMemory = "statistics: %u bytes mapped for data, %u bytes spare\n",
-    TraceStack = "statistics: stack high-water mark %u of %u bytes\n",
+    TraceStack = "statistics: stack high-water mark %u of %u bytes%s\n",
+    TraceThreadStack = "statistics: a thread's stack: high-water mark %u of %u bytes%s\n",
+    Overflowed = ": OVERFLOWED",
     TraceHelp = "LD_DEBUG takes a list of:\n  \
         libs        searches, loads, initialisers and finalisers\n  \
         bindings    each symbol as it is bound\n  \
@@ -210,6 +212,10 @@ texts! {
         --self-test          say whether this board is fit for fast constants\n  \
         --version, --help\n",
     TestOtherBoard = "verdict: no ESP32-S3 with two buses; fast constants change nothing here\n",
+    KernelRelease = "/proc/sys/kernel/osrelease",
+    TestKernel = "kernel: %s\n",
+    TestFromRam = "run from RAM, so libc's text is compared\n",
+    TestNoFlash = "verdict: not known, since no text runs from flash\n",
     TestViews = "text: at 0x%x and 0x%x, %u words differ\n",
     TestTimes = "byte loads: %u ns each on the instruction bus, %u ns on the data bus\n",
     TestNoClock = "byte loads: not timed, since the kernel has no clock\n",

@@ -5,6 +5,7 @@ use xtensa_fdpic_abi::fdpic::{self, LinkMap, Rendezvous};
 pub use crate::arch::xtensa::descriptor::Descriptor;
 use crate::handles::Object;
 use crate::layout::{exports, linker, object};
+pub use crate::libc::uclibc::crt1::fixup_list;
 pub use crate::process::AUXV_TYPES;
 use crate::support::{fields, record};
 

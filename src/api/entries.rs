@@ -17,7 +17,7 @@ use crate::link::lazy::{self, Target};
 use crate::memory::{ToWord, Word};
 use crate::platform::Platform;
 use crate::reload::{self, Modules, Source};
-use crate::start::statistics::PaintedStack;
+use crate::start::painted_stack::PaintedStacks;
 use crate::texts::Text;
 use crate::tls::Tls;
 
@@ -122,7 +122,7 @@ impl<P: Platform> Linker<P> {
     pub fn finalise(self) {
         self.locked(|guard| {
             collect::finalise_all(self, guard);
-            PaintedStack::of(self).report();
+            PaintedStacks::of(self).report_all(guard.held());
         });
     }
 
@@ -134,16 +134,19 @@ impl<P: Platform> Linker<P> {
     /// `_dl_allocate_tls` and `_dl_allocate_tls_init`: readies a new or a reused stack. Returns `pointer`, or 0
     /// if there is no memory.
     pub fn allocate_tls(self, pointer: u32) -> u32 {
-        if self.locked(|guard| Tls::of(self).begin_thread(guard.held(), Ram::vouch(pointer))) {
-            pointer
-        } else {
-            0
-        }
+        let is_ready = self.locked(|guard| {
+            PaintedStacks::of(self).paint_later(guard.held(), Ram::vouch(pointer));
+            Tls::of(self).begin_thread(guard.held(), Ram::vouch(pointer))
+        });
+        if is_ready { pointer } else { 0 }
     }
 
     /// `_dl_deallocate_tls`.
     pub fn deallocate_tls(self, pointer: u32) {
-        self.locked(|guard| Tls::of(self).end_thread(guard.held(), Ram::vouch(pointer)));
+        self.locked(|guard| {
+            PaintedStacks::of(self).report_later(guard.held(), Ram::vouch(pointer));
+            Tls::of(self).end_thread(guard.held(), Ram::vouch(pointer))
+        });
     }
 
     /// `__tls_get_addr`; 0 if there is no such module.

@@ -10,6 +10,7 @@ pub(crate) mod header;
 pub(crate) mod relocation;
 pub mod rodata;
 pub(crate) mod section;
+pub mod sectionless;
 pub(crate) mod segment;
 mod symbol;
 pub(crate) mod tags;

@@ -2,6 +2,9 @@
 //!
 //! Its text is on the instruction bus, where each 8- or 16-bit load traps. The same bytes are on the data bus too.
 
+use core::ops::Range;
+
+use xtensa_fdpic_abi::elf::{FileHeader, ProgramHeader};
 use xtensa_fdpic_abi::fdpic::Placement;
 
 use super::image::{Backing, Image};
@@ -11,8 +14,10 @@ use crate::diagnostics::{Result, Trace};
 use crate::elf::Flags;
 use crate::elf::header::{FIRST_READ, Header};
 use crate::elf::rodata::{self, Constants};
+use crate::elf::sectionless::{self, Remains};
 use crate::handles::{Linker, Str};
-use crate::memory::{InRam, Memory};
+use crate::libc::uclibc::crt1;
+use crate::memory::{Anywhere, InRam, Memory};
 use crate::platform::Platform;
 use crate::process::{Held, Mode};
 use crate::support::File;
@@ -32,6 +37,39 @@ pub fn on_instruction_bus<P: Platform>(linker: Linker<P>, _: Held, address: Addr
         }
     }
     address
+}
+
+impl<P: Platform> Remains for Image<P> {
+    fn word(&self, address: u32) -> u32 {
+        let (text, address) = (self.elf().text(), LinkAddr::new(address));
+        // Nearly all are whole words of the text.
+        match text.to_run(address) {
+            place if place.is_aligned(4) && address - text.linked_at() < text.stored() & !3 => {
+                self.platform.read(place)
+            }
+            _ => self.elf().word_linked_at(address).unwrap_or(0),
+        }
+    }
+
+    fn tag(&self, tag: u32) -> u32 {
+        self.elf().tag(tag)
+    }
+
+    fn segment(&self, kind: u32) -> u32 {
+        let mut all =
+            ProgramHeader { memory: Anywhere(self.platform), at: self.headers() }.take(self.header_count());
+        all.find(|each| each.kind() == kind).map_or(0, |each| each.linked_at().get())
+    }
+
+    fn stored_from(&self, address: u32) -> u32 {
+        let address = LinkAddr::new(address);
+        let segment = self.elf().segment_linked_at(address);
+        segment.map_or(0, |segment| segment.stored().saturating_sub(address - segment.linked_at()))
+    }
+
+    fn symbols(&self) -> Range<u32> {
+        self.elf().hashed_range()
+    }
 }
 
 impl<P: Platform> Image<P> {
@@ -65,7 +103,9 @@ impl<P: Platform> Image<P> {
         let linker = self.object.linker();
         let start = linker.scratch(held).bytes();
         // Whoever starts a set-user-ID program could put another file at its path.
-        let needs_file = self.recorded_section().is_none() && !linker.is_secure();
+        let has_sections =
+            FileHeader { memory: Anywhere(self.platform), at: self.elf().base() }.sections().get() != 0;
+        let needs_file = has_sections && self.recorded_section().is_none() && !linker.is_secure();
         let file = needs_file.then(|| File::open(self.object.path()).ok()).flatten();
         let is_same = |file: &&File<P>| {
             let size = file.info.size.min(FIRST_READ);
@@ -90,6 +130,7 @@ impl<P: Platform> Image<P> {
                 size: tag(rodata::DT_CONSTANTS_SIZE),
                 section,
             }),
+            _ if header.sections.count == 0 => self.constants_without_sections(header),
             (None, Some(file)) => self.constants_from_sections(held, file, header)?,
             _ => Err(Text::NoSections),
         };
@@ -115,13 +156,23 @@ impl<P: Platform> Image<P> {
         let table = linker.take(held, sections.size(), 8, 0);
         let table = table.ok_or_else(|| self.object.lacks_memory(sections.size()))?.get();
         let named = sections.read_named(file, table, linker.scratch(held).bytes());
-        let is_by_value = elf.is(Flags::EXECUTABLE) || !elf.has_section_symbols();
         let proof = named.map_err(|_| Text::NoSections).and_then(|named| {
             let word_at = |address| elf.word_linked_at(LinkAddr::new(address));
-            Constants::find(sections.count, |index| named.get(index), is_by_value, word_at)
+            Constants::find(sections.count, |index| named.get(index), self.has_bare_pointers(), word_at)
         });
         self.object.free(held, table, sections.size());
         Ok(proof)
+    }
+
+    fn has_bare_pointers(self) -> bool {
+        self.elf().is(Flags::EXECUTABLE) || !self.elf().has_section_symbols()
+    }
+
+    fn constants_without_sections(self, header: &Header) -> Proof {
+        let elf = self.elf();
+        let list = || crt1::find_fixups(elf, elf.translate(header.entry), self.got()).ok_or(Text::OwnFixups);
+        let fixups = if header.is_executable { Some(elf.text().to_link(list()?.0).get()) } else { None };
+        sectionless::find(&self, fixups, self.has_bare_pointers())
     }
 
     /// Where the data bus shows the constants; null if there is nothing to move.

@@ -77,7 +77,7 @@ fields! {
         pub mapping_size: u32,
         pub is_on_heap: bool,
         /// For code in RAM on a chip with two buses, how far below its start it is written.
-        pub(super) bus_distance: u32,
+        pub bus_distance: u32,
     }
 }
 
@@ -85,6 +85,12 @@ impl<P: Platform> Backing<P> {
     /// Where it can be written, if it is in RAM.
     pub(super) fn in_ram(self) -> Ram {
         buses::data_side(self.segment.run_at(), self.bus_distance())
+    }
+
+    /// The kernel that has `fork` swaps a page's bytes between processes, and flushes nothing. So with two buses, code
+    /// shares no page with data: a block that crosses a boundary has a mapping of its own.
+    pub(super) fn size_on_heap(size: u32, bus_distance: u32) -> u32 {
+        if bus_distance == 0 { size } else { size.max(PAGE + 1) }
     }
 
     /// For code that the kernel has put in RAM.
@@ -180,7 +186,11 @@ impl<P: Platform> Image<P> {
         }
         for backing in elf.segments().map(Backing::of) {
             if backing.is_on_heap() {
-                object.free(held, backing.in_ram(), backing.segment.size());
+                object.free(
+                    held,
+                    backing.in_ram(),
+                    Backing::<P>::size_on_heap(backing.segment.size(), backing.bus_distance()),
+                );
             } else if backing.mapping_size() != 0 {
                 give_back(self.platform, backing.mapping(), backing.mapping_size());
             }

@@ -126,6 +126,7 @@ impl<P: Platform> Mapper<'_, P> {
             alignment = self.needed_alignment(segment);
         }
         let distance = self.distance_for(segment)?;
+        let size = Backing::<P>::size_on_heap(size, distance);
         let block = object.linker().take(self.held, size, alignment, (linked - distance).get());
         let block = block.ok_or_else(|| object.lacks_memory(size))?.get();
         segment.put_at(Addr::from(block) + distance);

@@ -2,8 +2,8 @@
 
 use core::ops::ControlFlow;
 
+use super::painted_stack::PaintedStacks;
 use super::state::Start;
-use super::statistics::PaintedStack;
 use crate::diagnostics::{STANDARD_OUTPUT, Trace};
 use crate::handles::Str;
 use crate::load::LibraryPath;
@@ -47,7 +47,7 @@ impl<P: Platform> Start<P> {
         if let Some(path) = self.trace_path().filter(|_| !self.log().topics().is_empty()) {
             self.open_trace_file(path);
         }
-        PaintedStack::of(self.linker).paint();
+        PaintedStacks::of(self.linker).paint_first();
         ControlFlow::Continue(())
     }
 

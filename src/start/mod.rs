@@ -3,10 +3,11 @@
 mod adopt;
 mod command;
 mod environment;
+pub(crate) mod painted_stack;
 mod preload;
 mod self_test;
 mod state;
-pub(crate) mod statistics;
+mod statistics;
 
 use core::ops::ControlFlow;
 

@@ -2,7 +2,8 @@
 //!
 //! A block that crosses a page boundary has a mapping of its own. Any other comes from one list of free
 //! blocks, sorted by address, none of which crosses a boundary; a page that becomes wholly free is unmapped.
-//! Callers remember sizes, so blocks have no headers.
+//! Callers remember sizes, so blocks have no headers. A mapping is trimmed only as it is made, since the kernel that
+//! has `fork` can later unmap it only whole.
 
 use super::file::write_all;
 use super::record::{Cell, chain, record};

@@ -77,6 +77,7 @@ impl<P: Platform> Lock<P> {
         }
     }
 
+    /// Wakes all: without an MMU, a parent and its child wait at the same address, and the one woken might be the other's.
     #[cold]
     fn hand_over(self, me: u32) {
         self.platform.exchange(self.place, me | WAITERS, 0);

@@ -44,6 +44,10 @@ impl<P: Platform> Tls<P> {
         chain(self.threads_cell(), Thread::next_cell)
     }
 
+    pub fn thread_pointers(self) -> impl Iterator<Item = Ram> {
+        self.all_threads().map(Thread::pointer)
+    }
+
     fn thread_at(self, pointer: Ram) -> Option<Thread<P>> {
         self.all_threads().find(|thread| thread.pointer() == pointer)
     }

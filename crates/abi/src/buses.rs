@@ -4,7 +4,7 @@
 //! flushes. For an executable mapping the kernel returns the instruction-bus address, but no later call knows the
 //! mapping by it. The distance between the two is the firmware's choice, and nothing tells it. With one bus it is 0.
 
-use crate::addr::{Addr, Ram};
+use crate::addr::{Addr, PAGE, Ram};
 
 /// The ESP32-S3's two windows on external memory. One page table serves both, so what one shows, the other does too.
 const DATA_BUS: Addr = Addr::new(0x3c00_0000);
@@ -54,15 +54,31 @@ pub fn are_apart(one: Ram, other: Ram) -> bool {
     one.get() ^ other.get() >= BLOCK
 }
 
-/// Evicts every line of both caches, so that new code is written back and then fetched anew. `sweep` reads the
-/// [`BLOCK`] at an address. `own` is RAM that the caller has had, best in two blocks.
+/// What a flush asks of the chip and the kernel.
+pub trait Flusher {
+    /// Reads the [`BLOCK`] at an address.
+    fn sweep(&self, block: Addr);
+    fn map_page(&self) -> Option<Ram>;
+    fn unmap_page(&self, page: Ram);
+}
+
+/// Evicts every line of both caches, so that new code is written back and then fetched anew. `own` is RAM that the caller
+/// has had, best in two blocks.
 ///
 /// The cache controller has registers for this, but the firmware on the other core uses them too. Loads from blocks
-/// that exist can harm nothing. Two blocks are twice the largest data cache, and one is twice the largest instruction
-/// cache.
-pub fn flush(code: Ram, own: [Ram; 2], distance: u32, sweep: impl Fn(Addr)) {
+/// that exist can harm nothing. A line leaves only after as many misses as its set has ways, and a hit does not count.
+/// So it takes twice a cache's size: two blocks for the largest data cache, and one for the largest instruction cache.
+pub fn flush(code: Ram, own: [Ram; 2], distance: u32, flusher: &impl Flusher) {
     let block = Addr::from(code).align_down(BLOCK);
-    sweep(block);
-    sweep(Addr::from(if are_apart(code, own[0]) { own[0] } else { own[1] }).align_down(BLOCK));
-    sweep(block + distance);
+    let mut other = if are_apart(code, own[0]) { own[0] } else { own[1] };
+    // Pages are held until one is in another block. Without RAM for that, only the largest cache may keep a line.
+    let mut held = [Ram::NULL; (BLOCK / PAGE) as usize];
+    for place in &mut held {
+        let Some(page) = (!are_apart(code, other)).then(|| flusher.map_page()).flatten() else { break };
+        (*place, other) = (page, page);
+    }
+    flusher.sweep(block);
+    flusher.sweep(Addr::from(other).align_down(BLOCK));
+    flusher.sweep(block + distance);
+    held.iter().filter(|page| !page.is_null()).for_each(|page| flusher.unmap_page(*page));
 }

@@ -3,7 +3,7 @@
 
 use core::sync::atomic::{AtomicU32, Ordering};
 
-use xtensa_fdpic_abi::addr::{Addr, Ram};
+use xtensa_fdpic_abi::addr::{Addr, PAGE, Ram};
 use xtensa_fdpic_abi::buses::{self, BLOCK};
 use xtensa_fdpic_abi::errno::{SysResult, checked};
 use xtensa_fdpic_abi::numbers::*;
@@ -92,7 +92,7 @@ fn own_ram<T>(value: &T) -> Ram {
 /// The kernel tells the buses' distance only by where it returns an executable mapping. No other mapping of the
 /// server's has the probe's size, so only the probe is unmapped.
 pub fn measure_distance() -> Option<u32> {
-    const SIZE: u32 = 3 * xtensa_fdpic_abi::addr::PAGE;
+    const SIZE: u32 = 3 * PAGE;
     let probe = system::map_pages(SIZE, PROT_READ | PROT_EXEC).ok()?;
     let is_known = |distance: &u32| system::knows_mapping(probe - *distance, SIZE) == Some(true);
     let distance =
@@ -103,7 +103,22 @@ pub fn measure_distance() -> Option<u32> {
 
 /// `distance` is the measured one, and a part of the server's state. That and the stack are the server's own RAM.
 pub fn flush_caches(code: Ram, distance: &u32) {
-    buses::flush(code, [own_ram(&code), own_ram(distance)], *distance, |block| unsafe {
-        raw::sweep(block, BLOCK)
-    });
+    buses::flush(code, [own_ram(&code), own_ram(distance)], *distance, &Chip);
+}
+
+/// Only `buses::flush` has one. It sweeps blocks that hold our RAM, and unmaps the pages that it has mapped.
+struct Chip;
+
+impl buses::Flusher for Chip {
+    fn sweep(&self, block: Addr) {
+        unsafe { raw::sweep(block, BLOCK) }
+    }
+
+    fn map_page(&self) -> Option<Ram> {
+        Some(Ram::vouch(system::map_pages(PAGE, PROT_READ | PROT_WRITE).ok()?.get()))
+    }
+
+    fn unmap_page(&self, page: Ram) {
+        let _ = unsafe { raw::syscall(__NR_munmap, [page.get(), PAGE]) };
+    }
 }

@@ -1,6 +1,6 @@
 //! The kernel's side of mappings and descriptors, after `mm/nommu.c`, and the failures that a test asks for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -115,12 +115,20 @@ pub(crate) struct Kernel {
     /// Sizes and kinds, by address.
     regions: BTreeMap<u32, (u32, Region)>,
     descriptions: BTreeMap<u32, Description>,
+    /// The pages that the last system call mapped. The kernel that has `fork` trims no mapping that a fork has seen.
+    trimmable: Range<u32>,
+    /// The starts of the files' copies in RAM that are marked as code, which make that kernel refuse to fork.
+    code_copies: BTreeSet<u32>,
+    /// The RAM that a fork has seen. Its bytes are swapped between processes, past both caches.
+    pub banked: Vec<Range<u32>>,
+    /// As on a file system without `mmap`.
+    pub refuses_copies: bool,
 }
 
 impl Kernel {
     /// Starts a system call, which fails with `errno` if it is to fail.
     pub fn enter(&mut self, errno: Errno) -> SysResult<()> {
-        self.syscalls += 1;
+        (self.syscalls, self.trimmable) = (self.syscalls + 1, 0..0);
         if self.injection.failing_syscalls.contains(&(self.syscalls - 1)) { Err(errno) } else { Ok(()) }
     }
 
@@ -193,6 +201,7 @@ impl Kernel {
         self.find_ram(size)?;
         let size = size.next_multiple_of(PAGE);
         let address = memory.map_ram(!self.config.text_is_above_data, size);
+        self.trimmable = address..address + size;
         Ok(self.add_region(address, size, Region::Anonymous))
     }
 
@@ -215,6 +224,9 @@ impl Kernel {
         let contents = node.contents.as_ref().ok_or(Errno::NO_DEVICE)?;
         let end = offset.checked_add(size).ok_or(Errno::NO_MEMORY)?;
         if how == Mapping::TextCopy {
+            if self.refuses_copies {
+                return Err(Errno::NO_DEVICE);
+            }
             self.find_ram(size)?;
             let address = memory.map_ram(!self.config.text_is_above_data, size);
             let stored = contents.get(offset as usize..contents.len().min(end as usize)).unwrap_or_default();
@@ -261,7 +273,20 @@ impl Kernel {
     ) -> SysResult<u32> {
         let is_in_ram = how == Mapping::TextCopy || self.text_mapping(node) == TextMapping::SharedCopy;
         let address = self.map_file(memory, node, offset, size, how)?;
+        self.code_copies.extend(is_in_ram.then_some(address));
         Ok(address + if is_in_ram { memory.code_distance } else { 0 })
+    }
+
+    /// Returns whether the kernel that has `fork` would make one.
+    pub fn fork(&mut self) -> bool {
+        let in_ram = self
+            .regions
+            .iter()
+            .filter(|(_, (_, region))| !matches!(region, Region::ReadOnly { is_copy: false, .. }));
+        if self.code_copies.is_empty() {
+            self.banked = in_ram.map(|(start, (size, _))| *start..start + size).collect();
+        }
+        self.code_copies.is_empty()
     }
 
     pub fn has_mapping(&self, address: u32, size: u32) -> bool {
@@ -287,11 +312,15 @@ impl Kernel {
         let (length, region, size) = (*length, region.clone(), size.next_multiple_of(PAGE));
         let (before, whole) = (address - start, length.next_multiple_of(PAGE));
         let is_allowed = match region {
-            Region::Anonymous => before.is_multiple_of(PAGE) && size != 0 && size <= whole - before,
+            Region::Anonymous if self.trimmable.contains(&start) => {
+                before.is_multiple_of(PAGE) && size != 0 && size <= whole - before
+            }
             _ => before == 0 && size == whole,
         };
         assert!(is_allowed, "violation: unmapping {size} bytes at {address:#x}, of {length} at {start:#x}");
         self.regions.remove(&start);
+        self.code_copies.remove(&start);
+        self.banked.retain(|range| range.start != start);
         if let Some(account) = self.account(&region) {
             *account -= whole;
             self.usage.mappings -= 1;

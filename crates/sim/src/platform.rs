@@ -209,8 +209,10 @@ impl Platform for &Process {
     }
 
     fn map_file_copy(self, file: u32, offset: u32, size: u32) -> SysResult<u32> {
-        self.map_file(file, offset, size, Mapping::TextCopy)
-            .map(|address| address - self.memory.borrow().code_distance)
+        let mut kernel = self.kernel.borrow_mut();
+        kernel.enter(Errno::NO_MEMORY)?;
+        let node = kernel.description(file)?.node()?;
+        kernel.map_file(&mut self.memory.borrow_mut(), &node, offset, size, Mapping::TextCopy)
     }
 
     fn map_code_pages(self, size: u32) -> SysResult<u32> {

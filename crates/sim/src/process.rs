@@ -11,7 +11,7 @@ use xtensa_fdpic_core::{Linker, TEXTS};
 
 use crate::kernel::Kernel;
 use crate::memory::{Memory, Right};
-use crate::{Bound, Call, Config, Fault, FileSystem, Injection, Node, Usage};
+use crate::{Bound, Call, Config, Fault, FileSystem, Injection, Node, TextMapping, Usage};
 
 type CallHook = Rc<dyn Fn(&Process, Call) -> u32>;
 type Interruption = Box<dyn FnOnce(&Process)>;
@@ -113,6 +113,22 @@ impl Process {
         assert!((1 << 28..=1 << 30).contains(&distance), "RAM and its other view must fit in the lower half");
         self.configure(|config| config.text_is_above_data = true);
         self.memory.borrow_mut().code_distance = distance;
+    }
+
+    /// The parent's side of `fork` on the kernel that has one, by swapped banks. Returns false if that would refuse.
+    pub fn fork(&self) -> bool {
+        self.kernel.borrow_mut().fork()
+    }
+
+    /// Whether a sibling may have other bytes at this address in RAM, so that code there would be fetched stale.
+    pub fn is_banked(&self, address: u32) -> bool {
+        self.kernel.borrow().banked.iter().any(|range| range.contains(&address))
+    }
+
+    /// From now on no file can be mapped at all, so the loader must read text into its heap.
+    pub fn refuse_file_mappings(&self) {
+        self.configure(|config| config.text_mapping = TextMapping::Refused);
+        self.kernel.borrow_mut().refuses_copies = true;
     }
 
     /// Only after [`Process::exec`] has reached the loader.

@@ -1,6 +1,6 @@
 //! Code in RAM on a chip with two buses: finding their distance, and flushing their caches.
 
-use xtensa_fdpic_abi::buses::{self, BLOCK, are_apart};
+use xtensa_fdpic_abi::buses::{self, BLOCK, Flusher, are_apart};
 
 use crate::addr::{Addr, PAGE, Ram};
 use crate::handles::Linker;
@@ -109,7 +109,22 @@ impl<P: Platform> Buses<P> {
 
     /// Makes the code at `in_ram` be fetched as it now is.
     pub fn flush_caches(self, in_ram: Ram) {
-        let sweep = |block: Addr| self.platform.sweep(block.get(), BLOCK);
-        buses::flush(in_ram, [self.stack(), self.other_ram()], self.distance(), sweep);
+        buses::flush(in_ram, [self.stack(), self.other_ram()], self.distance(), &self);
+    }
+}
+
+impl<P: Platform> Flusher for Buses<P> {
+    fn sweep(&self, block: Addr) {
+        self.platform.sweep(block.get(), BLOCK);
+    }
+
+    fn map_page(&self) -> Option<Ram> {
+        let page = Ram::vouch(self.platform.map_pages(PAGE).ok()?);
+        self.note_ram(page);
+        Some(page)
+    }
+
+    fn unmap_page(&self, page: Ram) {
+        give_back(self.platform, page.into(), PAGE);
     }
 }

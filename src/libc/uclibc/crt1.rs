@@ -1,5 +1,7 @@
 //! The start-up code of a program that is not a PIE. It applies `.rofixup` itself.
 
+use core::ops::Range;
+
 use xtensa_fdpic_abi::instruction::Instruction;
 
 use crate::addr::{Addr, LinkAddr, Ram};
@@ -14,26 +16,33 @@ use crate::process::Held;
 /// How far into crt1 the list's ends are loaded, at most.
 const PROLOGUE: u32 = 96;
 
-/// The ends of the list, without its last word. Nothing in the program headers says where it is, and its symbols are
-/// not always exported; but crt1 starts by loading its two ends into a3 and a4, and it must end with the GOT.
-pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Option<(Addr, Addr)> {
-    let first = elf.segment_holding(entry_point)?.to_link(entry_point);
-    let (mut start, mut end) = (None, None);
-    for address in (0..PROLOGUE).map(|offset| first + offset) {
-        let instruction = Instruction(elf.word_linked_at(address)?);
+/// The link-time addresses of `.rofixup`. Nothing in the program headers says where it is, and its symbols are not always
+/// exported; but crt1 starts by loading its two ends into a3 and a4.
+pub fn fixup_list(entry_point: u32, word_at: impl Fn(u32) -> Option<u32>) -> Option<Range<u32>> {
+    let mut start = None;
+    for address in (0..PROLOGUE).map(|offset| LinkAddr::new(entry_point) + offset) {
+        let instruction = Instruction(word_at(address.get())?);
         let Some(offset) = instruction.literal_offset() else { continue };
-        let literal = || elf.word_linked_at(address.align_up(4) + offset).map(LinkAddr::new);
+        let literal = || word_at((address.align_up(4) + offset).get());
         match instruction.t() {
             3 => start = literal().or(start),
-            4 if start.is_some() => end = literal(),
+            4 if start.is_some()
+                && let Some(end) = literal() =>
+            {
+                return Some(start?..end);
+            }
             _ => {}
         }
-        if end.is_some() {
-            break;
-        }
     }
-    let size = end? - start?;
-    let list = elf.bytes(start?, size)?.get();
+    None
+}
+
+/// The ends of the list, without its last word, which must be the GOT.
+pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Option<(Addr, Addr)> {
+    let first = elf.segment_holding(entry_point)?.to_link(entry_point);
+    let Range { start, end } = fixup_list(first.get(), |address| elf.word_linked_at(LinkAddr::new(address)))?;
+    let size = end.wrapping_sub(start);
+    let list = elf.bytes(LinkAddr::new(start), size)?.get();
     let last = Some(list + size - 4).filter(|_| (list.get() | size) & 3 == 0 && size != 0)?;
     (elf.translate(LinkAddr::new(elf.platform.read(last))) == got.into()).then_some((list, last))
 }

@@ -6,6 +6,7 @@
 use xtensa_fdpic_abi::numbers::SIGKILL;
 
 use super::variables::Libc;
+use crate::addr::{PAGE, Ram};
 use crate::diagnostics::Result;
 use crate::elf::Symbol;
 use crate::elf::constants::STT_TLS;
@@ -30,6 +31,24 @@ impl<P: Platform> Libc<P> {
             size @ ..=limits::PTHREAD_SIZE => Ok(size),
             _ => Err(symbol.object.damaged(Text::PthreadSize)),
         }
+    }
+
+    /// The bottom and the size of a later thread's stack, below `struct pthread`. That has its block's start and size, at
+    /// an offset that varies. Only a block that libc has mapped for the thread is taken, and none that the program gave.
+    #[cold]
+    pub fn stack_of(self, held: Held, thread_pointer: Ram) -> Option<(Ram, u32)> {
+        let (platform, top) = (self.platform, thread_pointer - self.pthread_size(held).ok()?);
+        let mut place = top.align_up(4);
+        while place + 8 <= thread_pointer {
+            let (start, size) = (platform.get(place), platform.get(place + 4));
+            let below = top.get().wrapping_sub(start);
+            if below < size && start.is_multiple_of(PAGE) && platform.knows_mapping(start, size) == Some(true)
+            {
+                return Some((top - below, below));
+            }
+            place += 4;
+        }
+        None
     }
 
     /// Whether it makes threads without thread-local storage.

@@ -44,3 +44,11 @@ has_relocation() {
         return 1
     }
 }
+
+# drop_sections FILES...: takes the section headers away, as sstrip does.
+drop_sections() {
+    for file; do
+        poke "$file" 32 '\0\0\0\0'
+        poke "$file" 48 '\0\0\0\0'
+    done
+}

@@ -1,6 +1,11 @@
 //! A chip with two buses. The simulator panics at a store on the instruction bus, at a read there before the caches
 //! are flushed, and at an unmapping by an address that the kernel does not know.
 
+use std::cell::RefCell;
+use std::collections::VecDeque;
+
+use xtensa_fdpic_abi::addr::{Addr, Ram};
+use xtensa_fdpic_abi::buses::{BLOCK, Flusher, flush};
 use xtensa_fdpic_core::dl::Source;
 use xtensa_fdpic_testkit::*;
 
@@ -73,6 +78,70 @@ fn writable_code_is_refused_by_name_in_a_library_and_in_a_program() {
     board.add_bytes(PROGRAM, with_writable_code(&Image::program().needs(LIBC))).start();
     let refused = board.try_exec(&Exec::new(PROGRAM), |process| process.split_buses(DISTANCES[0]));
     assert_eq!(refused.unwrap().errors(), format!("{PROGRAM}: {PROGRAM}: {CAUSE}\n"));
+}
+
+#[test]
+fn code_that_is_loaded_after_a_fork_has_pages_of_its_own() {
+    let running = start(&board_with_plugin(), DISTANCES[0]);
+    running.refuse_file_mappings();
+    let (module, slot) = running.hotreload_register(&["plugin"]).unwrap();
+    for _ in 0..3 {
+        assert!(running.fork());
+        running.hotreload_path(module, PLUGIN).unwrap();
+        assert!(!running.is_banked(running.word(running.word(slot)) - DISTANCES[0]));
+    }
+    running.hotreload(module, Source::Unregister).unwrap();
+}
+
+#[test]
+fn only_the_kernels_own_copy_of_text_stops_a_fork() {
+    for (mapping, may_fork) in
+        [(TextMapping::InPlace, true), (TextMapping::Refused, true), (TextMapping::SharedCopy, false)]
+    {
+        let running = start(&board_with_plugin(), DISTANCES[0]);
+        running.configure(|config| config.text_mapping = mapping);
+        let handle = running.dlopen(PLUGIN, NOW).unwrap();
+        assert_eq!(running.fork(), may_fork, "{mapping:?}");
+        running.dlclose(handle).unwrap();
+        assert!(running.fork());
+    }
+}
+
+/// One set of the chip's largest data cache, which replaces first in, first out.
+struct CacheSet {
+    lines: RefCell<VecDeque<(u32, bool)>>,
+    free_pages: RefCell<Vec<u32>>,
+}
+
+impl Flusher for CacheSet {
+    fn sweep(&self, block: Addr) {
+        let mut lines = self.lines.borrow_mut();
+        for line in (block.get()..block.get() + BLOCK).step_by(16 << 10).filter(|line| *line < DISTANCES[0]) {
+            if !lines.iter().any(|(known, _)| *known == line) {
+                lines.pop_front();
+                lines.push_back((line, false));
+            }
+        }
+    }
+
+    fn map_page(&self) -> Option<Ram> {
+        self.free_pages.borrow_mut().pop().map(Ram::vouch)
+    }
+
+    fn unmap_page(&self, page: Ram) {
+        self.free_pages.borrow_mut().push(page.get());
+    }
+}
+
+#[test]
+fn a_flush_empties_the_largest_cache_when_all_of_a_process_is_in_one_block() {
+    let (first, free_pages) = (5 * BLOCK, Vec::from_iter((3..40).rev().map(|page| 5 * BLOCK + page * 4096)));
+    let dirty = (0..4).map(|way| (first + (way << 14), true));
+    let cache = CacheSet { lines: RefCell::new(dirty.collect()), free_pages: free_pages.clone().into() };
+    let [code, stack, data] = [0, 4096, 8192].map(|offset| Ram::vouch(first + offset));
+    flush(code, [stack, data], DISTANCES[0], &cache);
+    assert!(cache.lines.borrow().iter().all(|(_, is_dirty)| !is_dirty));
+    assert_eq!(cache.free_pages.borrow().len(), free_pages.len());
 }
 
 /// The simulator has the released `has_mapping`, and neither signals nor a clock.

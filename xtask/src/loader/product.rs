@@ -32,7 +32,7 @@ pub const LOADER: Product = Product {
     // A libc with only one kind of hash table may be linked against this file, so it has both.
     linker_flags: "-soname ld-uClibc.so.1 --hash-style=both",
     exports: "{ global: *; local: _start; __ROFIXUP_*; };",
-    text_limit: 56_000,
+    text_limit: 58_000,
     stack_limit: 2048,
 };
 

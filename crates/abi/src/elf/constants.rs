@@ -15,6 +15,7 @@ pub const ELFCLASS32: u32 = 1;
 pub const ELFDATA2LSB: u32 = 1;
 pub const ELFOSABI_XTENSA_FDPIC: u32 = 65;
 pub const EM_XTENSA: u32 = 94;
+pub const PT_GNU_EH_FRAME: u32 = 0x6474_e550;
 pub const ET_REL: u32 = 1;
 pub const ET_EXEC: u32 = 2;
 pub const SHF_WRITE: u32 = 1;

@@ -1,9 +1,9 @@
 #include "buses.h"
 
-extern const char bulk[];
+const char *two(void), *code(void), *both(void), *fixed(void);
 
 int main(void)
 {
-    CHECK(is_on_instruction_bus(bulk) && is_on_data_bus("the program's own"));
+    CHECK(is_on_instruction_bus(two()) && !code() && is_on_data_bus(both()) && is_on_instruction_bus(fixed()));
     return passed();
 }
