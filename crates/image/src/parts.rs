@@ -47,6 +47,18 @@ impl Part {
     }
 }
 
+/// The first two numbers in the banner of a kernel that lies in `bytes`.
+pub fn kernel_version(bytes: &[u8]) -> Option<(u32, u32)> {
+    let banners =
+        bytes.windows(KERNEL_BANNER.len() + 8).filter_map(|window| window.strip_prefix(KERNEL_BANNER));
+    banners.into_iter().find_map(|version| {
+        let mut numbers = version
+            .split(|byte| !byte.is_ascii_digit())
+            .map(|digits| str::from_utf8(digits).ok()?.parse().ok());
+        numbers.next()?.zip(numbers.next()?)
+    })
+}
+
 /// Reads a flash dump, or a folder of parts.
 pub fn read_flash(path: &Path) -> Result<Flash> {
     let name = path.display();

@@ -56,10 +56,9 @@ struct Entry {
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let mut board = Board::open(&options.root, &options.environment, output)?;
-    let (program, interpreter, own_stack) = board.locate_program(&options.program, output)?;
+    let (program, interpreter) = board.locate_program(&options.program, output)?;
     let predictor = Predictor::new(&board, options.text_in_ram, output);
-    let Prediction { linked, totals, is_loader_installed } =
-        predictor.predict(&program, &interpreter, own_stack);
+    let Prediction { linked, totals, is_loader_installed } = predictor.predict(&program, &interpreter);
     if !is_loader_installed {
         output.warn("ld-xtensa-fdpic is not installed in this root; the RAM figures are for when it is");
     }

@@ -4,10 +4,7 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use anyhow::{Context, Result, bail, ensure};
-use object::LittleEndian;
-use object::elf::{PT_GNU_STACK, ProgramHeader32};
-use object::read::elf::ProgramHeader;
+use anyhow::{Context, Result, ensure};
 use xtensa_fdpic_core::elf::rodata::DT_FAST_CONSTANTS;
 
 use crate::carried::{Carried, DATA_FOLDER, LOADER};
@@ -16,7 +13,10 @@ use crate::output::{Output, parse_size};
 
 /// What the kernel gives a process when neither the program nor the loader asks for a size.
 pub const KERNEL_STACK: u32 = 128 << 10;
+/// The kernel rounds this up to the same. No user's size is like it, so the next install does not take it for a wish.
+const STATED_KERNEL_STACK: u32 = KERNEL_STACK - 16;
 pub const SMALLEST_STACK: u32 = 8 << 10;
+pub const LARGEST_STACK: u32 = 16 << 20;
 /// The start of what `--version` prints. It outlasts stripping and packing.
 const MARK: &[u8] = b"\0ld-xtensa-fdpic ";
 
@@ -97,13 +97,17 @@ impl Loader {
 
     /// 0 leaves the size to the kernel.
     pub fn stack_size(&self) -> u32 {
-        elf::stack_size(&self.contents)
+        Some(elf::stack_size(&self.contents)).filter(|size| *size != STATED_KERNEL_STACK).unwrap_or(0)
+    }
+
+    /// Before Linux 6.9, a file with neither an interpreter nor a stack size gets an executable stack. An ESP32-S3 cannot
+    /// write to that, and the kernel oopses. So the loader as a command needs a size there.
+    pub fn state_kernels_stack(&mut self) -> Result<()> {
+        self.set_stack_size(STATED_KERNEL_STACK)
     }
 
     pub fn set_stack_size(&mut self, size: u32) -> Result<()> {
-        let Some(header) = self.stack_header() else { bail!("the loader has no PT_GNU_STACK to set") };
-        let offset = std::ptr::from_ref(&header.p_memsz).addr() - self.contents.as_ptr().addr();
-        self.contents[offset..offset + 4].copy_from_slice(&size.to_le_bytes());
+        ensure!(elf::set_stack_size(&mut self.contents, size), "the loader has no PT_GNU_STACK to set");
         Ok(())
     }
 
@@ -118,10 +122,6 @@ impl Loader {
         elf::set_tags(&mut self.contents, &[(DT_FAST_CONSTANTS, are_on.into())])
             .context("cannot change the loader")
     }
-
-    fn stack_header(&self) -> Option<&ProgramHeader32<LittleEndian>> {
-        elf::segments(&self.contents).iter().find(|segment| segment.p_type(LittleEndian) == PT_GNU_STACK)
-    }
 }
 
 /// Its place in the tarball, next to the tool itself, and in a checkout's `target`.
@@ -134,10 +134,9 @@ fn beside_tool() -> Option<PathBuf> {
 
 /// Reads `--stack-size`: bytes, or a number of KiB or MiB.
 pub fn parse_stack_size(text: &str) -> Result<u32> {
-    const LARGEST: u64 = 16 << 20;
     let size = parse_size(text)?;
     ensure!(size == 0 || size >= SMALLEST_STACK.into(), "the kernel's smallest stack is 8K");
-    ensure!(size <= LARGEST, "a stack of more than 16M does not fit in a board's RAM");
+    ensure!(size <= LARGEST_STACK.into(), "a stack of more than 16M does not fit in a board's RAM");
     // The kernel gives whole pages.
     Ok((size as u32).next_multiple_of(xtensa_fdpic_core::platform::PAGE))
 }

@@ -23,6 +23,7 @@ pub const STRONG: Style = Style::new().bold();
 pub struct Output {
     json: bool,
     color: anstream::ColorChoice,
+    warns: bool,
 }
 
 #[derive(Serialize)]
@@ -50,7 +51,12 @@ impl Output {
             ColorChoice::Always => anstream::ColorChoice::Always,
             ColorChoice::Never => anstream::ColorChoice::Never,
         };
-        Self { json, color }
+        Self { json, color, warns: true }
+    }
+
+    /// For reading again what has already been warned of.
+    pub(crate) fn quiet(&self) -> Self {
+        Self { warns: false, ..*self }
     }
 
     /// Prints a command's one result: a struct whose `Display` writes whole lines.
@@ -68,7 +74,9 @@ impl Output {
     }
 
     pub fn warn(&self, message: impl Display) {
-        self.complain(format_args!("{WARNING}warning:{WARNING:#} {}", Plain(&message.to_string())));
+        if self.warns {
+            self.complain(format_args!("{WARNING}warning:{WARNING:#} {}", Plain(&message.to_string())));
+        }
     }
 
     /// Reports that a command ended without a result.

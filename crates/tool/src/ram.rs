@@ -9,10 +9,9 @@ use xtensa_fdpic_image::Storage;
 use xtensa_fdpic_sim::{self as sim, Process, Usage};
 
 use crate::board::{Board, Depth, Linked, Start};
-use crate::elf;
-use crate::loader::{KERNEL_STACK, Loader, SMALLEST_STACK};
+use crate::loader::Loader;
 use crate::output::Output;
-use crate::rootfs::DefaultStack;
+use crate::stack_size::{StackSize, StackSizes};
 
 // What Linux 6.12 itself takes, as measured on the test board. docs/tool.md has the method.
 const KERNEL_PER_PROCESS: u64 = 11_500;
@@ -39,7 +38,7 @@ pub struct Totals {
 /// A board, with the facts of its root that decide how much RAM a process takes.
 pub struct Predictor<'a> {
     board: &'a Board,
-    default_stack: Option<DefaultStack>,
+    stacks: StackSizes<'a>,
     /// No file runs in place, whatever the root says.
     text_in_ram: bool,
 }
@@ -53,7 +52,7 @@ pub struct Prediction {
 
 impl<'a> Predictor<'a> {
     pub fn new(board: &'a Board, text_in_ram: bool, output: &Output) -> Self {
-        Self { board, default_stack: DefaultStack::of(&board.root, output), text_in_ram }
+        Self { board, stacks: StackSizes::new(board, output), text_in_ram }
     }
 
     pub fn runs_in_place(&self, path: &Path) -> bool {
@@ -61,11 +60,8 @@ impl<'a> Predictor<'a> {
             && self.board.status(path).is_none_or(|status| status.storage != Storage::Compressed)
     }
 
-    /// `own_stack` is 0 unless the program asks for a size.
-    pub fn predict(&self, program: &Path, interpreter: &Path, own_stack: u32) -> Prediction {
+    pub fn predict(&self, program: &Path, interpreter: &Path) -> Prediction {
         let installed = self.board.contents(interpreter).and_then(|bytes| Loader::recognise(bytes.to_vec()));
-        let stack = self
-            .stack(&[(own_stack, program), (installed.as_ref().map_or(0, Loader::stack_size), interpreter)]);
         let is_loader_installed = installed.is_some();
         let linked = self.start(program, interpreter, installed);
         let totals = linked.would_run().then(|| {
@@ -76,7 +72,7 @@ impl<'a> Predictor<'a> {
             usage.private_ram -= pages(linked.process.stack() - bottom) as u32;
             let blocks = objects.iter().map(|object| self.largest_block(&linked, *object));
             let is_cxx = |object: &Object<_>| linked.path(*object).to_string_lossy().contains(CXX_LIBRARY);
-            totals(usage, stack, blocks.max().unwrap_or(0), objects.iter().any(is_cxx))
+            totals(usage, self.stacks.of(program), blocks.max().unwrap_or(0), objects.iter().any(is_cxx))
         });
         Prediction { linked, totals, is_loader_installed }
     }
@@ -85,16 +81,8 @@ impl<'a> Predictor<'a> {
     pub fn predict_static(&self, program: &Path) -> Option<Totals> {
         let process = self.board.process(&Start { text_in_ram: self.text_in_ram, ..Start::default() });
         process.map_as_kernel(program.as_os_str().as_encoded_bytes()).ok()?;
-        let stack = self.stack(&[(elf::stack_size(&self.board.contents(program)?), program)]);
         let usage = Usage { mappings: process.usage().mappings + 1, ..process.usage() };
-        Some(totals(usage, stack, process.counts().largest_block.into(), false))
-    }
-
-    /// The first of the files that asks for a size decides, and otherwise the root.
-    fn stack(&self, wishes: &[(u32, &Path)]) -> (u32, Option<String>) {
-        let by_root = self.default_stack.as_ref().map(|stack| (stack.size, &*stack.source));
-        let first = wishes.iter().copied().find(|(size, _)| *size != 0).or(by_root);
-        first.map_or((KERNEL_STACK, None), |(size, file)| (size, Some(file.display().to_string())))
+        Some(totals(usage, self.stacks.of(program), process.counts().largest_block.into(), false))
     }
 
     /// The installed loader shows exactly how much of its page is left for others' data. One of another
@@ -139,11 +127,11 @@ fn pages(bytes: u32) -> u64 {
 /// `usage` counts the stack among the mappings, but not its bytes.
 fn totals(
     usage: Usage,
-    (stack, stack_set_by): (u32, Option<String>),
+    StackSize { bytes, set_by: stack_set_by }: StackSize,
     largest_block: u64,
     is_cxx: bool,
 ) -> Totals {
-    let (data, stack) = (u64::from(usage.private_ram), pages(stack.max(SMALLEST_STACK)));
+    let (data, stack) = (u64::from(usage.private_ram), u64::from(bytes));
     let kernel = KERNEL_PER_PROCESS + KERNEL_PER_MAPPING * usage.mappings as u64;
     let cxx_pool = if is_cxx { CXX_POOL } else { 0 };
     Totals {

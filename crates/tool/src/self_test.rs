@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::carried::LOADER;
 use crate::link::{Port, Route};
-use crate::loader::{self, KERNEL_STACK, Loader};
+use crate::loader::{self, Loader};
 use crate::output::{Output, Plain};
 use crate::push::{Payload, Transfer};
 
@@ -40,8 +40,7 @@ struct Report {
 
 pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let mut loader = Loader::find(options.loader.as_deref(), output)?;
-    // Linux 6.5 oopses on a file that has neither an interpreter nor a stack size.
-    loader.set_stack_size(KERNEL_STACK)?;
+    loader.state_kernels_stack()?;
     let mut connection = Route::to_port(&options.port.port, &options.port.serial).connect(output)?;
     let shell = &mut connection.shell;
     let path = format!("{}/xtensa-fdpic-self-test", shell.folder_in_ram()?);
@@ -60,11 +59,13 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
 
 impl Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        writeln!(out, "Linux {}", Plain(&self.kernel))?;
+        if !self.lines.iter().any(|line| line.starts_with("kernel: ")) {
+            writeln!(out, "kernel: {}", Plain(&self.kernel))?;
+        }
         self.lines.iter().try_for_each(|line| writeln!(out, "{}", Plain(line)))?;
         if !self.lines.iter().any(|line| line.starts_with("verdict: ")) {
-            writeln!(out, "The test ended without a verdict; please report this.")?;
+            writeln!(out, "The test ended without a verdict.")?;
         }
-        Ok(())
+        writeln!(out, "Please paste these lines into the issue form \"Self-test report\".")
     }
 }

@@ -60,10 +60,7 @@ fn files_without_a_record_of_their_constants_are_named_once_those_are_fast() {
     assert_finds(&folder, "root", &[]);
     let slow = ["warning slow-constants /lib/libc.so.0", "warning slow-constants /usr/lib/libui.so"];
     assert_finds(&folder, "root --fast-constants", &slow);
-    assert_has(
-        &folder.run("install root --fast-constants", 0).out,
-        "no section headers, and no record from pack",
-    );
+    assert_has(&folder.run("install root --fast-constants", 0).out, "no section headers or record from pack");
     assert_finds(&folder, "root", &slow);
 }
 

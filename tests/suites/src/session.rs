@@ -144,11 +144,7 @@ impl<'a> Session<'a> {
 
 /// A copy of a user's image, with `loader` installed.
 pub fn open_image(path: &Path, loader: &Loader) -> Result<Trial> {
-    open_image_with(path, loader, Settings::default())
-}
-
-pub fn open_image_with(path: &Path, loader: &Loader, settings: Settings) -> Result<Trial> {
-    let (output, installer) = (Output::default(), loader.installer(settings)?);
+    let (output, installer) = (Output::default(), loader.installer(Settings::default())?);
     let trial = Trial::open(&xtask::tool::subject(path)?, &output)?;
     installer.iter().try_for_each(|installer| installer.install_in(&trial.root, &output)).map(|()| trial)
 }

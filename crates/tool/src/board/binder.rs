@@ -6,9 +6,8 @@
 //! is always taken from a full link of that very program.
 
 use std::collections::HashMap;
-use std::hash::Hash;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
 use object::LittleEndian as LE;
 use object::elf::{self, DT_FINI_ARRAYSZ, DT_INIT_ARRAYSZ, DT_PLTRELSZ, DT_RELASZ};
@@ -19,23 +18,10 @@ use super::files::RootFiles;
 use super::linked::Linked;
 use super::starting::{Board, Start};
 use crate::elf::{Dynamic, set_tags};
+use crate::memo::Memo;
 
 /// Without relocations, the arrays would hold no addresses.
 const EMPTIED_TAGS: [u32; 4] = [DT_RELASZ, DT_PLTRELSZ, DT_INIT_ARRAYSZ, DT_FINI_ARRAYSZ];
-
-/// Makes each value once, and lets other threads go on meanwhile.
-struct Memo<Key, Value>(Mutex<HashMap<Key, Arc<OnceLock<Value>>>>);
-
-impl<Key: Hash + Eq, Value: Clone> Memo<Key, Value> {
-    fn new() -> Self {
-        Self(Mutex::default())
-    }
-
-    fn get(&self, key: Key, make: impl FnOnce() -> Value) -> Value {
-        let cell = self.0.lock().unwrap_or_else(PoisonError::into_inner).entry(key).or_default().clone();
-        cell.get_or_init(make).clone()
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Role {

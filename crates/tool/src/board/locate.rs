@@ -58,11 +58,11 @@ impl Board {
         Ok(path)
     }
 
-    /// As `locate`, for a program that our loader would start. Also returns its interpreter and stack size.
-    pub fn locate_program(&mut self, name: &Path, output: &Output) -> Result<(PathBuf, PathBuf, u32)> {
+    /// As `locate`, for a program that our loader would start. Also returns its interpreter.
+    pub fn locate_program(&mut self, name: &Path, output: &Output) -> Result<(PathBuf, PathBuf)> {
         let path = self.locate(name)?;
         let cause = match Kind::of(&self.contents(&path).unwrap_or_default()) {
-            Kind::Program { interpreter, stack_size } => match Interpreter::judge(self, &interpreter) {
+            Kind::Program { interpreter, .. } => match Interpreter::judge(self, &interpreter) {
                 Interpreter::Other { .. } => format!(
                     "asks for {}, {}",
                     Interpreter::title_of_other(&interpreter),
@@ -71,7 +71,7 @@ impl Board {
                 verdict => {
                     let problem = verdict.problem(self, &path, &interpreter);
                     problem.iter().for_each(|it| output.warn(format_args!("{}: {}", it.file, it.message)));
-                    return Ok((path, interpreter, stack_size));
+                    return Ok((path, interpreter));
                 }
             },
             Kind::StaticProgram => "is statically linked".into(),

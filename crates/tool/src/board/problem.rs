@@ -41,6 +41,7 @@ pub enum Topic {
     NeedsThisLoader,
     /// The user who runs the tool may not read it.
     Unreadable,
+    SmallStack,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]

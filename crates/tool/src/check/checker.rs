@@ -9,7 +9,7 @@ use xtensa_fdpic_sim::wording;
 
 use super::outcome::Outcome;
 use super::report::Report;
-use super::{plugin, program, storage};
+use super::{plugin, program, stack, storage};
 use crate::board::{Binder, Board, Interpreter, OtherLoaders, Problem, Severity, Topic};
 use crate::elf::Kind;
 use crate::loader::Loader;
@@ -26,6 +26,7 @@ pub struct Check<'a> {
     /// By identity.
     loaded_libraries: HashSet<u64>,
     library_paths: Vec<PathBuf>,
+    reads_stacks: bool,
 }
 
 impl<'a> Check<'a> {
@@ -36,7 +37,12 @@ impl<'a> Check<'a> {
             report: Report::default(),
             loaded_libraries: HashSet::new(),
             library_paths: Vec::new(),
+            reads_stacks: false,
         }
+    }
+
+    pub fn with_stacks(self) -> Self {
+        Self { reads_stacks: true, ..self }
     }
 
     fn finish(mut self) -> Report {
@@ -134,7 +140,7 @@ impl<'a> Check<'a> {
 
     /// Links those of the files that our loader would start, and returns them.
     fn programs<'p>(&mut self, files: impl Iterator<Item = (&'p Path, &'p Kind)>) -> Vec<&'p Path> {
-        let (mut programs, mut seen) = (Vec::new(), HashSet::new());
+        let (mut programs, mut distinct, mut seen) = (Vec::new(), Vec::new(), HashSet::new());
         for (path, kind) in files {
             let is_first_name = seen.insert(self.board.identity(path));
             match kind {
@@ -151,6 +157,12 @@ impl<'a> Check<'a> {
             }
             if is_first_name {
                 self.custom_relocations(path);
+                distinct.push(path);
+            }
+        }
+        if self.reads_stacks {
+            for problem in stack::too_small(self.board, &distinct, self.output) {
+                self.report.add(problem, None);
             }
         }
         let progress = self.output.progress("Linking", programs.len());

@@ -5,6 +5,7 @@ mod outcome;
 mod plugin;
 mod program;
 mod report;
+mod stack;
 mod storage;
 
 use std::path::PathBuf;
@@ -14,7 +15,7 @@ use anyhow::Result;
 
 use self::checker::Check;
 pub use self::report::Report;
-use crate::board::{Board, Environment, Severity, Topic};
+use crate::board::{Board, Environment, Problem, Severity, Topic};
 use crate::output::Output;
 use crate::rootfs::{Exclusions, Rootfs};
 use crate::survey::Survey;
@@ -65,14 +66,14 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let report = if options.programs.is_empty() {
         let survey = Survey::of(&board.root);
         survey.require_elf_files(&board.root)?;
-        Check::new(&board, output).whole_root(
+        Check::new(&board, output).with_stacks().whole_root(
             &survey,
             &scope.exclusions(&board.root, output),
             scope.fast_constants,
         )
     } else {
         let paths = options.programs.iter().map(|name| board.locate(name)).collect::<Result<Vec<_>>>()?;
-        Check::new(&board, output).named_files(&paths, scope.fast_constants)
+        Check::new(&board, output).with_stacks().named_files(&paths, scope.fast_constants)
     };
     output.report(&report)?;
     Ok(if report.has_faults() { ExitCode::FAILURE } else { ExitCode::SUCCESS })
@@ -91,6 +92,16 @@ pub(crate) fn before_install(
     let is_mended = |topic| [Topic::MissingLoader, Topic::NeedsThisLoader].contains(&topic);
     report.retain(|problem| problem.severity != Severity::Note && !is_mended(problem.topic));
     Ok(report)
+}
+
+/// The stacks that are still too small once the loader is in, as warnings: a root that has them runs under stock too.
+pub(crate) fn stacks_after_install(board: &Board, exclusions: &Exclusions, output: &Output) -> Vec<Problem> {
+    let (board, survey) = (board.with_root(board.root.clone()), Survey::of(&board.root));
+    let programs = survey.elf_files.iter().filter(|elf| elf.kind.is_program());
+    let paths =
+        Vec::from_iter(programs.filter_map(|elf| elf.name_in_each_folder(exclusions).first().copied()));
+    let demote = |problem| Problem { severity: Severity::Warning, ..problem };
+    stack::too_small(&board, &paths, &output.quiet()).into_iter().map(demote).collect()
 }
 
 /// The faults and warnings of the whole root as it is now, to be compared with those at another time.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use anyhow::{Result, ensure};
 use object::LittleEndian as LE;
-use object::elf::{self, FileHeader32, Sym32};
+use object::elf::{self, FileHeader32, Rela32, Sym32};
 use object::pod::{slice_from_all_bytes, slice_from_bytes};
 use object::read::elf::{Dyn, FileHeader, GnuHashTable, HashTable, ProgramHeader};
 
@@ -97,6 +97,17 @@ impl<'a> Dynamic<'a> {
             Some(slice_from_bytes(self.table(elf::DT_SYMTAB)?, by_sysv().or_else(by_gnu)? as usize).ok()?.0)
         };
         read().unwrap_or_default()
+    }
+
+    /// By its index, which may be one that a GNU hash table does not count.
+    pub fn symbol(&self, index: u32) -> Option<&'a Sym32<LE>> {
+        let entry = self.table(elf::DT_SYMTAB)?.get(index as usize * size_of::<Sym32<LE>>()..)?;
+        Some(object::pod::from_bytes(entry).ok()?.0)
+    }
+
+    pub fn relocations(&self) -> &'a [Rela32<LE>] {
+        let count = self.tag(elf::DT_RELASZ).unwrap_or(0) as usize / size_of::<Rela32<LE>>();
+        self.table(elf::DT_RELA).and_then(|table| slice_from_bytes(table, count).ok()).map_or(&[], |it| it.0)
     }
 
     /// The link-time addresses of the tables that patchelf may move.

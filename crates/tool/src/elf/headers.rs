@@ -30,10 +30,30 @@ pub fn data_size(file: &[u8]) -> u64 {
 
 /// The size that a file asks for; 0 if it does not.
 pub fn stack_size(file: &[u8]) -> u32 {
-    segments(file)
-        .iter()
-        .find(|segment| segment.p_type(LE) == elf::PT_GNU_STACK)
-        .map_or(0, |it| it.p_memsz(LE))
+    stack_header(file).map_or(0, |it| it.p_memsz(LE))
+}
+
+/// Returns false if the file has no PT_GNU_STACK to set.
+pub fn set_stack_size(file: &mut [u8], size: u32) -> bool {
+    let Some(header) = stack_header(file) else { return false };
+    let offset = std::ptr::from_ref(&header.p_memsz).addr() - file.as_ptr().addr();
+    file[offset..offset + 4].copy_from_slice(&size.to_le_bytes());
+    true
+}
+
+fn stack_header(file: &[u8]) -> Option<&ProgramHeader32<LE>> {
+    segments(file).iter().find(|segment| segment.p_type(LE) == elf::PT_GNU_STACK)
+}
+
+/// The word that is loaded at a link-time address. `pack` and `sstrip` may have cut zeros off it.
+pub fn word_at(file: &[u8], address: u32) -> Option<u32> {
+    loadable(file).find_map(|segment| {
+        let offset = address
+            .checked_sub(segment.p_vaddr(LE))
+            .filter(|it| it.saturating_add(4) <= segment.p_memsz(LE))?;
+        let stored = segment.data(LE, file).ok()?.iter().skip(offset as usize).take(4);
+        Some(stored.rev().fold(0, |word, byte| word << 8 | u32::from(*byte)))
+    })
 }
 
 /// A file of debug information keeps the program headers, but not what they describe. `objcopy` empties them, and

@@ -47,6 +47,10 @@ impl Kind {
         matches!(self, Self::Program { .. } | Self::Library)
     }
 
+    pub fn is_program(&self) -> bool {
+        matches!(self, Self::Program { .. } | Self::StaticProgram)
+    }
+
     pub fn of(contents: &[u8]) -> Self {
         if !contents.starts_with(&elf::ELFMAG) {
             return Self::Unusable { cause: "is not an ELF file".into() };

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
 use super::companion::Companion;
@@ -12,9 +12,11 @@ use crate::board::{Board, Interpreter, OtherLoaders};
 use crate::elf::Kind;
 use crate::loader::{self, KERNEL_STACK, Loader};
 use crate::output::{self, Output, Size};
-use crate::pack;
-use crate::rootfs::{DefaultStack, Exclusions, Record, Rootfs};
+use crate::rootfs::{DefaultStack, Exclusions, Record, Rootfs, has_fixed_default_stack};
+use crate::stack::measurement::Measurement;
+use crate::stack::{Resized, Sizing};
 use crate::survey::{ElfFile, Survey};
+use crate::{constants, pack};
 
 /// Its command must also have `--fast-constants`.
 #[derive(Clone, Default, clap::Args)]
@@ -36,18 +38,27 @@ pub struct Settings {
     /// Turn fast constants off again [default: as last installed]
     #[arg(long, conflicts_with = "fast_constants")]
     pub no_fast_constants: bool,
+    /// Keep a program's or library's constants off the data bus for good, as one that writes to them needs
+    #[arg(long, value_name = "PATH")]
+    pub slow_constants: Vec<PathBuf>,
+    #[command(flatten)]
+    pub sizing: Sizing,
 }
 
 pub struct Installer {
     pub(crate) loader: Loader,
     settings: Settings,
     fast_constants: bool,
+    measurement: Measurement,
 }
 
 #[derive(Default, Serialize)]
 pub(super) struct Changes {
     pub installed: Vec<Installed>,
     pub companions: Vec<Added>,
+    #[serde(serialize_with = "output::paths")]
+    pub slow_constants: Vec<PathBuf>,
+    pub stacks: Vec<Resized>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pack: Option<pack::Report>,
 }
@@ -80,7 +91,12 @@ pub(super) struct Subject<'a> {
 impl Installer {
     pub fn new(settings: &Settings, fast_constants: bool, output: &Output) -> Result<Self> {
         let loader = Loader::find(settings.loader.as_deref(), output)?;
-        Ok(Self { loader, settings: settings.clone(), fast_constants })
+        Ok(Self {
+            loader,
+            settings: settings.clone(),
+            fast_constants,
+            measurement: settings.sizing.measurement()?,
+        })
     }
 
     /// For a copy that nobody keeps: with no check before, and no way back.
@@ -114,11 +130,15 @@ impl Installer {
         output: &Output,
     ) -> Result<Changes> {
         let (root, mut changes) = (&subject.board.root, Changes::default());
-        let companions = self.companion_places(root)?;
+        let (companions, slowed) = (self.companion_places(root)?, self.slowed_files(root)?);
         for place in subject.loader_places()? {
             changes.installed.push(self.put_loader(root, &place, output)?);
         }
         changes.companions = self.put_companions(root, companions)?;
+        slowed.iter().try_for_each(|(place, contents)| place.write(root, contents))?;
+        changes.slow_constants = slowed.into_iter().map(|(place, _)| place.path).collect();
+        changes.stacks =
+            self.settings.sizing.apply(subject.board, &self.measurement, subject.exclusions, output)?;
         // A loader that no program asks for is the user's backup, and stays as it is.
         let loaders = subject.survey.elf_files.iter().filter(|elf| elf.kind == Kind::Loader);
         let is_backup =
@@ -148,6 +168,9 @@ impl Installer {
                 source.display()
             ));
         }
+        if loader.stack_size() == 0 && by_root.is_none() && has_fixed_default_stack(root) {
+            loader.state_kernels_stack()?;
+        }
         let were_fast = earlier.as_ref().is_some_and(Loader::has_fast_constants);
         loader.set_fast_constants(self.fast_constants || (were_fast && !self.settings.no_fast_constants))?;
         place.write(root, &loader.contents)?;
@@ -160,6 +183,22 @@ impl Installer {
                 .unwrap_or(KERNEL_STACK),
             fast_constants: loader.has_fast_constants(),
         })
+    }
+
+    /// Each with its new contents.
+    fn slowed_files(&self, root: &Rootfs) -> Result<Vec<(Place, Vec<u8>)>> {
+        let slow = |name: &PathBuf| {
+            let place = Place::behind(root, name)?;
+            let mut contents =
+                place.contents.clone().with_context(|| format!("it is not in {}", root.name()))?;
+            ensure!(
+                Kind::of(&contents).is_linked(),
+                "it is neither a dynamically linked program nor a library"
+            );
+            constants::keep_slow(&mut contents).map(|()| (place, contents))
+        };
+        let names = self.settings.slow_constants.iter();
+        names.map(|name| slow(name).with_context(|| format!("--slow-constants {}", name.display()))).collect()
     }
 
     /// Those that are wanted, and those that are there: they must keep in step with the loader.

@@ -18,7 +18,7 @@ pub use self::installer::{Installer, Settings};
 use crate::add::{self, Adder};
 use crate::board::Board;
 use crate::elf::Kind;
-use crate::output::{BAD, GOOD, Output, Size, count};
+use crate::output::{BAD, GOOD, Output, Plain, Size, count};
 use crate::rootfs::{Destination, Record, Rootfs, Target, Written};
 use crate::survey::{ElfFile, Survey};
 use crate::{check, pack};
@@ -28,11 +28,12 @@ Examples:
   xtensa-fdpic install build/ --pack --output new/
   xtensa-fdpic install rootfs.cramfs --with debug-server,crash-reports --output new.cramfs
   xtensa-fdpic install build/ --pack --prune --add app:/usr/bin/ --output new/
+  xtensa-fdpic install build/ --fix-stacks --stacks stacks.txt --output new/
   xtensa-fdpic install new/ --undo --output old/
   xtensa-fdpic install root
 
 An image is never changed, and a root folder is. The original loader is kept beside the result, in NAME.xtensa-fdpic-undo.
-Before you set a stack size, run your programs on the board with LD_DEBUG=statistics.";
+To measure stacks, use `run --stacks`, or LD_DEBUG=statistics on the board.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, group = clap::ArgGroup::new("packing").args(["pack", "prune"]).multiple(true))]
@@ -58,7 +59,7 @@ pub struct Options {
     #[arg(long)]
     force: bool,
     /// Put the original loader back
-    #[arg(long, conflicts_with_all = ["stack_size", "fast_constants", "no_fast_constants", "force", "no_undo", "pack", "prune", "with", "add"])]
+    #[arg(long, conflicts_with_all = ["stack_size", "fast_constants", "no_fast_constants", "force", "no_undo", "pack", "prune", "with", "add", "slow_constants", "fix_stacks", "stacks"])]
     undo: bool,
     /// Where the original loader is kept [default: beside the root or the new image]
     #[arg(long, value_name = "FOLDER")]
@@ -95,7 +96,9 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     )?;
     let board = Board::open(&options.root, &scope.environment, output)?;
     let root = &board.root;
-    let inputs = [&scope.environment.etc, &settings.loader].into_iter().flat_map(Option::as_deref);
+    let inputs = [&scope.environment.etc, &settings.loader, &settings.sizing.stacks]
+        .into_iter()
+        .flat_map(Option::as_deref);
     let inputs = Vec::from_iter(inputs.chain(adder.sources()));
     let destination = Destination::choose(root, options.target.output.as_deref(), &inputs, output)?;
     if options.undo {
@@ -144,6 +147,9 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     report.added = added;
     let subject = Subject { board: &board.with_root(root.clone()), ..subject };
     report.changes = installer.apply(&subject, options.debug_dir.as_deref(), output)?;
+    for problem in check::stacks_after_install(subject.board, &exclusions, output) {
+        report.check.add(problem, None);
+    }
     if report.changes.installed.iter().any(|it| record.has(&it.path)) {
         report.undo_folder = Some(folder.display().to_string());
     }
@@ -196,6 +202,14 @@ impl Display for Report {
             let programs = count(self.programs_with_own_stack_size, "program sets its", "programs set their");
             writeln!(out, "{programs} own stack size, which comes before the default.")?;
         }
+        for path in &self.changes.slow_constants {
+            writeln!(
+                out,
+                "The constants of {} stay on the instruction bus.",
+                Plain(&path.to_string_lossy())
+            )?;
+        }
+        self.changes.stacks.iter().try_for_each(|stack| write!(out, "{stack}"))?;
         self.changes.pack.iter().try_for_each(|pack| write!(out, "{pack}"))?;
         match &self.undo_folder {
             Some(folder) => writeln!(out, "What --undo needs is in {folder}.")?,

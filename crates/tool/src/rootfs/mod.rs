@@ -24,5 +24,6 @@ pub use self::opening::Partitions;
 pub(crate) use self::record::Record;
 pub use self::status::{File, Status};
 pub use self::sysctl::DefaultStack;
+pub(crate) use self::sysctl::has_fixed_default_stack;
 pub use self::view::Rootfs;
 pub use self::written::Written;

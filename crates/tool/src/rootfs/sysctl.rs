@@ -2,13 +2,19 @@
 
 use std::path::PathBuf;
 
+use object::LittleEndian as LE;
+use xtensa_fdpic_abi::elf::constants::OLD_RELATIVE;
+use xtensa_fdpic_image::parts::kernel_version;
+
 use super::view::Rootfs;
+use crate::elf::Dynamic;
 use crate::output::Output;
 
 const NAME: &str = "default_stack_size";
 const KEY: &str = "kernel.default_stack_size";
 /// In the order in which Buildroot's start-up script applies them. The file comes last.
 const FOLDERS: [&str; 4] = ["/etc/sysctl.d", "/usr/local/lib/sysctl.d", "/usr/lib/sysctl.d", "/lib/sysctl.d"];
+const LIBC: &str = "/lib/libc.so.0";
 const FILE: &str = "/etc/sysctl.conf";
 
 #[derive(Clone)]
@@ -39,6 +45,26 @@ impl DefaultStack {
             Some(Self { size: size?, source })
         })
     }
+}
+
+/// Whether the kernel is one from before Linux 6.9, whose default stack nothing can change. Without the kernel, libc shows
+/// its age: the older relocation numbers were given up before that release.
+pub fn has_fixed_default_stack(root: &Rootfs) -> bool {
+    let image = root.image();
+    let in_dump = image.as_ref().and_then(|image| image.flash.as_ref()).map(|flash| flash.bytes());
+    let mut files =
+        root.parts().into_iter().flat_map(|parts| parts.all()).map(|part| &*part.bytes).chain(in_dump);
+    let is_old = |file: &[u8]| {
+        let version = kernel_version(file)?;
+        Some(version < (6, 9) && !file.windows(NAME.len()).any(|window| window == NAME.as_bytes()))
+    };
+    let by_kernel = files.find_map(is_old);
+    drop(image);
+    by_kernel.unwrap_or_else(|| {
+        let is_old =
+            |libc: &[u8]| Dynamic::of(libc).relocations().iter().any(|it| it.r_type(LE) == OLD_RELATIVE);
+        root.read(LIBC.as_ref()).is_ok_and(|libc| is_old(&libc))
+    })
 }
 
 fn setting(line: &str) -> Option<u32> {

@@ -19,6 +19,7 @@ use crate::elf::Kind;
 use crate::output::Output;
 use crate::ram::{self, Predictor, Totals};
 use crate::rootfs::{Exclusions, File, Rootfs, Unread};
+use crate::stack::{Need, Needs};
 use crate::survey::{ElfFile, Survey};
 use crate::{elf, pack, usage};
 
@@ -76,6 +77,7 @@ pub struct Program {
     pub process: Option<Totals>,
     /// Its RAM, and the copies of text that it needs.
     pub total_ram: Option<u64>,
+    pub stack_need: Need,
 }
 
 /// What linking has shown of one file.
@@ -231,15 +233,16 @@ fn link_all(
 ) -> (Vec<Program>, HashMap<u64, Use>) {
     let (binder, predictor, uses) =
         (Binder::new(board), Predictor::new(board, false, output), Uses::default());
+    let needs = Needs::new(board);
     let wanted = |elf: &ElfFile| elf.name_in_each_folder(exclusions).first().map(|name| name.to_path_buf());
     let measure = |elf: &ElfFile| {
         let path = wanted(elf)?;
         let process = match &elf.kind {
             Kind::StaticProgram => predictor.predict_static(&path),
-            Kind::Program { interpreter, stack_size } if Interpreter::judge(board, interpreter).is_ours() => {
+            Kind::Program { interpreter, .. } if Interpreter::judge(board, interpreter).is_ours() => {
                 let (linked, bindings) = binder.bind(&path);
                 uses.add(board, &linked, &bindings, Some(elf.file.status.identity));
-                predictor.predict(&path, interpreter, *stack_size).totals
+                predictor.predict(&path, interpreter).totals
             }
             Kind::Program { .. } => None,
             _ => return None,
@@ -253,7 +256,7 @@ fn link_all(
                 "{path} does not start, so its RAM is not known; `xtensa-fdpic check` says why"
             ));
         }
-        Some(Program { path: path.display().to_string(), process, total_ram })
+        Some(Program { path: path.display().to_string(), process, total_ram, stack_need: needs.of(&path) })
     };
     let progress = output.progress("Linking", survey.elf_files.len());
     let mut programs: Vec<Program> =

@@ -3,7 +3,7 @@ const byId = id => document.getElementById(id);
 const report = JSON.parse(byId("report").textContent);
 const changes = new Map((report.changes ?? []).map(change => [change.path, change]));
 const processes = new Map(report.programs.map(program =>
-  [program.path, program.process && { ...program.process, ram: program.total_ram }]));
+  [program.path, program.process && { ...program.process, ram: program.total_ram, need: program.stack_need.bytes }]));
 const removed = (report.before?.files ?? []).filter(file => changes.get(file.path)?.status === "removed");
 const FOLDER_LABEL = 17;
 
@@ -127,6 +127,7 @@ function describe(file) {
   if (file.is_unused) fact("Use", "nothing needs or names it");
   if (file.partition) fact("Partition", file.partition);
   if (process) fact("Whole process", `${changed(process.ram, "process_ram")}, with a stack of ${size(process.stack)}`);
+  if (process) fact("Stack needed", `at least ${size(process.need)}`);
   if (process === null) fact("Whole process", "not known");
   if (file.exports) {
     const { used_symbols, symbols, used_bytes, bytes } = file.exports;

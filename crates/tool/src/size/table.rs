@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::fmt::{self, Display, Formatter};
 
+use anstyle::Style;
+
 use super::changes::Change;
 use super::measure::Sizes;
 use super::partitions::Room;
@@ -70,16 +72,21 @@ impl Report {
             )
         })?;
 
-        writeln!(out, "{STRONG}    Process {blank}      Data       Stack  Text in RAM  Program{STRONG:#}")?;
+        writeln!(
+            out,
+            "{STRONG}    Process {blank}      Data       Stack  Needs at least  Text in RAM  Program{STRONG:#}"
+        )?;
         self.rows(out, programs, |program| {
             let path = Plain(&program.path);
             let Some(process) = &program.process else {
-                return format!("{:>11} {blank} {:34}  {path}", "?", "");
+                return format!("{:>11} {blank} {:50}  {path}", "?", "");
             };
             let (total, text) = (program.total_ram.unwrap_or_default(), cell(process.shared_ram as i64, ""));
             let [ram, data, stack] = [total, process.data, process.stack].map(Size);
+            let need = u64::from(program.stack_need.bytes);
+            let (style, need) = (if need > process.stack { BAD } else { Style::new() }, Size(need));
             format!(
-                "{ram:>11} {} {data:>9} {stack:>11} {text:>12}  {path}",
+                "{ram:>11} {} {data:>9} {stack:>11} {style}{need:>15}{style:#} {text:>12}  {path}",
                 bar(total, self.sizes.most_ram())
             )
         })?;

@@ -108,7 +108,7 @@ pub fn gdb_starts_and_attaches(desk: &mut Desk) -> Result<()> {
 
 pub fn the_self_test_runs_under_stock(desk: &mut Desk) -> Result<()> {
     let mut test = desk.command(&["self-test", "--loader"])?;
-    desk.expect_of(test.arg(loader::build()?), 0, &["Linux 6.", "0 words differ", "verdict: fit"])?;
+    desk.expect_of(test.arg(loader::build()?), 0, &["kernel: 6.", "0 words differ", "verdict: fit"])?;
     let left = desk.ask_board("echo /tmp/*self-test*")?;
     ensure!(left.contains("/tmp/*self-test*"), "it left {left}");
     Ok(())

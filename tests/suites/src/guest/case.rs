@@ -90,10 +90,6 @@ impl Case {
         !self.own_boot && self.install.is_empty()
     }
 
-    pub fn runs_the_loader(&self) -> bool {
-        self.runs.iter().filter_map(|run| run.command.as_ref()).any(|command| command.contains("$LOADER"))
-    }
-
     pub fn guest_folder(&self, level: &str) -> PathBuf {
         Path::new("/cases").join(&self.name).join(level)
     }

@@ -11,8 +11,7 @@ use xtensa_fdpic::emulator::{self, Job, Machine};
 
 use super::case::Case;
 use super::likeness::{add_case, check_case};
-use crate::session::{Session, open_image, open_image_with};
-use xtensa_fdpic::install::Settings;
+use crate::session::{Session, open_image};
 
 /// Each prints the same in every boot. One whose program the image lacks is skipped.
 const COMMANDS: [(&str, &str); 8] = [
@@ -50,9 +49,7 @@ pub fn check(session: &Session) -> Result<()> {
         }
         for case in cases.iter().filter(|case| case.on_images) {
             session.test(&format!("{prefix}/{}", case.name), || {
-                // Without a size, Linux 6.5 cannot start the loader as a command.
-                let stack_size = case.runs_the_loader().then_some(128 << 10);
-                let own = open_image_with(path, loader, Settings { stack_size, ..Settings::default() })?;
+                let own = open_image(path, loader)?;
                 add_case(&own.root, case)?;
                 check_case(&mut Machine::boot(&own.image_with_agent()?.strict(), &[])?, case)
             });

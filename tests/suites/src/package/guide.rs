@@ -1,8 +1,8 @@
 //! Follows the README and the guide, in order, from the tarball.
 //!
 //! A `console` block has commands after `$ `, each followed by lines that it must print, in order. Figures may differ,
-//! and `...` is any text. A command is to fail if one of its lines starts with `fault:` or `xtensa-fdpic: error:`. A `c`
-//! block is the file that its first line names. Other blocks need a board or a terminal, and are not run.
+//! and `...` is any text. A command is to fail if one of its lines starts with `fault:` or `xtensa-fdpic: error:`, and
+//! may if its last ends with `: ...`. A `c` block is the file that its first line names. Other blocks need a board or a terminal, and are not run.
 //!
 //! `trycmd` would need the very figures of one image, and has no shell for `$CC`.
 
@@ -56,7 +56,10 @@ fn follow(user: &Newcomer, step: &str, prints_all: bool) -> Result<()> {
     let (command, expected) = step.split_once('\n').unwrap_or((&step, ""));
     let fails =
         expected.lines().any(|line| line.starts_with("fault:") || line.starts_with("xtensa-fdpic: error:"));
-    let printed = user.run(command, fails.into())?;
+    let printed = match expected.trim_end().ends_with(": ...") {
+        true => user.run(&format!("{command} || [ $? = 1 ]"), 0)?,
+        false => user.run(command, fails.into())?,
+    };
     if prints_all {
         println!("$ {command}\n{printed}");
     }

@@ -4,10 +4,12 @@ mod browser;
 pub mod fixture;
 mod habits;
 mod image;
+mod needs;
 pub mod pack;
 mod page;
 mod ram;
 pub mod relocate;
+mod sectionless;
 pub mod stack;
 mod verdicts;
 
@@ -25,6 +27,8 @@ pub fn check(session: &Session) -> Result<()> {
     }
     session.test("tool/habits", || habits::agree(session.is_verbose()));
     session.test("tool/page", page::works);
+    needs::check(session)?;
+    sectionless::check(session)?;
     image::check(session)?;
     ram::check(session)
 }

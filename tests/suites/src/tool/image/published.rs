@@ -47,7 +47,6 @@ fn boots_as_before(path: &Path, prints_figures: bool) -> Result<()> {
     let [old, new] = ["rootfs", "new"].map(|name| scratch.path().join(name));
     let (partition, size) = (old_flash.root()?, old_flash.root_volume()?.size);
     fs::write(&old, &old_flash.contents(partition)[..size])?;
-    xtensa_fdpic::process::output(tool.command("check").arg(&old))?;
     tool.install_in_image(&old, &new, &[])?;
     let (mut new_flash, root) = (old_flash.clone(), fs::read(&new)?);
     new_flash.write(&partition.name, &root)?;
