@@ -35,7 +35,7 @@ pub struct Options {
 pub fn run(options: &Options) -> Result<ExitCode> {
     let Options { stock, choice, session, .. } = options;
     // Mistakes in the arguments are reported before any long build.
-    let additions = session.additions()?;
+    let additions = session.check().and_then(|()| session.additions())?;
     if let Some(image) = &options.image {
         let (subject, choice) = (tool::subject(image)?, tool::choice(*stock, Companion::CrashReports)?);
         return run::run(&run::Options { subject, choice, session: session.clone() }, &Output::default());
@@ -47,12 +47,13 @@ pub fn run(options: &Options) -> Result<ExitCode> {
         !session.strict || choice.board.has_two_buses() && !choice.file_system().runs_from_ram(),
         "--strict needs --image, or --board esp32s3 with a root that runs from flash"
     );
-    let (board, image) =
+    let (board, staged) =
         system::side_by_side(|| system::prepare(choice.board), || root_image(options, &additions));
-    session.attend(board.and(image)?, "Leave with `exit`, or with Ctrl-A x.")
+    let (root, image) = board.and(staged)?;
+    session.attend(image, &root, "Leave with `exit`, or with Ctrl-A x.", &Output::default())
 }
 
-fn root_image(options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<Image> {
+fn root_image(options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<(Rootfs, Image)> {
     let root = match &options.root {
         Some(archive) if archive.is_file() => Rootfs::from_archive(archive)?,
         Some(folder) => Rootfs::temporary().and_then(|root| root.add(folder, "/").map(|()| root))?,
@@ -65,7 +66,7 @@ fn root_image(options: &Options, additions: &[(PathBuf, PathBuf)]) -> Result<Ima
         root.use_loader_with(&Loader::ours()?, tool::settings(Companion::CrashReports)?)?;
     }
     additions.iter().try_for_each(|(source, destination)| root.add(source, destination))?;
-    root.board_image(options.choice.board, options.choice.file_system())
+    root.board_image(options.choice.board, options.choice.file_system()).map(|image| (root, image))
 }
 
 /// libstdc++ takes minutes to build, so it is added only for ELF files that name it.

@@ -6,11 +6,17 @@
 //! let output = Machine::boot(&trial.image_with_agent()?, &[])?.run(&Job::new(["uname", "-a"]))?;
 //! ```
 
+mod depths;
+mod fault;
 mod image;
 mod machine;
+mod origins;
 mod orphans;
 mod qemu;
+mod report;
+mod room;
 mod trial;
+pub(crate) mod watch;
 
 pub use image::{FLASH_SIZE, FLASH_START, Image};
 pub use machine::{Job, Machine};

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use super::image::Image;
+use super::image::{Image, lists_property, machine_help};
 use super::orphans;
 use crate::provision::programs::QEMU;
 
@@ -29,10 +29,9 @@ impl Qemu {
     /// The emulator for an ESP32-S3, built now if there is none. `named` is the user's own.
     pub fn find(named: Option<&Path>) -> Result<PathBuf> {
         let qemu = QEMU.find(named)?;
-        let answer = Command::new(&qemu).args(["-M", "esp32s3,help"]).stdin(Stdio::null()).output();
-        let answer = answer.with_context(|| format!("cannot start {}", qemu.display()))?;
+        let answer = machine_help(&qemu)?;
         ensure!(
-            String::from_utf8_lossy(&answer.stdout).contains(OWN_PROPERTY),
+            lists_property(&answer, OWN_PROPERTY),
             "{} does not run as this project's emulator of the ESP32-S3; neither Debian's QEMU nor Espressif's will \
              do. Without --qemu and {} the tool brings its own\n{}",
             qemu.display(),

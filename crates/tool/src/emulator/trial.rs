@@ -8,8 +8,9 @@ use xtensa_fdpic_image::RootImage;
 use xtensa_fdpic_image::flash::Flash;
 use xtensa_fdpic_image::parts::{self, Parts};
 
-use super::image::{FLASH_SIZE, Image};
+use super::image::Image;
 use super::qemu::Qemu;
+use super::room;
 use crate::output::Output;
 use crate::rootfs::{Partitions, Rootfs};
 use crate::{atomic, carried};
@@ -65,14 +66,18 @@ impl Trial {
     pub fn image(&self) -> Result<Image> {
         let root = self.root.image().context("the copy is not in memory")?.volume.write()?;
         let mut flash = self.flash.clone();
-        let name = flash.root().with_context(|| self.root.name().to_string())?.name.clone();
+        flash.root().with_context(|| self.root.name().to_string())?;
         for mount in self.mounted.mounts().filter(|mount| mount.is_changed()) {
             mount.partition.iter().try_for_each(|name| flash.write(name, &mount.volume().write()?))?;
         }
-        flash.make_room(&name, root.len());
-        let (size, room) = (root.len(), FLASH_SIZE.saturating_sub(flash.root()?.offset));
-        ensure!(size <= room, "the root takes {} KiB, and flash has {} KiB for it", size >> 10, room >> 10);
-        flash.write(&name, &root)?;
+        let flash = room::with_root(&flash, &root, |name| {
+            self.mounted
+                .mounts()
+                .find(|mount| mount.partition.as_deref() == Some(name))?
+                .volume()
+                .write()
+                .ok()
+        })?;
         Image::of_esp32s3(Qemu::find(self.qemu.as_deref())?, &flash)
     }
 

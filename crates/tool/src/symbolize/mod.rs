@@ -1,11 +1,12 @@
 //! `symbolize`: a crash report from `LD_DEBUG=crash`, with functions and lines in the place of offsets.
 
+#[cfg(unix)]
+mod backtrace;
 mod build;
 mod live;
 mod report;
 mod symbols;
 
-use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::fs;
 use std::io::{self, Read};
@@ -17,9 +18,11 @@ use serde::Serialize;
 
 use crate::output::{BAD, Output, STRONG};
 use crate::rootfs::{Partitions, Rootfs};
+#[cfg(unix)]
+pub(crate) use backtrace::{Call, backtrace};
 pub(crate) use live::Collector;
 use report::{Crash, Frame};
-use symbols::{Search, Symbols};
+use symbols::Search;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -79,16 +82,11 @@ pub(crate) fn explain_text(
 }
 
 fn explain(mut crashes: Vec<Crash>, search: &Search) -> Result<()> {
-    let (output, mut known) = (search.output, BTreeMap::new());
-    for frame in crashes.iter_mut().flat_map(|crash| &mut crash.frames) {
-        let Some(place) = &frame.place else { continue };
-        let symbols: &Option<Symbols> = known
-            .entry((place.module.clone(), place.text_size))
-            .or_insert_with(|| search.find(place).inspect_err(|error| output.warn(error)).ok());
-        // A return address can lie in the next line, or in the next function.
-        let address = place.offset.saturating_sub(frame.is_caller.into());
-        frame.sources = symbols.as_ref().map(|symbols| symbols.at(address)).unwrap_or_default();
-    }
+    let output = search.output;
+    search.add_sources(crashes.iter_mut().flat_map(|crash| &mut crash.frames), |module, refusals| {
+        refusals.iter().for_each(|refusal| output.warn(refusal));
+        output.warn(format_args!("no symbols for {module}; give --debug-dir"));
+    });
     output.report(&Report { crashes })
 }
 

@@ -1,5 +1,6 @@
 //! The file that has a module's symbols, and what it says of an address.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -10,11 +11,12 @@ use object::{LittleEndian, Object, ObjectSymbol, SymbolKind};
 use xtensa_fdpic_image::board_path;
 
 use super::build::{self, Proof};
-use super::report::{Place, Source};
+use super::report::{Frame, Place, Source};
 use crate::output::Output;
 use crate::rootfs::Rootfs;
 
 const SUFFIX: &str = ".debug";
+pub const STRIPPED: &str = "it is stripped";
 const LOADER: &str = "ld-uClibc";
 const LOADER_AS_BUILT: &str = "ld-xtensa-fdpic.so";
 
@@ -36,8 +38,27 @@ pub struct Symbols {
 }
 
 impl Search<'_> {
+    /// `lacking` is told once of each module without symbols, and why each file would not do.
+    pub fn add_sources<'a>(
+        &self,
+        frames: impl Iterator<Item = &'a mut Frame>,
+        lacking: impl Fn(&str, &[String]),
+    ) {
+        let mut known = BTreeMap::new();
+        for frame in frames {
+            let Some(place) = &frame.place else { continue };
+            let symbols: &Option<Symbols> =
+                known.entry((place.module.clone(), place.text_size)).or_insert_with(|| {
+                    self.find(place).inspect_err(|refusals| lacking(&place.module, refusals)).ok()
+                });
+            // A return address can lie in the next line, or in the next function.
+            let address = place.offset.saturating_sub(frame.is_caller.into());
+            frame.sources = symbols.as_ref().map(|symbols| symbols.at(address)).unwrap_or_default();
+        }
+    }
+
     /// Takes the first file that is the same build as the board's.
-    pub fn find(&self, place: &Place) -> Result<Symbols> {
+    fn find(&self, place: &Place) -> Result<Symbols, Vec<String>> {
         let (mut refusals, mut unproven) = (Vec::new(), None);
         // The root's file may itself be another build than the one that crashed.
         let own = self.root.read(place.module.as_ref()).ok().filter(|own| build::has_segment(own, place));
@@ -68,8 +89,7 @@ impl Search<'_> {
                 .warn(format_args!("{name} is taken for {} by its size alone, since {cause}", place.module));
             return Ok(symbols);
         }
-        refusals.iter().for_each(|refusal| self.output.warn(refusal));
-        Err(anyhow!("no symbols for {}; give --debug-dir", place.module))
+        Err(refusals)
     }
 
     /// `addr2line` reads only the host's files.
@@ -119,7 +139,7 @@ impl Symbols {
         let proof = own.map_or(Proof::None, |own| build::compare(&file, own));
         let fits = proof == Proof::Same || proof == Proof::None && build::has_segment(&bytes, place);
         ensure!(fits, "it is another build");
-        ensure!(file.symbol_table().is_some(), "it is stripped");
+        ensure!(file.symbol_table().is_some(), STRIPPED);
         let functions = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
         let functions = functions.filter_map(|symbol| {
             Some((symbol.address(), symbol.address() + symbol.size(), symbol.name().ok()?.into()))
