@@ -10,7 +10,7 @@ use serde::Deserialize;
 use walkdir::WalkDir;
 use xtask::board::{Board, FileSystem};
 use xtask::checkout::project_root;
-use xtensa_fdpic::emulator::{Job, Machine};
+use xtensa_fdpic::emulator::{Image, Job, Machine};
 
 use super::{System, pattern};
 
@@ -43,6 +43,8 @@ pub struct Case {
     pub on_images: bool,
     pub portable: bool,
     pub own_boot: bool,
+    /// Properties of the machine `esp32s3`, as `NAME=VALUE`.
+    machine: Vec<String>,
     pub stock: Expectation,
     #[serde(rename = "run")]
     runs: Vec<Run>,
@@ -62,6 +64,7 @@ impl Default for Case {
             on_images: false,
             portable: true,
             own_boot: false,
+            machine: Vec::new(),
             stock: Expectation::Passes,
             runs: vec![Run::default()],
         }
@@ -87,7 +90,12 @@ pub const CASES: &str = "tests/cases";
 impl Case {
     /// Files installed outside a case's folder would reach the other cases.
     pub fn can_share_a_boot(&self) -> bool {
-        !self.own_boot && self.install.is_empty()
+        !self.own_boot && self.install.is_empty() && self.machine.is_empty()
+    }
+
+    /// The machine that the case asks for. Unless it says otherwise, that stops at any stack overflow.
+    pub fn set_up(&self, image: Image) -> Image {
+        self.machine.iter().fold(image.checking_stacks(), |image, setting| image.with_property(setting))
     }
 
     pub fn runs_the_loader(&self) -> bool {

@@ -10,6 +10,7 @@ pub mod likeness;
 pub mod pattern;
 pub mod runner;
 pub mod shared_boot;
+mod watch;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -241,7 +242,7 @@ fn batch_image(batch: &[Built], loader: &Loader) -> Result<Image> {
     }
     let image = root.board_image(first.board, first.file_system)?;
     // Stock flushes no cache.
-    Ok(if matches!(loader, Loader::Stock) { image } else { image.strict() })
+    Ok(first.case.set_up(if matches!(loader, Loader::Stock) { image } else { image.strict() }))
 }
 
 fn run_batch(session: &Session, batch: &[Built], loader: &Loader) {

@@ -1,4 +1,4 @@
-//! Tests of the machine itself, on which every other guest result rests. They run under the stock loader.
+//! Tests of the machine itself, on which every other guest result rests. Those here run under the stock loader.
 
 use std::fs;
 use std::io::{self, Cursor};
@@ -26,6 +26,9 @@ pub fn check(session: &Session) -> Result<()> {
         if session.wants(&test) {
             session.record(&test, files_intact(session.board, file_system));
         }
+    }
+    if session.board.has_two_buses() {
+        super::watch::on_our_board(session);
     }
     Ok(())
 }
