@@ -94,3 +94,21 @@ fn a_name_that_libc_has_absorbed_leads_to_libc() {
     assert_eq!(paths(&folder.json("list root app", 0)["objects"])[1], "/lib/libc.so.0");
     assert_eq!(folder.json("why root app puts", 0)["definitions"][0]["file"], "/lib/libc.so.0");
 }
+
+#[test]
+fn a_file_can_be_left_out_of_fast_constants_for_good() {
+    let (folder, mut image) = (root_and_loader(), app());
+    [(DT_CONSTANTS_SECTION, 1), (DT_CONSTANTS_START, 0x100), (DT_CONSTANTS_SIZE, 16)]
+        .into_iter()
+        .for_each(|(tag, value)| image.tag(tag, value));
+    folder.add("/bin/app", &image);
+    for (path, cause) in [("/bin/none", "is not in root"), ("/etc/profile", "is neither")] {
+        assert_has(&folder.run(&format!("install root --slow-constants {path}"), 1).errors, cause);
+        assert_eq!(folder.read(LOADER_FILE), sample::stock_loader());
+    }
+    let size = || xtensa_fdpic::constants::find(&folder.read("root/bin/app")).unwrap().size;
+    assert_eq!(size(), 16);
+    assert_has(&folder.run("install root --slow-constants /bin/app", 0).out, "of /bin/app stay on");
+    folder.run("install root --fast-constants --pack", 0);
+    assert_eq!(size(), 0);
+}

@@ -112,3 +112,27 @@ fn the_first_use_says_what_it_will_do_and_what_the_host_lacks() {
     }
     assert_eq!(output.status.code(), Some(1));
 }
+
+#[test]
+fn only_a_kernel_that_would_oops_gets_a_loader_with_a_stack_size() {
+    let stated = |kernel: &[u8]| {
+        let folder = with_parts();
+        folder.write("share/xtensa-fdpic/ld-xtensa-fdpic.so", &sample::our_loader(), 0o644);
+        folder.write("build/xipImage", kernel, 0o644);
+        folder.run("install build -o new", 0);
+        // With a newer kernel, the next install takes it back.
+        folder.write("new/xipImage", b"\0Linux version 6.11.0 (a@b)", 0o644);
+        folder.run("install new -o newer", 0);
+        ["new", "newer"].map(|image| {
+            folder.run(&format!("extract {image} {image}.files"), 0);
+            let loader = folder.read(&format!("{image}.files/lib/ld-uClibc-1.0.54.so"));
+            let headers = loader[52..].chunks(32).take(loader[44].into());
+            let stack =
+                headers.into_iter().find(|header| header[..4] == 0x6474_e551u32.to_le_bytes()).unwrap();
+            u32::from_le_bytes(stack[20..24].try_into().unwrap()).next_multiple_of(4096)
+        })
+    };
+    assert_eq!(stated(b"\0Linux version 6.5.0 (a@b)"), [128 << 10, 0]);
+    assert_eq!(stated(b"\0Linux version 6.8.0 (a@b)\0default_stack_size\0"), [0, 0]);
+    assert_eq!(stated(b"\0Linux version 6.11.0 (a@b)"), [0, 0]);
+}

@@ -11,7 +11,7 @@ use xtask::board::Board;
 use xtask::root::{Rootfs, TestRoot};
 use xtask::system;
 use xtensa_fdpic::emulator::{Job, Machine};
-use xtensa_fdpic::{pack, process, stack};
+use xtensa_fdpic::{constants, pack, process, stack};
 
 use super::fixture::{Tool, build_fixture};
 use super::stack::reported_stack;
@@ -20,11 +20,12 @@ use crate::session::Session;
 const LEAST_FUNCTIONS: usize = 350;
 
 pub fn check(session: &Session) -> Result<()> {
-    const NAMES: [&str; 2] = ["tool/needs/frames", "tool/needs/sizes"];
+    const NAMES: [&str; 3] = ["tool/needs/frames", "tool/needs/sizes", "tool/needs/damage"];
     if NAMES.iter().any(|name| session.wants(name)) {
         let fixture = build_fixture("needs")?;
         session.test(NAMES[0], || frames_agree(&fixture.path().join("frames"), session.is_verbose()));
         session.test(NAMES[1], || are_found_and_mended(fixture.path()));
+        session.test(NAMES[2], || damage_is_survived(fixture.path()));
     }
     Ok(())
 }
@@ -63,6 +64,27 @@ fn frames_agree(folder: &Path, prints_figures: bool) -> Result<()> {
         println!("     {count} functions");
     }
     ensure!(count >= LEAST_FUNCTIONS, "only {count} functions were compared");
+    Ok(())
+}
+
+/// This build panics at any overflow. Each word in turn is made one of those that bounds most often forget.
+fn damage_is_survived(fixture: &Path) -> Result<()> {
+    for name in ["bin/CHAIN", "lib/libdeep.so"] {
+        let file = pack::pack(&fs::read(fixture.join(name))?, Default::default())?.context("not packed")?;
+        let (whole, mut changed) = (stack::frames(&file), 0);
+        for (offset, word) in
+            (0..file.len() - 3).step_by(4).flat_map(|at| [(at, u32::MAX), (at, 0x7fff_fffe)])
+        {
+            let mut damaged = file.clone();
+            damaged[offset..][..4].copy_from_slice(&word.to_le_bytes());
+            let read =
+                std::panic::catch_unwind(|| (stack::frames(&damaged), constants::without_sections(&damaged)));
+            let (frames, _) =
+                read.ok().with_context(|| format!("{word:#x} at {offset:#x} of {name} made it panic"))?;
+            changed += usize::from(frames != whole);
+        }
+        ensure!(changed > 20, "only {changed} changes to {name} were noticed");
+    }
     Ok(())
 }
 
