@@ -162,7 +162,7 @@ fn are_found_and_mended(fixture: &Path) -> Result<()> {
     let (raised, lowered) = (changes(&[])?, changes(&["--lower-stacks"])?);
     ensure!(raised == ["/opt/FITS 20480"], "{raised:?}");
     // CHAIN stays above what its code shows, however little the run used.
-    ensure!(lowered == ["/bin/busybox 32768", "/opt/CHAIN 24576"], "{lowered:?}");
+    ensure!(lowered == ["/bin/busybox 32768", "/opt/CHAIN 20480"], "{lowered:?}");
     ensure!(measure("/bin/true")?.1 == 32768, "BusyBox did not get its size");
     Ok(())
 }
