@@ -13,8 +13,7 @@ use crate::elf::Kind;
 use crate::loader::{self, KERNEL_STACK, Loader};
 use crate::output::{self, Output, Size};
 use crate::rootfs::{DefaultStack, Exclusions, Record, Rootfs, has_fixed_default_stack};
-use crate::stack::measurement::Measurement;
-use crate::stack::{Resized, Sizing};
+use crate::stack::{Evidence, Resized, Sizing};
 use crate::survey::{ElfFile, Survey};
 use crate::{constants, pack};
 
@@ -49,7 +48,7 @@ pub struct Installer {
     pub(crate) loader: Loader,
     settings: Settings,
     fast_constants: bool,
-    measurement: Measurement,
+    pub(super) evidence: Evidence,
 }
 
 #[derive(Default, Serialize)]
@@ -91,12 +90,7 @@ pub(super) struct Subject<'a> {
 impl Installer {
     pub fn new(settings: &Settings, fast_constants: bool, output: &Output) -> Result<Self> {
         let loader = Loader::find(settings.loader.as_deref(), output)?;
-        Ok(Self {
-            loader,
-            settings: settings.clone(),
-            fast_constants,
-            measurement: settings.sizing.measurement()?,
-        })
+        Ok(Self { loader, settings: settings.clone(), fast_constants, evidence: Evidence::default() })
     }
 
     /// For a copy that nobody keeps: with no check before, and no way back.
@@ -138,7 +132,7 @@ impl Installer {
         slowed.iter().try_for_each(|(place, contents)| place.write(root, contents))?;
         changes.slow_constants = slowed.into_iter().map(|(place, _)| place.path).collect();
         changes.stacks =
-            self.settings.sizing.apply(subject.board, &self.measurement, subject.exclusions, output)?;
+            self.settings.sizing.apply(subject.board, &self.evidence, subject.exclusions, output)?;
         // A loader that no program asks for is the user's backup, and stays as it is.
         let loaders = subject.survey.elf_files.iter().filter(|elf| elf.kind == Kind::Loader);
         let is_backup =

@@ -20,6 +20,7 @@ use crate::board::Board;
 use crate::elf::Kind;
 use crate::output::{BAD, GOOD, Output, Plain, Size, count};
 use crate::rootfs::{Destination, Record, Rootfs, Target, Written};
+use crate::stack::Measured;
 use crate::survey::{ElfFile, Survey};
 use crate::{check, pack};
 
@@ -44,6 +45,8 @@ pub struct Options {
     target: Target,
     #[command(flatten)]
     settings: Settings,
+    #[command(flatten)]
+    measured: Measured,
     /// With --pack, keep debug information in DIR/PATH.debug
     #[arg(long, value_name = "DIR", requires = "packing")]
     debug_dir: Option<PathBuf>,
@@ -96,7 +99,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     )?;
     let board = Board::open(&options.root, &scope.environment, output)?;
     let root = &board.root;
-    let inputs = [&scope.environment.etc, &settings.loader, &settings.sizing.stacks]
+    let inputs = [&scope.environment.etc, &settings.loader, &options.measured.stacks]
         .into_iter()
         .flat_map(Option::as_deref);
     let inputs = Vec::from_iter(inputs.chain(adder.sources()));
@@ -104,7 +107,8 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     if options.undo {
         return undo::run(root, options.undo_folder.as_deref(), destination, output);
     }
-    let installer = Installer::new(settings, scope.fast_constants, output)?;
+    let mut installer = Installer::new(settings, scope.fast_constants, output)?;
+    installer.evidence = options.measured.read()?;
     let draft = if adder.is_empty() { root.clone() } else { root.draft()? };
     let added = adder.add(&board.with_root(draft.clone()), output)?;
     let (survey, exclusions) = (Survey::of(&draft), scope.exclusions(root, output));

@@ -12,4 +12,4 @@ mod walk;
 pub use self::functions::frames;
 pub(crate) use self::need::{Frame, Need, Needs};
 pub use self::sizing::Sizing;
-pub(crate) use self::sizing::{Resized, size_for};
+pub(crate) use self::sizing::{Evidence, Measured, Resized, size_for};

@@ -29,15 +29,26 @@ pub struct Sizing {
     /// Raise each stack that `check` finds too small
     #[arg(long)]
     pub fix_stacks: bool,
+    /// What to add to a program's use or need, besides 2 KiB for arguments [default: 25]
+    #[arg(long, value_name = "PERCENT", value_parser = parse_margin)]
+    stack_margin: Option<u32>,
+}
+
+/// Only `install` has these: to `run`, `--stacks` is the file to write.
+#[derive(clap::Args)]
+pub struct Measured {
     /// Raise stacks to what a measurement from `run --stacks` shows
     #[arg(long, value_name = "FILE")]
     pub stacks: Option<PathBuf>,
     /// Also lower those that the measurement shows to be too large
     #[arg(long, requires = "stacks")]
     lower_stacks: bool,
-    /// What to add to a program's use or need, besides 2 KiB for arguments [default: 25]
-    #[arg(long, value_name = "PERCENT", value_parser = parse_margin)]
-    stack_margin: Option<u32>,
+}
+
+#[derive(Default)]
+pub struct Evidence {
+    measurement: Measurement,
+    may_lower: bool,
 }
 
 #[derive(Serialize)]
@@ -68,31 +79,34 @@ fn with_margin(bytes: u32, percent: u32) -> u32 {
     (size.clamp(SMALLEST_STACK.into(), LARGEST_STACK.into()) as u32).next_multiple_of(PAGE)
 }
 
-impl Sizing {
-    pub fn measurement(&self) -> Result<Measurement> {
-        self.stacks.as_deref().map(Measurement::read).transpose().map(Option::unwrap_or_default)
+impl Measured {
+    pub fn read(&self) -> Result<Evidence> {
+        let measurement = self.stacks.as_deref().map(Measurement::read).transpose()?;
+        Ok(Evidence { measurement: measurement.unwrap_or_default(), may_lower: self.lower_stacks })
     }
+}
 
+impl Sizing {
     /// Must come after the loader has got its own size, which is the default.
     pub(crate) fn apply(
         &self,
         board: &Board,
-        measurement: &Measurement,
+        evidence: &Evidence,
         exclusions: &Exclusions,
         output: &Output,
     ) -> Result<Vec<Resized>> {
-        if !self.fix_stacks && self.stacks.is_none() {
+        if !self.fix_stacks && evidence.measurement.programs.is_empty() {
             return Ok(Vec::new());
         }
         let (root, board) = (&board.root, &board.with_root(board.root.clone()));
         let (survey, needs, sizes) = (Survey::of(root), Needs::new(board), StackSizes::new(board, output));
         let programs = survey.elf_files.iter().filter(|elf| elf.kind.is_program());
-        let uses = uses_by_identity(measurement, root, programs.clone(), output);
+        let uses = uses_by_identity(&evidence.measurement, root, programs.clone(), output);
         let resize = |elf: &&ElfFile| {
             let (path, used) =
                 (*elf.name_in_each_folder(exclusions).first()?, uses.get(&elf.file.status.identity));
             let need = (self.fix_stacks || used.is_some()).then(|| needs.of(path).bytes)?;
-            self.resize(path, sizes.of(path).bytes, need, used.copied())
+            self.resize(path, sizes.of(path).bytes, need, used.copied(), evidence.may_lower)
         };
         let programs = Vec::from_iter(programs);
         let mut changes = Vec::new();
@@ -117,13 +131,20 @@ impl Sizing {
         Ok(changes)
     }
 
-    fn resize(&self, path: &Path, from: u32, need: u32, used: Option<u32>) -> Option<Resized> {
+    fn resize(
+        &self,
+        path: &Path,
+        from: u32,
+        need: u32,
+        used: Option<u32>,
+        may_lower: bool,
+    ) -> Option<Resized> {
         let margin_percent = self.stack_margin.unwrap_or(USUAL_MARGIN);
         let by_need = (self.fix_stacks && need > from).then(|| with_margin(need, margin_percent));
         let by_use = used.map(|used| match with_margin(used, margin_percent) {
             size if size >= from => size,
             // A run need not have taken the deepest path that the code shows.
-            size if self.lower_stacks => size.max(with_margin(need, 0)).min(from),
+            size if may_lower => size.max(with_margin(need, 0)).min(from),
             _ => from,
         });
         let to = by_need.max(by_use).filter(|to| *to != from)?;
