@@ -36,6 +36,9 @@ pub struct Options {
     /// Run only the suites that need a guest
     #[arg(long, conflicts_with = "glibc")]
     pub guest_only: bool,
+    /// Also run the tests that build the tarball and the emulator a second time
+    #[arg(long)]
+    slow: bool,
     /// Fail any skipped test that this file does not list
     #[arg(long, value_name = "FILE", value_parser = AllowedSkips::read)]
     allowed_skips: Option<AllowedSkips>,
@@ -124,6 +127,14 @@ impl<'a> Session<'a> {
         if self.wants(test) {
             self.record(test, check());
         }
+    }
+
+    /// Whether a test that takes minutes is to run. Otherwise it is recorded as skipped.
+    pub fn wants_slow(&self, test: &str) -> bool {
+        if self.wants(test) && !self.options.slow {
+            self.skip(test, "--slow was not given");
+        }
+        self.wants(test) && self.options.slow
     }
 
     pub fn skip(&self, test: &str, reason: &str) {

@@ -20,7 +20,8 @@ use crate::tool::fixture::Tool;
 /// The project's image has an emulator of its own in that variable.
 const FIRST_RUN: &str = "XTENSA_FDPIC_QEMU= XTENSA_FDPIC_MIRRORS=file://$HOME/mirror exec xtensa-fdpic";
 
-pub fn from_git_to_a_prompt(images: &[PathBuf]) -> Result<()> {
+/// Unless it `builds` its emulator to the end, it boots with the project's.
+pub fn from_git_to_a_prompt(images: &[PathBuf], builds: bool) -> Result<()> {
     let user = Newcomer::new()?;
     install_from_git(&user)?;
     user.give_image(&Sample::Project)?;
@@ -40,11 +41,14 @@ pub fn from_git_to_a_prompt(images: &[PathBuf]) -> Result<()> {
     fs::copy(QEMU_SOURCE.fetch()?, &mirrored)?;
     is_interrupted(&user, &run)?;
     fs::remove_file(mirrored)?;
-    user.expect(
-        &format!("{FIRST_RUN} path qemu"),
-        0,
-        &["downloads 0 MB", "Building qemu: 50%", "Built qemu"],
-    )?;
+    let tool = if builds { FIRST_RUN } else { "xtensa-fdpic" };
+    if builds {
+        user.expect(
+            &format!("{tool} path qemu"),
+            0,
+            &["downloads 0 MB", "Building qemu: 50%", "Built qemu"],
+        )?;
+    }
 
     let printed = user.run("xtensa-fdpic run new -- sh -c 'uname -sm; /lib/ld-uClibc.so.0 --version'", 0)?;
     let loader = printed.strip_prefix("Linux xtensa\nld-xtensa-fdpic ").with_context(|| printed.clone())?;
@@ -53,7 +57,7 @@ pub fn from_git_to_a_prompt(images: &[PathBuf]) -> Result<()> {
     for (index, image) in images.iter().enumerate() {
         Sample::Users(image.clone()).copy_to(&user.path(&format!("own{index}")))?;
         let install = format!("xtensa-fdpic install own{index} --pack --output new{index}");
-        user.expect(&format!("{install}; {FIRST_RUN} run new{index} -- uname -a"), 0, &["\nLinux "])?;
+        user.expect(&format!("{install}; {tool} run new{index} -- uname -a"), 0, &["\nLinux "])?;
     }
     Ok(())
 }

@@ -11,7 +11,9 @@ pub fn check(session: &Session) -> Result<()> {
     session.test("package/carried", xtask::resources::check);
     session.test("package/contents", tarball::has_every_part);
     session.test("package/self-contained", tarball::needs_only_glibc);
-    session.test("package/reproducible", tarball::is_reproducible);
+    if session.wants_slow("package/reproducible") {
+        session.test("package/reproducible", tarball::is_reproducible);
+    }
     session.test("package/buildroot/tarball", buildroot::works_from_tarball);
     session.test("package/buildroot/files", buildroot::works_from_written_files);
     for system in SYSTEMS {
@@ -27,7 +29,8 @@ pub fn check(session: &Session) -> Result<()> {
             guide::is_true(&sample, session.is_verbose())
         });
     }
-    session.test("package/cargo-install", || first_use::from_git_to_a_prompt(&images));
+    let builds = session.wants_slow("package/cargo-install/build");
+    session.test("package/cargo-install", || first_use::from_git_to_a_prompt(&images, builds));
     for target in hosts::OTHERS {
         session.test(&format!("package/hosts/{target}"), || hosts::compiles_for(target));
     }
