@@ -1,4 +1,4 @@
-/* usage: dip main | thread | signal | context | frame | recursion | handler | daemon  ROOM
+/* usage: dip main | thread | signal | context | frame | recursion | twice | handler | daemon  ROOM
  * Takes a stack down until ROOM bytes are left, or past its end if that is negative. It stores nothing there. */
 #include "check.h"
 #include "contexts.h"
@@ -51,6 +51,10 @@ static __attribute__((noipa)) void signal_at_the_end(void)
     __asm__ volatile("");
 }
 
+/* LinuxThreads lacks them, and the other stacks are tried there too. */
+#pragma weak pthread_getattr_np
+#pragma weak pthread_attr_getstack
+
 static void *in_thread(void *unused)
 {
     pthread_attr_t attributes;
@@ -72,23 +76,12 @@ static void in_context(void)
     swap_context(&away, &home);
 }
 
-/* By the kernel's own account. */
-static uintptr_t main_stack_base(void)
-{
-    char line[200];
-    unsigned long start, end;
-    for (FILE *maps = fopen("/proc/self/maps", "r"); fgets(line, sizeof line, maps);) {
-        if (sscanf(line, "%lx-%lx", &start, &end) == 2 && address_of(line) - start < end - start)
-            return start;
-    }
-    FAIL("%s", "the stack is in no mapping");
-}
-
 int main(int argc, char **argv)
 {
     CHECK_EQUAL(argc, 3);
     room = atoi(argv[2]);
-    base = main_stack_base();
+    /* With no MMU, the break is an empty area at the foot of the stack. */
+    base = (uintptr_t)sbrk(0);
     if (strcmp(argv[1], "thread") == 0) {
         run_in_thread(in_thread, NULL);
     } else if (strcmp(argv[1], "signal") == 0) {
@@ -105,6 +98,8 @@ int main(int argc, char **argv)
         large_frame(39999);
     } else if (strcmp(argv[1], "recursion") == 0) {
         recurse(100000);
+    } else if (strcmp(argv[1], "twice") == 0) {
+        __asm__ volatile(".irp step, -1, -1, 1, 1\naddmi sp, sp, \\step * 30720\n.endr");
     } else if (strcmp(argv[1], "handler") == 0) {
         signal_at_the_end();
     } else {

@@ -1,5 +1,6 @@
 //! `run --stacks`: the deepest that each program's stack has been.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::fs;
 use std::path::Path;
@@ -17,10 +18,9 @@ use crate::stack::measurement::{Measurement, Use};
 
 #[derive(Serialize)]
 pub struct Depths {
-    #[serde(flatten)]
-    saved: Measurement,
+    programs: BTreeMap<String, Use>,
     /// Those that are no program of the image, so that nothing could be set for them.
-    others: Measurement,
+    others: BTreeMap<String, Use>,
     file: String,
 }
 
@@ -54,17 +54,17 @@ impl Depths {
             true => atomic::replace(file, text.as_bytes()),
             false => atomic::create(file, text.as_bytes(), 0o644),
         }?;
-        Ok(Self { saved, others, file: file.display().to_string() })
+        Ok(Self { programs: saved.programs, others: others.programs, file: file.display().to_string() })
     }
 }
 
 impl Display for Depths {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         writeln!(out, "{STRONG}{:>8} {:>8} {:>5}  Program{STRONG:#}", "Used", "Stack", "Share")?;
-        for (measurement, remark) in
-            [(&self.saved, ""), (&self.others, " (no program of the image; not saved)")]
+        for (programs, remark) in
+            [(&self.programs, ""), (&self.others, " (no program of the image; not saved)")]
         {
-            for (path, Use { used, size }) in &measurement.programs {
+            for (path, Use { used, size }) in programs {
                 let share = (u64::from(*used) * 100).div_ceil((*size).max(1).into());
                 writeln!(out, "{used:>8} {size:>8} {share:>4}%  {}{remark}", Plain(path))?;
             }

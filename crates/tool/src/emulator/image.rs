@@ -1,12 +1,12 @@
 //! A flash in a temporary file, and the machine that boots it.
 
 use std::ffi::OsString;
-use std::fs;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
 use anyhow::{Context, Result};
-use tempfile::TempPath;
+use tempfile::{NamedTempFile, TempPath};
 use xtensa_fdpic_image::flash::Flash;
 
 pub const FLASH_SIZE: usize = 16 << 20;
@@ -15,6 +15,8 @@ pub const FLASH_START: u32 = 0x4200_0000;
 
 pub struct Image {
     file: TempPath,
+    /// Its name goes with the flash's, so that a Ctrl-C after the boot leaves neither behind.
+    _report: Option<TempPath>,
     pub(super) qemu: PathBuf,
     /// What tells QEMU of the machine and its flash.
     pub arguments: Vec<OsString>,
@@ -28,11 +30,11 @@ pub struct Image {
 impl Image {
     /// Any machine's, which has yet to be given its arguments.
     pub fn new(qemu: PathBuf, flash: &[u8]) -> Result<Self> {
-        let file = tempfile::Builder::new().prefix("xtensa-fdpic-flash-").tempfile();
-        let file = file.context("cannot make a temporary file")?.into_temp_path();
+        let file = temporary("xtensa-fdpic-flash-")?.into_temp_path();
         fs::write(&file, flash).with_context(|| format!("cannot write {}", file.display()))?;
         Ok(Self {
             file,
+            _report: None,
             qemu,
             arguments: Vec::new(),
             kernel_line: None,
@@ -58,6 +60,13 @@ impl Image {
         self.with_property("stack-check=on")
     }
 
+    /// Also returns the file in which an ESP32-S3 will report what it has seen.
+    pub(super) fn reporting(self) -> Result<(Self, File)> {
+        let (file, path) = temporary("xtensa-fdpic-report-")?.into_parts();
+        let image = self.with_property(&format!("report={}", path.to_string_lossy().replace(',', ",,")));
+        Ok((Self { _report: Some(path), ..image }, file))
+    }
+
     /// `NAME=VALUE`, for the machine `esp32s3`. Any other is left as it is.
     pub fn with_property(mut self, setting: &str) -> Self {
         if self.is_esp32s3 {
@@ -74,6 +83,10 @@ impl Image {
     pub fn path(&self) -> &Path {
         &self.file
     }
+}
+
+fn temporary(prefix: &str) -> Result<NamedTempFile> {
+    tempfile::Builder::new().prefix(prefix).tempfile().context("cannot make a temporary file")
 }
 
 pub(super) fn machine_help(qemu: &Path) -> Result<Output> {

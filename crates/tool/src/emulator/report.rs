@@ -101,12 +101,12 @@ impl Text {
 }
 
 impl Report {
-    pub fn parse(bytes: &[u8]) -> Result<Self> {
+    pub fn parse(text: &str) -> Result<Self> {
         let mut report = Self::default();
         // The emulator may have been killed in the middle of a line.
-        let lines = bytes.split_inclusive(|byte| *byte == b'\n').filter(|line| line.ends_with(b"\n"));
+        let lines = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
         for (number, line) in (1..).zip(lines) {
-            match serde_json::from_slice(line).with_context(|| format!("line {number}"))? {
+            match serde_json::from_str(line).with_context(|| format!("line {number}"))? {
                 Line::Format { version } => {
                     ensure!(version == FORMAT, "it has format {version}, and this tool reads format {FORMAT}")
                 }
@@ -138,13 +138,13 @@ mod tests {
 {"program":{"number":1,"text":{"size":9,"checksum":7},"path":"2f61","name":"61","stack":8192}}
 {"use":{"program":1,"bytes":400}}
 {"use":{"program":1,"by"#;
-        let program = &Report::parse(text.as_bytes()).unwrap().programs[&1];
+        let program = &Report::parse(text).unwrap().programs[&1];
         assert_eq!((program.path.to_str(), program.used, program.stack), (Some("/a"), 400, 8192));
     }
 
     #[test]
     fn a_later_format_is_refused() {
-        let error = Report::parse(b"{\"format\":{\"version\":2}}\n").unwrap_err();
+        let error = Report::parse("{\"format\":{\"version\":2}}\n").unwrap_err();
         assert_eq!(error.to_string(), "it has format 2, and this tool reads format 1");
     }
 }

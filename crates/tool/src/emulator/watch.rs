@@ -1,10 +1,10 @@
 //! What `run` has the emulator watch for, and what it says afterwards.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use tempfile::TempPath;
 
 use super::depths::{self, Depths};
 use super::fault;
@@ -31,7 +31,7 @@ pub struct Options {
 pub struct Watch {
     options: Options,
     /// `None` if the emulator writes none.
-    report: Option<TempPath>,
+    report: Option<File>,
 }
 
 impl Options {
@@ -61,9 +61,7 @@ impl Watch {
             }
             return Ok((Self { options, report: None }, image));
         }
-        let report = tempfile::Builder::new().prefix("xtensa-fdpic-report-").tempfile();
-        let report = report.context("cannot make a temporary file")?.into_temp_path();
-        let image = image.with_property(&format!("report={}", report.to_string_lossy().replace(',', ",,")));
+        let (image, report) = image.reporting()?;
         let image = if options.no_stack_check { image } else { image.checking_stacks() };
         Ok((Self { options, report: Some(report) }, image))
     }
@@ -71,7 +69,7 @@ impl Watch {
     /// For when the emulator has ended. A fault that stopped it takes the place of the run's own `result`.
     pub fn conclude<T>(self, result: Result<T>, root: &Rootfs, output: &Output) -> Result<T> {
         let Some(file) = &self.report else { return result };
-        let read = || Report::parse(&fs::read(file)?);
+        let read = || Report::parse(&io::read_to_string(file)?);
         let report = read().context("cannot read the emulator's report")?;
         if let Some(fault) = &report.fault {
             bail!(fault::explain(fault, &report, &Origins::of(root), &self.options.debug_dir, output));

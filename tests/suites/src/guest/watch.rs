@@ -19,9 +19,8 @@ use xtensa_fdpic::stack::measurement::{Measurement, Use};
 use super::pattern;
 use crate::session::{Session, xtask};
 
-/// As tests/tool/faults/build gives `dip-own`, and as the roots give the others.
+/// As tests/tool/faults/build gives `dip-own`.
 const OWN_SIZE: u32 = 24576;
-const DEFAULT_SIZE: u32 = 16384;
 
 /// A name, a script, and the error that it ends in.
 type Stop = (&'static str, &'static str, &'static str);
@@ -36,7 +35,7 @@ const ON_ANY_SYSTEM: [Stop; 3] = [
     (
         "overflow/main",
         "/dip main 64 && /dip main 0 && /dip main -64",
-        "/dip overflowed its stack of 16384 bytes by 64\n#0 * reserve at *dip.c:*\n#1 * dip at *dip.c:23 *\n#2 * main at **",
+        "/dip overflowed its stack of * bytes by 64\n#0 * reserve at *dip.c:*\n#1 * dip at *dip.c:23 *\n#2 * main at **",
     ),
     (
         "overflow/signal",
@@ -122,19 +121,21 @@ fn on_any_system(session: &Session, prefix: &str, system: &[&OsStr], more: &[Sto
         session.test(&format!("{prefix}/{name}"), || Run::on(system)?.stops(&[], script, error));
     });
     session.test(&format!("{prefix}/stock"), || {
-        let (_, script, error) = ON_ANY_SYSTEM[1];
-        Run::on(system)?.stops(&["--stock"], script, error)
+        let error = "/bin/busybox (started as /bin/sh) overflowed its stack of 16384 bytes by **";
+        Run::on(system)?.stops(&["--stock"], "f() { f; }; f", error)
     });
     session.test(&format!("{prefix}/stacks"), || stacks_are_measured(&Run::on(system)?));
 }
 
 /// To the byte, for a daemon too, and once for all of BusyBox.
 fn stacks_are_measured(run: &Run) -> Result<()> {
-    let script = "/dip main 4096; /dip main 1024; /dip main 2048; /dip thread 64; \
-                  /dip-own daemon 512 > /tmp/said & until [ -s /tmp/said ]; do sleep 0.1; done";
+    let script = "/dip main 4096; /dip main 1024; /dip main 2048; /dip signal 64; \
+                  /dip-own daemon 512 > /tmp/said & until [ -s /tmp/said ] || ! kill -0 $!; do sleep 1; done";
     let Outcome { stdout, .. } = run.succeeds(&["--stacks"], script)?;
     let Measurement { programs } = Measurement::read(&run.folder.path().join("stacks.txt"))?;
-    for (path, size, room) in [("/dip", DEFAULT_SIZE, 1024), ("/dip-own", OWN_SIZE, 512)] {
+    let default_size = programs.get("/dip").map_or(0, |it| it.size);
+    ensure!([16 << 10, 128 << 10].contains(&default_size), "it saved {programs:?}");
+    for (path, size, room) in [("/dip", default_size, 1024), ("/dip-own", OWN_SIZE, 512)] {
         ensure!(programs.get(path) == Some(&Use { used: size - room, size }), "it saved {programs:?}");
         let row = format!("** {} * {size} *%  {path}\n**", size - room);
         ensure!(pattern::matches(&row, &stdout), "it printed {stdout}");
@@ -156,10 +157,11 @@ fn exclusion_spares_the_board(run: &Run) -> Result<()> {
     Ok(())
 }
 
+/// The measurement then goes on past the stack's end.
 fn the_check_can_be_turned_off(run: &Run) -> Result<()> {
-    run.succeeds(&["--no-stack-check", "--stacks", "deep"], "/dip main -64")?;
+    run.succeeds(&["--no-stack-check", "--stacks", "deep"], "/dip-own twice 0")?;
     let Measurement { programs } = Measurement::read(&run.folder.path().join("deep"))?;
-    ensure!(programs.get("/dip").is_some_and(|it| it.used == DEFAULT_SIZE + 64), "it saved {programs:?}");
+    ensure!(programs.get("/dip-own").is_some_and(|it| it.used > 2 * 30720), "it saved {programs:?}");
     Ok(())
 }
 
@@ -201,7 +203,7 @@ impl<'a> Run<'a> {
 
     fn outcome(&self, options: &[&str], script: &str) -> Result<Outcome> {
         let mut run = Command::new("timeout");
-        run.arg("1800").arg(xtask()?).arg("run").args(self.system).args(options).current_dir(&self.folder);
+        run.arg("600").arg(xtask()?).arg("run").args(self.system).args(options).current_dir(&self.folder);
         run.arg("--add").arg(programs()?.join(".:/"));
         let output = run
             .envs(self.qemu.map(|qemu| (QEMU.variable, qemu)))
