@@ -2,8 +2,12 @@
 
 #include <setjmp.h>
 #include <signal.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/wait.h>
+
+/* LinuxThreads lacks it. It also tells threads by their stacks, so they cannot go to another. */
+#pragma weak pthread_attr_setstack
 
 enum { SIZE = 4096, ROUNDS = 3 };
 
@@ -107,17 +111,20 @@ int main(void)
     handle(SIGUSR2, on_signal, SA_ONSTACK);
     tour(NULL);
 
+    int has_nptl = pthread_attr_setstack != NULL;
     pthread_attr_t attributes;
     pthread_t thread;
     pthread_attr_init(&attributes);
     CHECK_EQUAL(pthread_attr_setstacksize(&attributes, 8 * SIZE), 0);
-    CHECK_EQUAL(pthread_create(&thread, &attributes, tour, NULL), 0);
-    join_thread(thread);
+    if (has_nptl)
+        CHECK(pthread_create(&thread, &attributes, tour, NULL) == 0 && !join_thread(thread));
 
     /* Tasks are switched, and signals come, between any two instructions. */
     handle(SIGALRM, on_tick, SA_RESTART);
-    CHECK_EQUAL(setitimer(ITIMER_REAL, &(struct itimerval){ { 0, 5000 }, { 0, 5000 } }, NULL), 0);
-    CHECK_EQUAL(pthread_attr_setstack(&attributes, malloc(8 * SIZE), 8 * SIZE), 0);
+    /* Not through libc, whose time_t differs between roots. */
+    CHECK_EQUAL(syscall(SYS_setitimer, ITIMER_REAL, (long[]){ 0, 10000, 0, 10000 }, NULL), 0);
+    if (has_nptl)
+        CHECK_EQUAL(pthread_attr_setstack(&attributes, malloc(8 * SIZE), 8 * SIZE), 0);
     CHECK_EQUAL(pthread_create(&thread, &attributes, spin, NULL), 0);
     pthread_t other = start_thread(spin, NULL);
     spin(NULL);
