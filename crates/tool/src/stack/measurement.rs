@@ -68,11 +68,17 @@ impl Measurement {
             return Ok(());
         }
         let form = || format!("write USED SIZE /PATH, and not {line:?}");
-        let (numbers, path) = line.split_at(line.find(['/', '"']).with_context(form)?);
+        let slash = line.find('/').with_context(form)?;
+        let (numbers, path) = line.split_at(slash - usize::from(line[..slash].ends_with('"')));
+        // A spreadsheet quotes its cells, and parts them in its own way.
+        let separator = numbers.trim_end().chars().next_back().filter(|last| ",;".contains(*last));
+        let words =
+            numbers.split(|each: char| each.is_whitespace() || each == '"' || Some(each) == separator);
         let bytes = |word| Ok(u32::try_from(parse_size(word).with_context(form)?).unwrap_or(u32::MAX));
-        let seen = match numbers.split_whitespace().map(bytes).collect::<Result<Vec<_>>>()?[..] {
+        let seen = match words.filter(|word| !word.is_empty()).map(bytes).collect::<Result<Vec<_>>>()?[..] {
             [used] => Use { used, size: 0 },
-            [used, size] => Use { used, size },
+            // No stack is smaller, so this would be one number with a gap in it.
+            [used, size @ 1000..] => Use { used, size },
             _ => bail!(form()),
         };
         self.note(&read_path(path).with_context(form)?, seen);
@@ -96,6 +102,7 @@ impl Display for Measurement {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         writeln!(out, "# {TITLE} {VERSION}\n# Bytes used, the size of the stack, and the program.")?;
         for (path, Use { used, size }) in &self.programs {
+            let size = if *size == 0 { String::new() } else { size.to_string() };
             let is_plain = path.starts_with('/')
                 && !path.contains(char::is_control)
                 && read_path(path).is_some_and(|read| read == *path);
@@ -138,6 +145,9 @@ mod tests {
             text.replace('\t', "    "),
             text.replace('\t', "\u{a0}"),
             text.replace("16384", "16K"),
+            text.replace('\t', ","),
+            text.replace('\t', "; "),
+            text.replace("\t16384\t/bin/busybox", "\t\"16384\"\t\"/bin/busybox\""),
             text.replace("busybox", "busybox  # every applet"),
             format!("{text}\u{feff}{}", text.replace("500", "400")),
         ];
@@ -157,10 +167,11 @@ mod tests {
     #[test]
     fn a_mistake_is_named_with_its_line() {
         for (file, cause) in [
-            (&b"# xtensa-fdpic stacks 2\n1 2 /a"[..], "line 1: it has version 2"),
-            (b"1 2 /a\n\n1 2 app", "line 3: write USED SIZE /PATH"),
+            (&b"# xtensa-fdpic stacks 2\n1 /a"[..], "line 1: it has version 2"),
+            (b"1 /a\n\n1 app", "line 3: write USED SIZE /PATH"),
             (b"1 2 3 /a", "line 1: write USED"),
             (b"5,000 /a", "line 1: write USED"),
+            (b"5 000 /a", "line 1: write USED"),
             (b"/a 5000", "line 1: write USED"),
             (b"# nothing", "it names no program"),
             (b"\x7fELF\0\0\0", "it is not text"),
