@@ -139,9 +139,13 @@ impl Walk {
                 return self.call(path, registers[at(from)], Some(path.clone()), code);
             }
             Effect::JumpThrough(from) => return self.jump(path, registers[at(from)], code),
-            Effect::Jump(offset) => return Some(path.pc = near(offset)),
+            Effect::Jump(offset) => {
+                path.pc = near(offset);
+                return Some(());
+            }
             Effect::Branch(offset) => {
-                return Some(self.paths.push(Path { pc: near(offset), ..path.clone() }));
+                self.paths.push(Path { pc: near(offset), ..path.clone() });
+                return Some(());
             }
             Effect::Return => return self.call(path, Value::Unknown, None, code),
             Effect::Stop => return None,
@@ -163,7 +167,8 @@ impl Walk {
             },
             Effect::Change(target) => (target, computed(instruction, registers)),
             Effect::Transfer { register, access } if access.is_store => {
-                return Some(path.store(register, access));
+                path.store(register, access);
+                return Some(());
             }
             Effect::Transfer { register, access } => (register, path.load(access, code)),
         };
@@ -257,7 +262,10 @@ impl Path {
                 is_sound.then(|| self.registers[SP] = value)
             }
             // `alloca` takes at least nothing.
-            _ => Some((self.is_dynamic, self.is_settled) = (true, false)),
+            _ => {
+                (self.is_dynamic, self.is_settled) = (true, false);
+                Some(())
+            }
         }
     }
 

@@ -56,6 +56,8 @@ pub fn check(session: &Session) -> Result<()> {
         compare_commands(session, &prefix, &|loader| open_image(path, loader), loader, &COMMANDS);
         if let Some(parts) = env::var_os(PARTS).filter(|parts| !parts.is_empty()) {
             check_with_parts(session, &format!("{prefix}/with-parts"), path, parts.into(), loader);
+        } else if session.wants(&format!("{prefix}/with-parts")) {
+            session.skip(&format!("{prefix}/with-parts"), &format!("{PARTS} is not set"));
         }
         for case in cases.iter().filter(|case| case.on_images) {
             session.test(&format!("{prefix}/{}", case.name), || {
