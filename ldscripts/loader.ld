@@ -21,8 +21,10 @@ SECTIONS
   .rela.dyn : { *(.rela.*) }
   .text : { *(.literal .text) }
   .rofixup : ALIGN(4) { HIDDEN(ldso_fixups = .); *(.rofixup) HIDDEN(ldso_fixups_end = .); }
+  /* No plans yet, their mark and their version: see src/plan/format.rs. The text grows into the gap as they come. */
+  .plans : { LONG(0) LONG(0x6e616c70) LONG(1) }
 
-  . = ALIGN(4096);
+  . = 0x400000;
   .dynamic : { *(.dynamic) } :data :dynamic
   .got : { *(.got) } :data
   .data : { *(.data .data.*) }

@@ -68,6 +68,8 @@ block! {
         ELF: 37,
         /// link
         WALK: 5,
+        /// plan
+        PLAN: 1,
     }
 }
 
@@ -108,6 +110,8 @@ block! {
         HEAP: 2,
         /// arch
         BUSES: 4,
+        /// plan
+        PLAN: 2,
         /// libc
         LIBC: 1,
         /// load

@@ -30,6 +30,8 @@ mod arch;
 
 mod process;
 
+pub mod plan;
+
 mod libc;
 
 mod load;

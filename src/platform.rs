@@ -191,6 +191,8 @@ pub trait Platform: Copy {
     fn observe(self, _event: Event<Self>) {}
     /// A file's segments are in memory, and its dynamic section has an end. Nothing has been stored in them yet.
     fn observe_file(self, _object: Object<Self>) {}
+    /// The search for a library that an object names has ended.
+    fn observe_library(self, _name: Str<Self>, _found: Option<Object<Self>>) {}
     /// The file's `.rofixup` entries from `start` to `end` are about to be applied.
     fn observe_fixups(self, _object: Object<Self>, _start: u32, _end: u32) {}
     /// Runs work on the heap's free list, which nothing else may touch.

@@ -60,7 +60,7 @@ texts! {
         RESOLV_HOST_CONF MALLOC_TRACE ",
     Tokens = "ORIGIN LIB PLATFORM ",
     AbsorbedLibraries = "libm libpthread libdl librt libcrypt libutil libresolv libnsl libintl libuargp libubacktrace ",
-    TraceWords = "libs bindings reloc statistics all help crash ",
+    TraceWords = "libs bindings reloc statistics all help crash plan ",
     Options = "--library-path --preload --list --verify --version --help -- --self-test ",
 
     // One every nine bytes.
@@ -187,10 +187,19 @@ texts! {
     TraceWork = "statistics: %u objects, %u relocations, %u symbol lookups\n",
     TraceMemory = "statistics: %u bytes mapped for data, %u bytes spare\n",
     TraceStack = "statistics: stack high-water mark %u of %u bytes\n",
+    PlanFollowed = "plan: followed for %s\n",
+    PlanLeft = "plan: not followed: %s %s\n",
+    PlanAbsent = "has no plan",
+    PlanDamaged = "has a damaged plan",
+    PlanOutdated = "is not as planned",
+    PlanPreloaded = "is preloaded",
+    PlanCommand = "is not started directly",
+    PlanLibraryPath = "has LD_LIBRARY_PATH set",
     TraceHelp = "LD_DEBUG takes a list of:\n  \
         libs        searches, loads, initialisers and finalisers\n  \
         bindings    each symbol as it is bound\n  \
         reloc       relocation of each object\n  \
+        plan        whether the start follows a plan, or why not\n  \
         statistics  work and memory at start, stack use at exit\n  \
         all         all of these\n  \
         crash       the cause and callers of a fatal signal\n  \

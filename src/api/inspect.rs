@@ -6,6 +6,7 @@ use super::abi::Exports;
 use crate::addr::Ram;
 use crate::arch::xtensa::descriptor::Descriptor;
 use crate::arch::xtensa::relocation::Numbering;
+use crate::diagnostics::Result;
 use crate::dl::Uses;
 use crate::elf::segment::Segment;
 use crate::elf::{Flags, Query, Symbol};
@@ -19,6 +20,7 @@ use crate::platform::Platform;
 use crate::process::{Life, Traits};
 use crate::reload::Module;
 use crate::support::Array;
+use crate::texts::Text;
 use crate::tls::Block;
 
 bitflags! {
@@ -99,6 +101,8 @@ getters! {
         headers -> u32 = Image::of(object).headers().get();
         header_count -> u32 = Image::of(object).header_count();
         soname -> Option<Str<P>> = object.elf().soname();
+        /// Its DT_RUNPATH, or else its DT_RPATH.
+        search_path -> Option<Str<P>> = object.elf().search_path();
         /// Whose DT_RPATH it inherits.
         loaded_by -> Option<Object<P>> = Image::of(object).loaded_by();
         /// Its direct dependencies; `None` for one that a failing start did not find.
@@ -117,6 +121,10 @@ getters! {
         tls_offset -> u32 = Block::of(object).offset();
         /// From 1; 0 without TLS.
         tls_module -> u32 = Block::of(object).module();
+        /// The hash of the file name that it answers to, or 0.
+        file_name_hash -> u32 = Image::of(object).file_name_hash();
+        /// Whether its calls wait until they are made, in a start without a plan.
+        defers_calls -> bool = object != object.linker().program() && Links::of(object).is_worth_deferring();
         open_count -> u32 = Uses::of(object).open_count();
         handle -> u32 = Uses::of(object).handle();
     }
@@ -152,6 +160,10 @@ getters! {
 getters! {
     Linker as linker {
         exports -> Exports<P> = Exports::new(linker.platform, linker.place() - layout::exports::SIZE);
+        /// The symbols that the loader itself needs at every start, in the order of a plan's outline.
+        known_symbols -> [Option<Symbol<P>>; 3] = linker.locked(|guard| {
+            [Text::Environ, Text::PthreadSize, Text::CreateThread].map(|name| linker.find_global(guard.held(), name))
+        });
         /// Whether libc makes threads without thread-local storage, as LinuxThreads does.
         has_linux_threads -> bool = linker.locked(|guard| Libc::of(linker).has_linux_threads(guard.held()));
     }
@@ -166,6 +178,17 @@ impl<P: Platform> Object<P> {
     /// The definition that a reference from this object means.
     pub fn look_up(self, query: &mut Query<P>) -> Option<Symbol<P>> {
         self.linker().locked(|guard| Links::of(self).look_up(guard.held(), query))
+    }
+
+    /// Whether a relocation against one of its symbols needs a lookup.
+    pub fn looks_up(self, index: u32) -> bool {
+        self.elf().symbol_if_any(index).is_some_and(|symbol| !symbol.attributes().binds_locally())
+    }
+
+    /// The definition that a relocation against one of its symbols takes; `None` if there is none.
+    pub fn definition_of(self, index: u32) -> Result<Option<Symbol<P>>> {
+        let reference = self.elf().symbol(index)?;
+        self.linker().locked(|guard| Links::of(self).resolve(guard.held(), reference, 0))
     }
 
     pub fn is(self, any: State) -> bool {

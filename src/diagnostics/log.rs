@@ -31,6 +31,7 @@ bitflags! {
         const ALL = 1 << 4;
         const HELP = 1 << 5;
         const CRASH = 1 << 6;
+        const PLAN = 1 << 7;
     }
 }
 flags_word!(Trace);

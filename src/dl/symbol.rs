@@ -89,7 +89,7 @@ fn find_for_handle<P: Platform>(
     };
     // The caller has no handle with which to keep the definer loaded.
     if handle == RTLD_DEFAULT {
-        links.bind(held, symbol, query)?;
+        links.bind(held, symbol, query.name)?;
     }
     Ok(symbol)
 }

@@ -95,12 +95,23 @@ impl<P: Platform> Symbol<P> {
         Attributes(self.fields().attributes())
     }
 
-    pub(crate) fn index(self) -> u32 {
+    pub fn index(self) -> u32 {
         (self.entry - self.elf().symbols()) / SYMBOL_SIZE
     }
 
     pub(crate) fn linked_at(self) -> LinkAddr {
         LinkAddr::new(self.value())
+    }
+
+    /// As [`Symbol::run_at`], if it is a function in the first segment.
+    #[inline(always)] // A call would slow every planned binding.
+    pub(crate) fn plain_code(self) -> Option<Addr> {
+        let (attributes, text) = (self.attributes(), self.elf().text());
+        let (section, offset) = (attributes.section(), self.linked_at() - text.linked_at());
+        if attributes.kind() != STT_FUNC || section == self.elf().moved_section() {
+            return None;
+        }
+        ((SHN_UNDEF + 1..SHN_ABS).contains(&section) && offset < text.size()).then(|| text.run_at() + offset)
     }
 
     /// Where it is at run time. Symbol 0 is at 0.
@@ -118,10 +129,11 @@ impl<P: Platform> Elf<P> {
     /// For an index from the file.
     #[inline(always)] // A call would slow every lookup.
     pub fn symbol(self, index: u32) -> Result<Symbol<P>> {
-        if index >= self.symbol_limit() {
-            return Err(self.object.damaged(Text::SymbolTable));
-        }
-        Ok(self.symbol_below_limit(index))
+        self.symbol_if_any(index).ok_or_else(|| self.object.damaged(Text::SymbolTable))
+    }
+
+    pub fn symbol_if_any(self, index: u32) -> Option<Symbol<P>> {
+        (index < self.symbol_limit()).then(|| self.symbol_below_limit(index))
     }
 
     pub(super) fn symbol_below_limit(self, index: u32) -> Symbol<P> {
@@ -130,10 +142,7 @@ impl<P: Platform> Elf<P> {
 
     /// A symbol that the file leaves to others, and its name. `None` for any other index, and for a damaged entry.
     pub fn import(self, index: u32) -> Option<(Symbol<P>, Str<P>)> {
-        if index >= self.symbol_limit() {
-            return None;
-        }
-        let symbol = self.symbol_below_limit(index);
+        let symbol = self.symbol_if_any(index)?;
         let (attributes, offset) = (symbol.attributes(), symbol.name_offset());
         if attributes.is_defined() || attributes.binding() == STB_LOCAL || offset >= self.strings_size() {
             return None;

@@ -7,7 +7,8 @@ use super::links::{Binding, Links};
 use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::STT_TLS;
 use crate::elf::{Query, Symbol};
-use crate::handles::Object;
+use crate::handles::{Object, Str};
+use crate::plan::Plan;
 use crate::platform::{Event, Platform};
 use crate::process::{Held, Mode, Traits};
 use crate::support::chain;
@@ -25,16 +26,27 @@ const fn gnu_hash(name: &[u8]) -> u32 {
 
 impl<P: Platform> Links<P> {
     /// Finds the definition for one of this object's symbols, and holds its object. `None` if there is none.
-    pub(super) fn resolve(self, held: Held, reference: Symbol<P>) -> Result<Option<Symbol<P>>> {
+    /// `answer` is a plan's, or 0.
+    pub(crate) fn resolve(self, held: Held, reference: Symbol<P>, answer: u32) -> Result<Option<Symbol<P>>> {
         if reference.attributes().binds_locally() {
             return Ok(Some(reference));
         }
-        let mut query = Query::new(reference.name()?, reference.wanted());
-        let Some(definition) = self.look_up_for_binding(held, &mut query) else {
-            return query.broken.map_or(Ok(None), |broken| Err(broken.damaged(Text::HashTable)));
+        let name = reference.name()?;
+        let planned = if answer == 0 { None } else { Plan::of(self.object.linker()).meaning(held, answer) };
+        let found = match planned {
+            Some(found) => found,
+            None => {
+                let mut query = Query::new(name, reference.wanted());
+                match (self.look_up_for_binding(held, &mut query), query.broken) {
+                    (None, Some(broken)) => return Err(broken.damaged(Text::HashTable)),
+                    (found, _) => found,
+                }
+            }
         };
-        self.bind(held, definition, &query)?;
-        Ok(Some(definition))
+        if let Some(definition) = found {
+            self.bind(held, definition, name)?;
+        }
+        Ok(found)
     }
 
     /// Whether all that its imports need is a search of the global scope: no hold and no trace.
@@ -76,10 +88,10 @@ impl<P: Platform> Links<P> {
 
     /// Notes that this object now uses `definition`.
     #[inline(always)] // As `look_up_for_binding`.
-    pub fn bind(self, held: Held, definition: Symbol<P>, query: &Query<P>) -> Result<()> {
+    pub fn bind(self, held: Held, definition: Symbol<P>, name: Str<P>) -> Result<()> {
         let (object, definer) = (self.object, definition.object);
-        self.platform.observe(Event::Bound { from: object, to: definer, name: query.name });
-        object.linker().trace(Trace::BINDINGS, Text::TraceBinding, object.path(), definer.path(), query.name);
+        self.platform.observe(Event::Bound { from: object, to: definer, name });
+        object.linker().trace(Trace::BINDINGS, Text::TraceBinding, object.path(), definer.path(), name);
         if definer.is_permanent() || definer == object { Ok(()) } else { self.hold(held, definer) }
     }
 

@@ -176,7 +176,7 @@ fn find_and_hold<P: Platform>(held: Held, reference: Symbol<P>) -> Result<Option
     let function = links.look_up_for_binding(held, &mut query);
     // A call cannot fail, whether or not there is memory to note the binding.
     if let Some(function) = function
-        && (links.object.linker().is_interrupted() || links.bind(held, function, &query).is_err())
+        && (links.object.linker().is_interrupted() || links.bind(held, function, query.name).is_err())
     {
         links.hold_unlisted(held, function.object);
     }
@@ -195,7 +195,7 @@ pub(crate) fn report_missing_functions<P: Platform>(linker: Linker<P>, held: Hel
                     Deferred::of(object, relocation.entry)
                 && linker.platform.get(second_word) == cookie
                 && reference.attributes().binding() != STB_WEAK
-                && !matches!(links.resolve(held, reference), Ok(Some(_)))
+                && !matches!(links.resolve(held, reference, 0), Ok(Some(_)))
             {
                 missing::fail(reference);
                 linker.log().report_fatal();

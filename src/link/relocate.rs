@@ -15,6 +15,7 @@ use crate::elf::{Flags, Symbol};
 use crate::libc::uclibc::Libc;
 use crate::load::Image;
 use crate::memory::Memory;
+use crate::plan::Answers;
 use crate::platform::{Platform, Routine};
 use crate::process::{Held, Mode};
 use crate::texts::Text;
@@ -38,6 +39,7 @@ struct Relocator<'a, P> {
     links: Links<P>,
     policy: Policy,
     end: Addr,
+    answers: Option<Answers<P>>,
     /// The last symbol looked up. Linkers put the relocations of one symbol together.
     last_index: u32,
     last_definition: Option<Symbol<P>>,
@@ -61,8 +63,9 @@ impl<P: Platform> Links<P> {
         let (linker, count) = (self.object.linker(), self.elf().relocations().total());
         if self.elf().is(Flags::BIND_NOW) || linker.is(Mode::BIND_NOW) {
             policy = Policy::Now;
-        } else if may_defer && count >= WORTH_DEFERRING {
-            policy = Policy::DeferAll;
+        } else if may_defer && self.is_worth_deferring() {
+            let is_planned = Answers::of(self.object).is_some_and(Answers::cover_calls);
+            policy = if is_planned { Policy::DeferMissing } else { Policy::DeferAll };
         }
         let text =
             if policy == Policy::DeferAll { Text::TraceRelocatingLazily } else { Text::TraceRelocating };
@@ -74,6 +77,10 @@ impl<P: Platform> Links<P> {
         }
         self.mark(Marks::RELOCATED);
         Ok(())
+    }
+
+    pub fn is_worth_deferring(self) -> bool {
+        self.elf().relocations().total() >= WORTH_DEFERRING && !self.elf().is(Flags::BIND_NOW)
     }
 
     /// Fills the function pointers that had to wait until every object was relocated.
@@ -99,6 +106,7 @@ impl<P: Platform> Links<P> {
             links: self,
             policy,
             end,
+            answers: Answers::of(self.object),
             last_index: 0,
             last_definition: None,
             has_missed: false,
@@ -134,6 +142,13 @@ impl<P: Platform> Relocator<'_, P> {
         if is_pair && !place.is_aligned(4) {
             return Err(object.damaged(Text::RelocationTable));
         }
+        if let Some(answers) = self.answers.filter(|_| self.links.looks_plainly()) {
+            let (first, window) = (relocation.entry, segment.window(8));
+            let left = runs::bind_planned(self.held, self.links, first, self.end, &answers, &window);
+            if left != first {
+                return Ok(left);
+            }
+        }
         match kind {
             R_XTENSA_FUNCDESC_VALUE => return self.fill_descriptor(&checked),
             R_XTENSA_SYM32 | R_XTENSA_GLOB_DAT | R_XTENSA_32 => return self.fill_address(&checked),
@@ -154,12 +169,17 @@ impl<P: Platform> Relocator<'_, P> {
         Ok(next)
     }
 
+    fn resolve(&self, checked: &Checked<P>, reference: Symbol<P>) -> Result<Option<Symbol<P>>> {
+        let answer = self.answers.map_or(0, |answers| answers.get(checked.relocation.entry));
+        self.links.resolve(self.held, reference, answer)
+    }
+
     /// `None` for a symbol that is missing. Unless that is weak, the load is then failing.
-    fn definition(&mut self, info: u32, is_tls: bool) -> Result<Option<Symbol<P>>> {
-        let (object, index) = (self.links.object, info >> 8);
+    fn definition(&mut self, checked: &Checked<P>, is_tls: bool) -> Result<Option<Symbol<P>>> {
+        let (object, index) = (self.links.object, checked.info >> 8);
         if index != self.last_index || index == 0 {
             let reference = object.elf().symbol(index)?;
-            (self.last_index, self.last_definition) = (index, self.links.resolve(self.held, reference)?);
+            (self.last_index, self.last_definition) = (index, self.resolve(checked, reference)?);
             if self.last_definition.is_none() && reference.attributes().binding() != STB_WEAK {
                 missing::add(reference, !core::mem::replace(&mut self.has_missed, true))?;
             }
@@ -174,7 +194,7 @@ impl<P: Platform> Relocator<'_, P> {
 
     fn fill_address(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (object, next) = (self.links.object, checked.relocation.skip(1));
-        let base = self.definition(checked.info, false)?.map_or(Addr::NULL, Symbol::run_at);
+        let base = self.definition(checked, false)?.map_or(Addr::NULL, Symbol::run_at);
         runs::put(object.platform, checked.place, base + checked.addend);
         Libc::of(object.linker()).before_use_of(base);
         if next.entry == self.end || next.info() != checked.info {
@@ -184,7 +204,7 @@ impl<P: Platform> Relocator<'_, P> {
     }
 
     fn fill_function_pointer(&mut self, checked: &Checked<P>) -> Result<()> {
-        let pointer = match self.definition(checked.info, false)? {
+        let pointer = match self.definition(checked, false)? {
             Some(function)
                 if !Links::of(function.object).is(Marks::RELOCATED) && is_bound_by_linker(function) =>
             {
@@ -202,7 +222,7 @@ impl<P: Platform> Relocator<'_, P> {
 
     fn fill_descriptor(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (elf, next) = (self.links.elf(), checked.relocation.skip(1));
-        if self.policy == Policy::Now && self.links.looks_plainly() {
+        if self.policy == Policy::Now && self.links.looks_plainly() && !self.answers.is_some_and(Answers::cover_calls) {
             let (first, window) = (checked.relocation.entry, checked.segment.window(8));
             let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &window);
             if left != first {
@@ -211,8 +231,8 @@ impl<P: Platform> Relocator<'_, P> {
         }
         let reference = elf.symbol(checked.info >> 8)?;
         let function = match self.policy {
-            Policy::Now => self.definition(checked.info, false)?,
-            Policy::DeferMissing => self.links.resolve(self.held, reference)?,
+            Policy::Now => self.definition(checked, false)?,
+            Policy::DeferMissing => self.resolve(checked, reference)?,
             Policy::DeferAll => reference.attributes().binds_locally().then_some(reference),
         };
         let (code, second) = match function {
@@ -233,7 +253,7 @@ impl<P: Platform> Relocator<'_, P> {
         let (object, platform) = (self.links.object, self.links.platform);
         // There is no module for a weak variable that nothing defines.
         let (module, offset) = if info >> 8 != 0 {
-            let variable = self.definition(info, true)?;
+            let variable = self.definition(checked, true)?;
             (variable.map(|variable| variable.object), variable.map_or(0, Symbol::value).wrapping_add(addend))
         } else if is_descriptor {
             (Some(object), addend)

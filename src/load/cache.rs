@@ -31,11 +31,21 @@ impl<P: Platform> Cache<P> {
 
     /// The path in the next entry for `name`, from entry `index` on.
     pub(super) fn next_path(self, _: Held, name: Str<P>, index: &mut u32) -> Result<Option<Str<P>>> {
+        self.try_once(name)?;
+        Ok(if self.is_mapped() { self.contents().next_path(name, index) } else { None })
+    }
+
+    /// Whether a search for `library` is sure to meet no cache. If not, a failure may be waiting.
+    pub(super) fn is_absent(self, _: Held, library: Str<P>) -> bool {
+        self.try_once(library).is_ok() && !self.is_mapped()
+    }
+
+    fn try_once(self, library: Str<P>) -> Result<()> {
         if !self.was_tried() {
-            self.map(name)?;
+            self.map(library)?;
             self.set_was_tried(true);
         }
-        Ok(if self.is_mapped() { self.contents().next_path(name, index) } else { None })
+        Ok(())
     }
 
     /// Only a shortage is a failure, since searching without the cache might find another `library`.

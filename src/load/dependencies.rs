@@ -1,7 +1,8 @@
 //! Loading what objects need, breadth first.
 
 use super::image::Image;
-use super::request::{Purpose, Request, find_by_name};
+use super::planned::load_planned;
+use super::request::find_by_name;
 use crate::diagnostics::{Result, STANDARD_OUTPUT};
 use crate::handles::{Linker, Object, Str};
 use crate::platform::Platform;
@@ -15,7 +16,8 @@ pub fn load_dependencies<P: Platform>(held: Held, first: Object<P>) -> Result<()
         let image = Image::of(object);
         for index in 0..image.needed_count() {
             let name = image.needed_names().cell(index).get();
-            let mut found = load_needed(held, name, object);
+            let mut found = load_planned(held, name, object);
+            linker.platform.observe_library(name, found);
             if found.is_none() && object.elf().is_auxiliary(index) {
                 linker.log().forget_error();
                 found = Some(object);
@@ -27,18 +29,6 @@ pub fn load_dependencies<P: Platform>(held: Held, first: Object<P>) -> Result<()
         }
     }
     Ok(())
-}
-
-/// On `None` the reason is in the error buffer.
-pub fn load_needed<P: Platform>(held: Held, name: Str<P>, requester: Object<P>) -> Option<Object<P>> {
-    let linker = requester.linker();
-    let count = linker.object_count();
-    let object =
-        Request { linker, name, requester: Some(requester), purpose: Purpose::Library }.find(held).ok()??;
-    if linker.is(Mode::LIST) && linker.object_count() != count {
-        list(name, object);
-    }
-    Some(object)
 }
 
 #[cold]
@@ -56,11 +46,6 @@ fn miss_library<P: Platform>(linker: Linker<P>, name: Str<P>) -> Result<()> {
         log.report_fatal();
     }
     Ok(())
-}
-
-#[cold]
-pub fn list<P: Platform>(name: Str<P>, object: Object<P>) {
-    object.log().print(STANDARD_OUTPUT, Text::ListFound, name, object.path(), object.elf().base());
 }
 
 /// Fails, or at start reports, for each version that a dependency lacks.

@@ -52,7 +52,7 @@ fields! {
         pub headers: Addr,
         pub header_count: u32,
         /// Set if it was found by searching for the name of its file, to which it then answers.
-        pub(super) file_name_hash: u32,
+        pub file_name_hash: u32,
         /// Whose DT_RPATH it inherits.
         pub loaded_by: Option<Object<P>>,
         device: u32,

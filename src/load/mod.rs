@@ -7,6 +7,8 @@ mod file;
 mod got;
 mod image;
 mod mapping;
+mod needed;
+mod planned;
 mod program;
 mod request;
 mod search;
@@ -14,7 +16,8 @@ mod tables;
 
 pub use cache::Cache;
 pub use constants::on_instruction_bus;
-pub use dependencies::{check_needed_versions, list, load_dependencies, load_needed};
+pub use dependencies::{check_needed_versions, load_dependencies};
+pub use needed::{list, load_needed};
 pub use file::absolute_scratch_path;
 pub use image::{Backing, Image, Owns};
 pub use program::ProgramFile;

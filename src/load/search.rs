@@ -24,6 +24,10 @@ impl<P: Platform> LibraryPath<P> {
     pub fn choose(self, _: Starting, list: Option<Str<P>>) {
         self.set_list(list);
     }
+
+    pub fn is_set(self) -> bool {
+        self.list().is_some()
+    }
 }
 
 /// The indices of the words in [`Text::Tokens`].

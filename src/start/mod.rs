@@ -3,6 +3,7 @@
 mod adopt;
 mod command;
 mod environment;
+mod plan;
 mod preload;
 mod self_test;
 mod state;
@@ -25,6 +26,7 @@ use crate::link::order::Schedule;
 use crate::link::{Index, Links, Policy, init, lazy, make_global};
 use crate::load::{self, Backing, Cache, Image};
 use crate::memory::ToWord;
+use crate::plan::Plan;
 use crate::platform::{Platform, Routine};
 use crate::process::{Change, Life, Mode};
 use crate::tls::Tls;
@@ -117,6 +119,7 @@ impl<P: Platform> Start<P> {
         linker.announce(held, Change::Add);
 
         self.load_preloads();
+        self.choose_plan();
         load::load_dependencies(held, linker.program())?;
         self.load_crash_library();
         Cache::of(linker).forget(held);
@@ -124,6 +127,7 @@ impl<P: Platform> Start<P> {
         linker.objects().for_each(|object| make_global(held, object));
         linker.seal_globals(self.starting);
         Libc::of(linker).identify(self.starting);
+        Plan::of(linker).confirm(self.starting);
         Ok(())
     }
 
@@ -136,8 +140,11 @@ impl<P: Platform> Start<P> {
 
     fn link_libraries(self, preinit: Functions) -> Result<()> {
         let (linker, held, program) = (self.linker, self.held(), self.linker.program());
+        let needs_lookups = !Plan::of(linker).is_followed();
         // Without a library, the symbols that it has would drown the message about it.
-        linker.objects().try_for_each(|object| load::check_needed_versions(held, object))?;
+        if needs_lookups {
+            linker.objects().try_for_each(|object| load::check_needed_versions(held, object))?;
+        }
         if self.log().is_failing() {
             return Err(Failed);
         }
@@ -145,7 +152,9 @@ impl<P: Platform> Start<P> {
         if program.elf().is(Flags::EXECUTABLE) {
             Links::of(program).apply_fixups(held, Addr::new(linker.auxiliary(AT_ENTRY)))?;
         }
-        Index::of(linker).build(self.starting);
+        if needs_lookups || linker.is(Mode::BIND_NOW) {
+            Index::of(linker).build(self.starting);
+        }
         // The program goes last, since its libraries may have to show which numbering it uses. Its own calls
         // are bound at once, so that a function that it lacks stops it here, as under stock.
         for library in linker.objects().skip(1) {
@@ -169,6 +178,7 @@ impl<P: Platform> Start<P> {
         let libc = Libc::of(linker);
         Tls::of(linker).start_first_thread(self.starting)?;
         libc.fill_variables(self.starting, pointer_to_routine(linker, held, Routine::ErrorSlot)?)?;
+        Plan::of(linker).finish(self.starting);
         lazy::refill_pool(linker, held);
         let schedule = Schedule::of(held, program)?;
         let (entry, load_map) = Links::of(program).entry(held, Addr::new(linker.auxiliary(AT_ENTRY)))?;

@@ -112,7 +112,7 @@ struct Executable {
 /// Run-time address, link-time address and size.
 type LoadMap = Vec<[u32; 3]>;
 
-fn word_at(bytes: &[u8], offset: usize) -> u32 {
+pub(crate) fn word_at(bytes: &[u8], offset: usize) -> u32 {
     bytes.get(offset..).and_then(<[u8]>::first_chunk).map_or(0, |word| u32::from_le_bytes(*word))
 }
 

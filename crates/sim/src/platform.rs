@@ -3,10 +3,10 @@
 use std::num::NonZeroU32;
 
 use xtensa_fdpic_core::platform::{Errno, Event, FileInfo, Mapping, Routine, SysResult};
-use xtensa_fdpic_core::{Object, Platform};
+use xtensa_fdpic_core::{Object, Platform, Str};
 
 use crate::kernel::{Description, Kernel};
-use crate::process::MustWait;
+use crate::process::{Library, MustWait};
 use crate::{Call, Process};
 
 const DEVICE: u32 = 0x1f00;
@@ -304,6 +304,12 @@ impl Platform for &Process {
 
     fn observe_file(self, object: Object<Self>) {
         self.read_requests(object);
+    }
+
+    fn observe_library(self, name: Str<Self>, found: Option<Object<Self>>) {
+        let (name_hash, opened) = (found.map_or(0, Object::file_name_hash), self.log.borrow().opened.len());
+        let library = Library { name: name.address(), found: found.map(Object::address), name_hash, opened };
+        self.log.borrow_mut().libraries.push(library);
     }
 
     fn observe_fixups(self, object: Object<Self>, start: u32, end: u32) {

@@ -37,12 +37,24 @@ pub struct Counts {
     pub peak_ram: u32,
 }
 
+/// How the search for a library that an object names has ended.
+#[derive(Clone, Copy)]
+pub(crate) struct Library {
+    pub name: u32,
+    pub found: Option<u32>,
+    /// That of the object which was found, as it was then.
+    pub name_hash: u32,
+    /// How many paths had been opened by then.
+    pub opened: usize,
+}
+
 #[derive(Default)]
 pub(crate) struct Log {
     pub faults: Vec<Fault>,
     pub bindings: Vec<Bound>,
     pub calls: Vec<Call>,
     pub opened: Vec<String>,
+    pub libraries: Vec<Library>,
     /// The links in /proc/self/fd, and the paths that were opened.
     pub links: BTreeMap<Vec<u8>, Vec<u8>>,
     pub debugger_states: Vec<u32>,

@@ -1,6 +1,4 @@
 //! The stores that a file asks the loader to make in it. Any other is a violation.
-//!
-//! The tables are read here anew, and not through the core, whose reading is what is being checked.
 
 use xtensa_fdpic_abi::fdpic::Got;
 use xtensa_fdpic_core::elf::constants::*;
@@ -8,37 +6,10 @@ use xtensa_fdpic_core::elf::{Query, Wanted};
 use xtensa_fdpic_core::{Object, Platform, Str, Text};
 
 use crate::Process;
+use crate::loaded::{Loaded, RELOCATION_SIZE};
 use crate::memory::Right;
 
-const RELOCATION_SIZE: u32 = 12;
-
-struct Segment {
-    start: u32,
-    link_address: u32,
-    size: u32,
-    is_writable: bool,
-}
-
-/// A file in memory.
-struct Loaded<'a> {
-    process: &'a Process,
-    segments: Vec<Segment>,
-}
-
 impl Loaded<'_> {
-    /// Where a range is, and whether that is writable, if it lies in one segment.
-    fn find(&self, link_address: u32, size: u32) -> Option<(u32, bool)> {
-        self.segments.iter().find_map(|segment| {
-            let offset = link_address.wrapping_sub(segment.link_address);
-            (offset < segment.size && size <= segment.size - offset)
-                .then(|| (segment.start + offset, segment.is_writable))
-        })
-    }
-
-    fn writable(&self, link_address: u32, size: u32) -> Option<u32> {
-        self.find(link_address, size).and_then(|(start, is_writable)| is_writable.then_some(start))
-    }
-
     fn ask(&self, link_address: u32, size: u32) {
         if let Some(start) = self.writable(link_address, size) {
             self.process.memory.borrow_mut().ask_for_store(start, size);
@@ -56,22 +27,9 @@ impl Loaded<'_> {
 }
 
 impl Process {
-    fn loaded(&self, object: Object<&Self>) -> Loaded<'_> {
-        let segments = object.segments().map(|segment| Segment {
-            start: segment.start(),
-            link_address: segment.link_address(),
-            size: segment.size(),
-            is_writable: segment.is_writable(),
-        });
-        Loaded { process: self, segments: segments.collect() }
-    }
-
     pub(crate) fn read_requests(&self, object: Object<&Self>) {
-        let file = self.loaded(object);
-        let entries = (object.dynamic()..).step_by(8).take_while(|entry| self.word(*entry) != DT_NULL);
-        let entries = Vec::from_iter(entries.map(|entry| (self.word(entry), entry + 4)));
-        let tag =
-            |wanted| entries.iter().rfind(|(tag, _)| *tag == wanted).map_or(0, |(_, at)| self.word(*at));
+        let file = Loaded::of(object);
+        let (entries, tag) = (file.entries(), |wanted| file.tag(wanted));
         let mut relocations = Vec::new();
         for (table, size) in [(tag(DT_RELA), tag(DT_RELASZ)), (tag(DT_JMPREL), tag(DT_PLTRELSZ))] {
             match file.find(table, size).filter(|(start, _)| size != 0 && start.is_multiple_of(4)) {
@@ -115,7 +73,7 @@ impl Process {
     }
 
     pub(crate) fn read_fixups(&self, object: Object<&Self>, start: u32, end: u32) {
-        let file = self.loaded(object);
+        let file = Loaded::of(object);
         if file.segments.iter().any(|each| each.is_writable && start.wrapping_sub(each.start) < each.size) {
             // It could rewrite itself.
             return file.grant_everywhere(Right::Any);
@@ -137,7 +95,7 @@ impl Process {
     fn is_environ(&self, address: u32) -> bool {
         let mut query = Query::new(Str::at(self, self.texts() + Text::Environ as u32), Wanted::Newest);
         self.linker().objects().any(|object| {
-            object.find(&mut query).and_then(|found| self.loaded(object).writable(found.value(), 4))
+            object.find(&mut query).and_then(|found| Loaded::of(object).writable(found.value(), 4))
                 == Some(address)
         })
     }

@@ -17,6 +17,7 @@ pub mod loader;
 pub mod monitor;
 pub mod output;
 pub mod pack;
+pub mod plan;
 pub mod push;
 mod ram;
 pub mod relocate;

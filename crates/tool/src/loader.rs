@@ -9,6 +9,7 @@ use object::LittleEndian;
 use object::elf::{PT_GNU_STACK, ProgramHeader32};
 use object::read::elf::ProgramHeader;
 use xtensa_fdpic_core::elf::rodata::DT_FAST_CONSTANTS;
+use xtensa_fdpic_sim::plans;
 
 use crate::carried::{Carried, DATA_FOLDER, LOADER};
 use crate::elf::{self, Dynamic, Kind};
@@ -62,11 +63,12 @@ impl Loader {
         Self::recognise(LOADER.bytes.into()).context("this tool was built with a damaged loader")
     }
 
-    /// `None` for any other file, the stock loader included.
+    /// `None` for any other file, the stock loader included. Its plans are for one root, and are left out.
     pub fn recognise(contents: Vec<u8>) -> Option<Self> {
         if Kind::of(&contents) != Kind::Loader {
             return None;
         }
+        let contents = plans::without_plans(&contents);
         let start = contents.windows(MARK.len()).position(|window| window == MARK)? + MARK.len();
         let name =
             String::from_utf8_lossy(contents[start..].split(|byte| *byte == b'\n').next()?).into_owned();

@@ -67,7 +67,7 @@ impl<'a> Predictor<'a> {
         let stack = self
             .stack(&[(own_stack, program), (installed.as_ref().map_or(0, Loader::stack_size), interpreter)]);
         let is_loader_installed = installed.is_some();
-        let linked = self.start(program, interpreter, installed);
+        let linked = self.start(program, interpreter, installed.is_some_and(|it| it.is_of_this_version()));
         let totals = linked.would_run().then(|| {
             let objects = linked.objects();
             // Under the stand-in, the simulated stack need not be the one that the board would make.
@@ -99,7 +99,7 @@ impl<'a> Predictor<'a> {
 
     /// The installed loader shows exactly how much of its page is left for others' data. One of another
     /// version may not fit this tool's code, so the stand-in plays it.
-    fn start(&self, program: &Path, interpreter: &Path, installed: Option<Loader>) -> Linked {
+    fn start(&self, program: &Path, interpreter: &Path, is_installed: bool) -> Linked {
         let how = Start {
             depth: Depth::Run,
             text_in_ram: self.text_in_ram,
@@ -107,9 +107,10 @@ impl<'a> Predictor<'a> {
             ..Start::default()
         };
         let with = |loader| self.board.start(program, &Start { loader, ..how.clone() });
-        installed
-            .filter(Loader::is_of_this_version)
-            .map(|loader| with(sim::Loader::File(loader.contents.into())))
+        self.board
+            .contents(interpreter)
+            .filter(|_| is_installed)
+            .map(|loader| with(sim::Loader::File(loader)))
             .filter(Linked::reached_loader)
             .unwrap_or_else(|| with(sim::Loader::StandIn))
     }

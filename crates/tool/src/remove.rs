@@ -13,7 +13,8 @@ use crate::board::{Board, Environment, OtherLoaders, Problem, Severity, Topic};
 use crate::check;
 use crate::elf::Kind;
 use crate::output::{self, BAD, GOOD, Output, Plain, count};
-use crate::rootfs::{Destination, Rootfs, Target, Written};
+use crate::plan;
+use crate::rootfs::{Destination, Exclusions, Rootfs, Target, Written};
 use crate::survey::Survey;
 use crate::usage;
 
@@ -73,6 +74,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
             .map(|()| ExitCode::FAILURE);
     }
     paths.iter().filter(|_| root.folder().is_some()).try_for_each(|path| root.remove(path))?;
+    plan::renew(root, &Exclusions::default())?;
     let image = destination.map(|destination| destination.write(root, output)).transpose()?;
     output.report(&Report { check, removed: paths, image }).map(|()| ExitCode::SUCCESS)
 }

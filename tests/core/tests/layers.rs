@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use crate::imports::Crate;
 
 /// From the lowest to the highest.
-const LAYERS: &str = "addr handles layout limits texts platform memory support diagnostics elf arch process libc load \
-                      tls link dl reload start api";
+const LAYERS: &str = "addr handles layout limits texts platform memory support diagnostics elf arch process plan libc \
+                      load tls link dl reload start api";
 
 fn project() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2).unwrap()

@@ -19,7 +19,8 @@ pub use self::addition::Addition;
 use crate::board::{Board, Environment, Topic};
 use crate::check;
 use crate::output::{BAD, Output};
-use crate::rootfs::{Destination, Target, Written};
+use crate::plan;
+use crate::rootfs::{Exclusions, Destination, Target, Written};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -83,6 +84,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
         return output.report(&report).map(|()| ExitCode::FAILURE);
     }
     Added::settle(&added, &board.root)?;
+    plan::renew(&board.root, &Exclusions::default())?;
     let image = destination.map(|destination| destination.write(&board.root, output)).transpose()?;
     output.report(&Report { check, added, image, is_refused: false }).map(|()| ExitCode::SUCCESS)
 }

@@ -39,6 +39,8 @@ pub enum Topic {
     TextInRam,
     /// `pack --prune` has changed it, and this loader is not installed.
     NeedsThisLoader,
+    /// A file has changed since the start plans were made.
+    StalePlan,
     /// The user who runs the tool may not read it.
     Unreadable,
 }

@@ -40,6 +40,8 @@ pub enum Depth {
     Load,
     /// As on the board, where calls in large libraries are bound on first use.
     Run,
+    /// The same, with `LD_DEBUG=plan`.
+    Plan,
     /// Bind every call, and keep a record.
     #[default]
     BindAll,
@@ -138,6 +140,7 @@ impl Start {
         let mut environment: Vec<Vec<u8>> = match self.depth {
             Depth::Load => vec!["LD_TRACE_LOADED_OBJECTS=1".into()],
             Depth::Run => Vec::new(),
+            Depth::Plan => vec!["LD_DEBUG=plan".into()],
             Depth::BindAll => vec!["LD_BIND_NOW=1".into()],
         };
         if !library_path.is_empty() {

@@ -65,11 +65,12 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
     let report = if options.programs.is_empty() {
         let survey = Survey::of(&board.root);
         survey.require_elf_files(&board.root)?;
-        Check::new(&board, output).whole_root(
-            &survey,
-            &scope.exclusions(&board.root, output),
-            scope.fast_constants,
-        )
+        let exclusions = scope.exclusions(&board.root, output);
+        let mut report = Check::new(&board, output).whole_root(&survey, &exclusions, scope.fast_constants);
+        for (problem, program) in crate::plan::stale(&board, &survey, &exclusions) {
+            report.add(problem, Some(program));
+        }
+        report
     } else {
         let paths = options.programs.iter().map(|name| board.locate(name)).collect::<Result<Vec<_>>>()?;
         Check::new(&board, output).named_files(&paths, scope.fast_constants)

@@ -12,9 +12,9 @@ use crate::board::{Board, Interpreter, OtherLoaders};
 use crate::elf::Kind;
 use crate::loader::{self, KERNEL_STACK, Loader};
 use crate::output::{self, Output, Size};
-use crate::pack;
 use crate::rootfs::{DefaultStack, Exclusions, Record, Rootfs};
 use crate::survey::{ElfFile, Survey};
+use crate::{pack, plan};
 
 /// Its command must also have `--fast-constants`.
 #[derive(Clone, Default, clap::Args)]
@@ -36,6 +36,9 @@ pub struct Settings {
     /// Turn fast constants off again [default: as last installed]
     #[arg(long, conflicts_with = "fast_constants")]
     pub no_fast_constants: bool,
+    /// Write no start plans, so that each start searches and looks up for itself
+    #[arg(long)]
+    pub no_plans: bool,
 }
 
 pub struct Installer {
@@ -50,6 +53,7 @@ pub(super) struct Changes {
     pub companions: Vec<Added>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pack: Option<pack::Report>,
+    pub plans: plan::Summary,
 }
 
 #[derive(Serialize)]
@@ -129,7 +133,11 @@ impl Installer {
             .and(loaders.flat_map(|elf| &elf.file.names).filter(is_backup).cloned());
         let kept = subject.kept.as_ref();
         let pack_all = || pack::Packer::default().pack_root(root, &exclusions, kept, debug_dir, output);
-        Ok(Changes { pack: (self.settings.pack || kept.is_some()).then(pack_all).transpose()?, ..changes })
+        changes.pack = (self.settings.pack || kept.is_some()).then(pack_all).transpose()?;
+        if !self.settings.no_plans {
+            changes.plans = plan::make(root)?;
+        }
+        Ok(changes)
     }
 
     fn put_loader(&self, root: &Rootfs, place: &Place, output: &Output) -> Result<Installed> {
@@ -153,7 +161,7 @@ impl Installer {
         place.write(root, &loader.contents)?;
         Ok(Installed {
             path: place.path.clone(),
-            changed: place.contents.as_ref() != Some(&loader.contents),
+            changed: earlier.is_none_or(|earlier| earlier.contents != loader.contents),
             stack_size: Some(loader.stack_size())
                 .filter(|size| *size != 0)
                 .or(by_root.map(|it| it.size))

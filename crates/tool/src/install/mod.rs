@@ -58,7 +58,7 @@ pub struct Options {
     #[arg(long)]
     force: bool,
     /// Put the original loader back
-    #[arg(long, conflicts_with_all = ["stack_size", "fast_constants", "no_fast_constants", "force", "no_undo", "pack", "prune", "with", "add"])]
+    #[arg(long, conflicts_with_all = ["stack_size", "fast_constants", "no_fast_constants", "no_plans", "force", "no_undo", "pack", "prune", "with", "add"])]
     undo: bool,
     /// Where the original loader is kept [default: beside the root or the new image]
     #[arg(long, value_name = "FOLDER")]
@@ -197,6 +197,7 @@ impl Display for Report {
             writeln!(out, "{programs} own stack size, which comes before the default.")?;
         }
         self.changes.pack.iter().try_for_each(|pack| write!(out, "{pack}"))?;
+        write!(out, "{}", self.changes.plans)?;
         match &self.undo_folder {
             Some(folder) => writeln!(out, "What --undo needs is in {folder}.")?,
             None => writeln!(out, "There is no copy of the original loader for --undo.")?,

@@ -43,11 +43,6 @@ impl Place {
         if self.contents.is_none() {
             return root.create(&self.path, contents);
         }
-        let file = root.files().0.into_iter().find(|file| file.names.contains(&self.path));
-        let mut file = file.with_context(|| format!("cannot list the folder of {}", self.path.display()))?;
-        if root.shares_copies(&self.path) {
-            file.names = vec![self.path.clone()];
-        }
-        root.replace(&file, contents)
+        root.rewrite(&self.path, contents)
     }
 }

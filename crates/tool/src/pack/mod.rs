@@ -129,6 +129,9 @@ fn pack_root(packer: &Packer, options: &Options, output: &Output) -> Result<Repo
     Survey::of(&root).require_elf_files(&root)?;
     let (exclusions, kept) = (Exclusions::new(&root, &options.exclude, output), options.pruning.kept(&root)?);
     let report = packer.pack_root(&root, &exclusions, kept.as_ref(), options.debug_dir.as_deref(), output)?;
+    if !options.dry_run {
+        crate::plan::renew(&root, &exclusions)?;
+    }
     let write =
         |destination: Destination| destination.write_after(&root, output, || report.save_side_files(output));
     Ok(Report { image: destination.filter(|_| !options.dry_run).map(write).transpose()?, ..report })

@@ -34,6 +34,16 @@ impl Rootfs {
         })
     }
 
+    /// As `replace`, by a path that is free of links. Mere copies of the file stay as they are.
+    pub(crate) fn rewrite(&self, path: &Path, contents: &[u8]) -> Result<()> {
+        let file = self.files().0.into_iter().find(|file| file.names.iter().any(|name| name == path));
+        let mut file = file.with_context(|| format!("cannot list the folder of {}", path.display()))?;
+        if self.shares_copies(path) {
+            file.names = vec![path.into()];
+        }
+        self.replace(&file, contents)
+    }
+
     /// Adds a program, at a path that is free of links. In an image it is root's, and runs in place if any does.
     pub fn create(&self, path: &Path, contents: &[u8]) -> Result<()> {
         if let Some(root) = self.folder_holding(path) {

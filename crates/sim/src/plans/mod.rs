@@ -1,0 +1,9 @@
+//! Makes start plans from what an ordinary start did, and stores them in the loader's file. The core's `plan` module
+//! has the format.
+
+mod making;
+mod relied;
+mod storing;
+
+pub use making::Plan;
+pub use storing::{Stored, stored_in, with_plans, without_plans};
