@@ -20,7 +20,6 @@ use crate::platform::Platform;
 use crate::process::{Life, Traits};
 use crate::reload::Module;
 use crate::support::Array;
-use crate::texts::Text;
 use crate::tls::Block;
 
 bitflags! {
@@ -160,10 +159,6 @@ getters! {
 getters! {
     Linker as linker {
         exports -> Exports<P> = Exports::new(linker.platform, linker.place() - layout::exports::SIZE);
-        /// The symbols that the loader itself needs at every start, in the order of a plan's outline.
-        known_symbols -> [Option<Symbol<P>>; 3] = linker.locked(|guard| {
-            [Text::Environ, Text::PthreadSize, Text::CreateThread].map(|name| linker.find_global(guard.held(), name))
-        });
         /// Whether libc makes threads without thread-local storage, as LinuxThreads does.
         has_linux_threads -> bool = linker.locked(|guard| Libc::of(linker).has_linux_threads(guard.held()));
     }

@@ -8,7 +8,7 @@ use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::STT_TLS;
 use crate::elf::{Query, Symbol};
 use crate::handles::{Object, Str};
-use crate::plan::Plan;
+use crate::plan::{Plan, format};
 use crate::platform::{Event, Platform};
 use crate::process::{Held, Mode, Traits};
 use crate::support::chain;
@@ -32,17 +32,14 @@ impl<P: Platform> Links<P> {
             return Ok(Some(reference));
         }
         let name = reference.name()?;
-        let planned = if answer == 0 { None } else { Plan::of(self.object.linker()).meaning(held, answer) };
-        let found = match planned {
-            Some(found) => found,
-            None => {
-                let mut query = Query::new(name, reference.wanted());
-                match (self.look_up_for_binding(held, &mut query), query.broken) {
-                    (None, Some(broken)) => return Err(broken.damaged(Text::HashTable)),
-                    (found, _) => found,
-                }
+        let mut found = Plan::of(self.object.linker()).symbol(held, answer);
+        if found.is_none() && answer != format::ABSENT {
+            let mut query = Query::new(name, reference.wanted());
+            found = self.look_up_for_binding(held, &mut query);
+            if let Some(broken) = query.broken.filter(|_| found.is_none()) {
+                return Err(broken.damaged(Text::HashTable));
             }
-        };
+        }
         if let Some(definition) = found {
             self.bind(held, definition, name)?;
         }

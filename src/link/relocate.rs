@@ -222,7 +222,10 @@ impl<P: Platform> Relocator<'_, P> {
 
     fn fill_descriptor(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (elf, next) = (self.links.elf(), checked.relocation.skip(1));
-        if self.policy == Policy::Now && self.links.looks_plainly() && !self.answers.is_some_and(Answers::cover_calls) {
+        if self.policy == Policy::Now
+            && self.links.looks_plainly()
+            && !self.answers.is_some_and(Answers::cover_calls)
+        {
             let (first, window) = (checked.relocation.entry, checked.segment.window(8));
             let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &window);
             if left != first {

@@ -1,8 +1,8 @@
 //! Loading a library as the start's plan says.
 
 use super::cache::Cache;
-use super::needed::load_needed;
 use super::image::Image;
+use super::needed::load_needed;
 use super::request::{Purpose, Request};
 use crate::handles::{Object, Str};
 use crate::plan::Plan;
@@ -21,7 +21,8 @@ pub fn load_planned<P: Platform>(held: Held, name: Str<P>, requester: Object<P>)
     };
     let found = found.or_else(|| load_needed(held, name, requester));
     let cause = match found {
-        _ if found != plan.object(step.number()) => Text::PlanOutdated,
+        None if step.number() != format::ABSENT => Text::PlanOutdated,
+        Some(_) if found != plan.object(step.number()) => Text::PlanOutdated,
         Some(object) if Image::of(object).file_name_hash() != step.name_hash() => Text::PlanOutdated,
         Some(object) if step.record() != 0 => plan.objection_to(object, step.record()),
         _ => Text::Nothing,

@@ -20,7 +20,7 @@ impl<P: Platform> Answers<P> {
     pub fn of(object: Object<P>) -> Option<Self> {
         let record = Record { memory: Anywhere(object.platform), at: Planned::of(object).record() };
         (!record.at.is_null() && Plan::of(object.linker()).is_followed())
-            .then(|| Self { record, first_entry: object.elf().relocations().first.skip(record.first()).entry })
+            .then(|| Self { record, first_entry: object.elf().relocations().first.entry + record.first() })
     }
 
     pub fn cover_calls(self) -> bool {

@@ -30,14 +30,6 @@ fields! {
     }
 }
 
-/// The symbols that the loader itself needs at every start, by their places in the outline.
-#[derive(Clone, Copy)]
-pub enum Known {
-    Environ = Outline::ENVIRON as isize,
-    PthreadSize = Outline::PTHREAD_SIZE as isize,
-    CreateThread = Outline::CREATE_THREAD as isize,
-}
-
 impl<P: Platform> Plan<P> {
     pub fn is_followed(self) -> bool {
         !self.outline().is_null()
@@ -154,7 +146,7 @@ impl<P: Platform> Plan<P> {
         Array::at(self.platform, self.linker.scratch(held).bytes(), 0)
     }
 
-    /// The symbol that an answer names, if there is one. Only after [`Plan::confirm`].
+    /// The symbol that an answer names, if there is one. Before [`Plan::confirm`], only for the answer 0.
     #[inline(always)] // It is most of the loop over the answers.
     pub fn symbol(self, held: Held, answer: u32) -> Option<Symbol<P>> {
         let place = (answer & 0xff).wrapping_sub(format::LOADER);
@@ -162,17 +154,5 @@ impl<P: Platform> Plan<P> {
             return None;
         }
         self.table(held).cell(place).get().elf().symbol_if_any(answer >> 8)
-    }
-
-    /// What an answer says. `None` leaves that to a lookup.
-    #[inline(never)] // Others than the loop share one copy of `symbol`.
-    pub fn meaning(self, held: Held, answer: u32) -> Option<Option<Symbol<P>>> {
-        if answer == format::ABSENT { Some(None) } else { self.symbol(held, answer).map(Some) }
-    }
-
-    /// A symbol that the loader itself needs.
-    pub fn find_global(self, held: Held, known: Known, name: Text) -> Option<Symbol<P>> {
-        let answer = if self.is_followed() { self.platform.read(self.outline() + known as u32) } else { 0 };
-        self.meaning(held, answer).unwrap_or_else(|| self.linker.find_global(held, name))
     }
 }

@@ -52,10 +52,6 @@ xtensa_fdpic_abi::structures! {
         sum: u32,
         size: u32,
         object_count: u32,
-        /// Answers for the symbols that the loader itself needs.
-        environ: u32,
-        pthread_size: u32,
-        create_thread: u32,
         /// The program's.
         record: u32,
     }
@@ -80,7 +76,7 @@ xtensa_fdpic_abi::structures! {
         ranges_sum: u32,
         /// Not 0 if its calls have answers, so that deferring them would gain nothing.
         binds_calls: u32,
-        /// An index into DT_RELA.
+        /// In bytes from DT_RELA.
         first: u32,
         count: u32,
     }

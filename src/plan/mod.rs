@@ -9,4 +9,4 @@ mod follow;
 pub mod format;
 
 pub(crate) use answers::Answers;
-pub(crate) use follow::{Known, Plan};
+pub(crate) use follow::Plan;

@@ -170,6 +170,7 @@ impl<P: Platform> Start<P> {
             Links::of(object).fill_awaited_pointers(held)?;
             init::check_arrays(held, object)?;
         }
+        Plan::of(linker).finish(self.starting);
         init::check_array(held, program, preinit)
     }
 
@@ -178,7 +179,6 @@ impl<P: Platform> Start<P> {
         let libc = Libc::of(linker);
         Tls::of(linker).start_first_thread(self.starting)?;
         libc.fill_variables(self.starting, pointer_to_routine(linker, held, Routine::ErrorSlot)?)?;
-        Plan::of(linker).finish(self.starting);
         lazy::refill_pool(linker, held);
         let schedule = Schedule::of(held, program)?;
         let (entry, load_map) = Links::of(program).entry(held, Addr::new(linker.auxiliary(AT_ENTRY)))?;

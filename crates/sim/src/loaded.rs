@@ -47,7 +47,8 @@ impl<'a> Loaded<'a> {
     }
 
     pub fn link_address_of(&self, address: u32) -> Option<u32> {
-        let segment = self.segments.iter().find(|segment| address.wrapping_sub(segment.start) < segment.size)?;
+        let segment =
+            self.segments.iter().find(|segment| address.wrapping_sub(segment.start) < segment.size)?;
         Some(segment.link_address + (address - segment.start))
     }
 
@@ -60,7 +61,10 @@ impl<'a> Loaded<'a> {
     pub fn entries(&self) -> Vec<(u32, u32)> {
         let is_inside = |entry: &u32| self.link_address_of(entry + 7).is_some();
         let entries = (self.dynamic..).step_by(8).take_while(is_inside);
-        entries.map(|entry| (self.process.word(entry), entry + 4)).take_while(|(tag, _)| *tag != DT_NULL).collect()
+        entries
+            .map(|entry| (self.process.word(entry), entry + 4))
+            .take_while(|(tag, _)| *tag != DT_NULL)
+            .collect()
     }
 
     /// The last value of a tag, or 0.

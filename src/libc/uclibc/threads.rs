@@ -11,7 +11,6 @@ use crate::elf::Symbol;
 use crate::elf::constants::STT_TLS;
 use crate::limits;
 use crate::memory::Memory;
-use crate::plan::{Known, Plan};
 use crate::platform::Platform;
 use crate::process::Held;
 use crate::support::fits;
@@ -23,7 +22,7 @@ const UNSTATED_PTHREAD_SIZE: u32 = 2048;
 impl<P: Platform> Libc<P> {
     /// The size of `struct pthread`, which lies below the TCB.
     pub fn pthread_size(self, held: Held) -> Result<u32> {
-        let Some(symbol) = Plan::of(self.linker).find_global(held, Known::PthreadSize, Text::PthreadSize) else {
+        let Some(symbol) = self.linker.find_global(held, Text::PthreadSize) else {
             let has_tls = self.object().is_some_and(|libc| libc.elf().tls_size() != 0);
             return Ok(if has_tls { UNSTATED_PTHREAD_SIZE } else { 0 });
         };
@@ -36,7 +35,7 @@ impl<P: Platform> Libc<P> {
     /// Whether it makes threads without thread-local storage.
     pub fn has_linux_threads(self, held: Held) -> bool {
         self.object().is_some_and(|libc| libc.elf().tls_size() == 0)
-            && Plan::of(self.linker).find_global(held, Known::CreateThread, Text::CreateThread).is_some()
+            && self.linker.find_global(held, Text::CreateThread).is_some()
     }
 
     /// An aligned word of TLS. A libc built with assertions aborts unless a thread that got no TLS has set it.

@@ -4,7 +4,6 @@ use crate::addr::{Addr, FuncPtr, PAGE, Ram};
 use crate::diagnostics::Result;
 use crate::handles::{Linker, Object};
 use crate::memory::Memory;
-use crate::plan::{Known, Plan};
 use crate::platform::Platform;
 use crate::process::{Starting, Traits};
 use crate::support::{fields, part};
@@ -41,7 +40,7 @@ impl<P: Platform> Libc<P> {
         self.set_page_size(PAGE);
         self.set_stack_end(self.linker.stack());
         self.set_error_catch_tsd(error_slot);
-        if let Some(symbol) = Plan::of(self.linker).find_global(starting.held(), Known::Environ, Text::Environ) {
+        if let Some(symbol) = self.linker.find_global(starting.held(), Text::Environ) {
             let place =
                 symbol.elf().writable(symbol.linked_at(), 4).filter(|place| place.get().is_aligned(4));
             let place = place.ok_or_else(|| symbol.object.damaged(Text::Environ))?;

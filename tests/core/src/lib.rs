@@ -2,6 +2,7 @@
 
 mod board;
 pub mod hostile;
+pub mod planned;
 mod running;
 pub mod samples;
 

@@ -16,6 +16,7 @@ mod limits;
 mod messages;
 mod mutations;
 mod patched;
+mod plans;
 mod reentry;
 mod relocations;
 mod sequences;

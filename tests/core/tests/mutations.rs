@@ -72,3 +72,8 @@ fn caches() {
 fn texts() {
     survives("text", 1, 200);
 }
+
+#[test]
+fn plans() {
+    survives("plans", 1, 300);
+}

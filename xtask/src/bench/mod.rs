@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use rayon::prelude::*;
+use xtensa_fdpic::bench::Extra;
 use xtensa_fdpic::bench::measure::{MEASURE, job, numbers};
 use xtensa_fdpic::bench::ranking::Ranking;
 use xtensa_fdpic::emulator::{Image, Machine};
@@ -34,6 +35,15 @@ pub struct Options {
     /// With --image, print every file's and the kernel's, and the instructions that trap
     #[arg(long, value_name = "COMMAND")]
     profile: Option<String>,
+    /// Pack the image that gets our loader
+    #[arg(long, requires = "image")]
+    pack: bool,
+    /// Profile the image with fast constants on
+    #[arg(long, requires_all = ["image", "profile"])]
+    fast_constants: bool,
+    /// Measure our loader without start plans
+    #[arg(long)]
+    no_plans: bool,
 }
 
 /// A title, a command that prints one number, and the ratio to stock that is aimed at.
@@ -78,7 +88,7 @@ struct Contender {
 }
 
 impl Contender {
-    fn new(board: Board, system: System, loader: &Loader) -> Result<Self> {
+    fn new(board: Board, system: System, loader: &Loader, has_plans: bool) -> Result<Self> {
         let root = system.root()?;
         root.use_loader(loader)?;
         // The reference root has its own start-up programs, which stay.
@@ -91,6 +101,9 @@ impl Contender {
             }
         }
         root.add(&guest_programs::measure()?, MEASURE)?;
+        if has_plans {
+            xtensa_fdpic::plan::make(&root)?;
+        }
         let image = root.usual_image(board)?;
         Ok(Self { root, image, board })
     }
@@ -109,19 +122,25 @@ pub fn bench(options: &Options) -> Result<()> {
     if let Some(path) = &options.image {
         let (subject, loader, profile) =
             (tool::subject(path)?, Some(loader::build()?), options.profile.clone());
-        let options = xtensa_fdpic::bench::Options { subject, pack: false, loader, profile };
-        return xtensa_fdpic::bench::run(&options, &Output::default()).map(drop);
+        let Options { pack, fast_constants, no_plans, .. } = *options;
+        let options =
+            xtensa_fdpic::bench::Options { subject, pack, loader, profile, fast_constants, no_plans };
+        let folder = programs::started()?;
+        let extras =
+            [("Static program", "/bench/static", "static"), ("Empty program", "/bench/hello", "hello")]
+                .map(|(title, path, name)| Extra { title, path, program: folder.join(name) });
+        return xtensa_fdpic::bench::run_with(&options, &extras, &Output::default()).map(drop);
     }
     crate::system::prepare(options.board)?;
     let system = if options.reference { System::Reference } else { System::Project };
     if let Some(reason) = system.why_absent() {
         bail!("{reason}");
     }
-    let ours = Contender::new(options.board, system, &Loader::ours()?)?;
+    let ours = Contender::new(options.board, system, &Loader::ours()?, !options.no_plans)?;
     if let Some(command) = &options.profile {
         return print_profile(&ours, command);
     }
-    let stock = Contender::new(options.board, system, &Loader::Stock)?;
+    let stock = Contender::new(options.board, system, &Loader::Stock, false)?;
     print_comparison(&stock, &ours)?;
     print_growth(&stock, &ours)
 }

@@ -18,8 +18,7 @@ const FREE_BYTES: u32 = 16 << 10;
 
 pub struct Plan {
     pub(super) text_size: u32,
-    /// The words of its outline, up to the program's record.
-    pub(super) outline: Vec<u32>,
+    pub(super) object_count: u32,
     pub(super) record: Record,
     pub(super) steps: Vec<Step>,
 }
@@ -50,10 +49,9 @@ impl Plan {
         let others = linker.objects().filter(|object| *object != linker.loader());
         let objects = Numbered([linker.loader()].into_iter().chain(others).collect());
         let count = Some(objects.0.len() as u32).filter(|count| *count < format::ABSENT)?;
-        let known = linker.known_symbols().map(|symbol| objects.answer(symbol));
         let plan = Self {
             text_size: linker.program().segments().next()?.size(),
-            outline: [count].into_iter().chain(known).collect(),
+            object_count: count,
             record: objects.record(linker.program())?,
             steps: objects.steps(process)?,
         };
@@ -75,7 +73,8 @@ impl<'a> Numbered<'a> {
     }
 
     fn steps(&self, process: &'a Process) -> Option<Vec<Step>> {
-        let (opened, libraries) = (process.log.borrow().opened.clone(), process.log.borrow().libraries.clone());
+        let (opened, libraries) =
+            (process.log.borrow().opened.clone(), process.log.borrow().libraries.clone());
         let mut from = opened.iter().position(|path| path == wording(Text::PreloadPath))? + 1;
         let has_fixed_places = process.look_up(wording(Text::CachePath).as_bytes()).is_err()
             && self.0.iter().all(|object| has_fixed_places(*object));
@@ -93,7 +92,8 @@ impl<'a> Numbered<'a> {
                 path.rsplit_once('/').is_some_and(|(_, last)| last == name)
                     && !path.contains(char::REPLACEMENT_CHARACTER)
             };
-            let is_foreseen = tried.is_empty() && found.is_some() || has_fixed_places && is_new && tried.iter().all(is_plain);
+            let is_foreseen = tried.is_empty() && found.is_some()
+                || has_fixed_places && is_new && tried.iter().all(is_plain);
             steps.push(Step {
                 number: (!is_new || number == last_number).then_some(number)?,
                 name_hash: library.name_hash,
@@ -108,7 +108,8 @@ impl<'a> Numbered<'a> {
         let mut relied = Relied::of(object)?;
         let (table, count) = (relied.file.tag(DT_RELA), relied.file.tag(DT_RELASZ) / RELOCATION_SIZE);
         let entry = |number: u32| table + number * RELOCATION_SIZE;
-        let infos = (0..count).map(|number| relied.file.word(entry(number) + 4)).collect::<Option<Vec<u32>>>()?;
+        let infos =
+            (0..count).map(|number| relied.file.word(entry(number) + 4)).collect::<Option<Vec<u32>>>()?;
         let call = if object.is(State::OLD_NUMBERS) { OLD_FUNCDESC_VALUE } else { R_XTENSA_FUNCDESC_VALUE };
         let is_call = |info: u32| info & 0xff == call;
         let binds_calls =
@@ -127,7 +128,12 @@ impl<'a> Numbered<'a> {
         let mut table = vec![0; answers.last().map_or(0, |(last, _)| last + 1 - first) as usize];
         answers.iter().for_each(|(number, answer)| table[(number - first) as usize] = *answer);
         let (ranges, sum) = relied.finish()?;
-        let words = [&[sum, binds_calls.into(), first, table.len() as u32], &table[..], ranges.as_flattened()].concat();
+        let words = [
+            &[sum, binds_calls.into(), first * RELOCATION_SIZE, table.len() as u32],
+            &table[..],
+            ranges.as_flattened(),
+        ]
+        .concat();
         let summed_bytes = ranges.iter().map(|[_, size]| size).sum::<u32>() + words.len() as u32 * 4;
         Some(Record { words, summed_bytes, answer_count: answers.len() as u32 })
     }

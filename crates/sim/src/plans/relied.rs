@@ -113,7 +113,8 @@ impl<'a> Relied<'a> {
         let (bucket_count, first) = (self.word(table, 0)?, self.word(table, 1)?);
         let buckets = table + 16 + self.word(table, 2)? * 4;
         let chains = buckets + bucket_count * 4;
-        let mut end = (0..bucket_count).try_fold(0, |last, bucket| Some(self.word(buckets, bucket)?.max(last)))?;
+        let mut end =
+            (0..bucket_count).try_fold(0, |last, bucket| Some(self.word(buckets, bucket)?.max(last)))?;
         if end != 0 {
             while self.word(chains, end.checked_sub(first)?)? & 1 == 0 {
                 end += 1;
@@ -157,7 +158,9 @@ impl<'a> Relied<'a> {
         let mut entries = Vec::new();
         while entry != 0 && entries.len() as u32 <= 2 * limits::VERSIONS {
             entries.push(entry);
-            entry = Some(self.word(entry, link)?).filter(|step| *step != 0).map_or(0, |step| entry.wrapping_add(step));
+            entry = Some(self.word(entry, link)?)
+                .filter(|step| *step != 0)
+                .map_or(0, |step| entry.wrapping_add(step));
         }
         Some(entries)
     }

@@ -72,20 +72,27 @@ impl<'a> Layout<'a> {
     /// The size of the text as it was built, if that build follows plans of our version.
     fn built_size(&self) -> Option<usize> {
         let empty = bytes_of(&EMPTY);
-        Some(self.text().windows(empty.len()).step_by(4).position(|window| window == empty)? * 4 + empty.len())
+        Some(
+            self.text().windows(empty.len()).step_by(4).position(|window| window == empty)? * 4 + empty.len(),
+        )
     }
 
     /// The file with another text. All that follows moves by whole pages.
     fn with_text(&self, mut new: Vec<u8>) -> Option<Vec<u8>> {
         let (old_size, rest) = (self.text.size(), self.data.stored_at().get());
-        let size = u32::try_from(new.len()).ok().filter(|size| *size <= self.data.linked_at().get() & !(PAGE - 1))?;
+        let size = u32::try_from(new.len())
+            .ok()
+            .filter(|size| *size <= self.data.linked_at().get() & !(PAGE - 1))?;
         let new_rest = size + rest.wrapping_sub(size) % PAGE;
         new.resize(new_rest as usize, 0);
         new.extend(&self.file[rest as usize..]);
 
-        let moved = |offset: u32| if offset >= rest { offset.wrapping_add(new_rest).wrapping_sub(rest) } else { offset };
+        let moved = |offset: u32| {
+            if offset >= rest { offset.wrapping_add(new_rest).wrapping_sub(rest) } else { offset }
+        };
         let (header, old) = (Self::header(self.file), Bytes(self.file));
-        let mut changes = Vec::from([ProgramHeader::STORED, ProgramHeader::SIZE].map(|at| (self.text.at + at, size)));
+        let mut changes =
+            Vec::from([ProgramHeader::STORED, ProgramHeader::SIZE].map(|at| (self.text.at + at, size)));
         let mut offsets = vec![header.at + FileHeader::SECTIONS];
         offsets.extend(Self::program_headers(self.file).map(|each| each.at + ProgramHeader::STORED_AT));
         for index in 0..header.section_count_and_names() & 0xffff {
@@ -142,6 +149,17 @@ pub fn with_plans(loader: &[u8], plans: &[Plan]) -> Option<Vec<u8>> {
     layout.with_text(blocks.text)
 }
 
+/// Gives blocks that follow each other their sums, up to the first whose size cannot be right.
+pub fn reseal(mut blocks: &mut [u8]) {
+    while let size @ Heading::BYTES.. = word_at(blocks, Heading::SIZE as usize)
+        && let Some((block, rest)) = blocks.split_at_mut_checked(size as usize)
+    {
+        let sum = format::sum(Bytes(block), Addr::new(Heading::SIZE), size - Heading::SIZE, format::SEED);
+        block[..4].copy_from_slice(&sum.to_le_bytes());
+        blocks = rest;
+    }
+}
+
 /// Most programs bind libc alike, so equal blocks are stored once.
 struct Blocks {
     text: Vec<u8>,
@@ -153,17 +171,15 @@ impl Blocks {
     fn add(&mut self, mut body: Vec<u8>) -> u32 {
         body.resize(body.len().next_multiple_of(4), 0);
         *self.known.entry(body).or_insert_with_key(|body| {
-            let summed = [&(Heading::BYTES + body.len() as u32).to_le_bytes(), &body[..]].concat();
-            let sum = format::sum(Bytes(&summed), Addr::NULL, summed.len() as u32, format::SEED);
-            let offset = self.text.len() as u32;
-            self.text.extend(sum.to_le_bytes().into_iter().chain(summed));
-            offset
+            let offset = self.text.len();
+            self.text.extend([&bytes_of(&[0, Heading::BYTES + body.len() as u32]), &body[..]].concat());
+            reseal(&mut self.text[offset..]);
+            offset as u32
         })
     }
 
     fn add_plan(&mut self, plan: &Plan) -> u32 {
-        let mut outline = plan.outline.clone();
-        outline.push(self.add(bytes_of(&plan.record.words)));
+        let mut outline = vec![plan.object_count, self.add(bytes_of(&plan.record.words))];
         for step in &plan.steps {
             let paths = match &step.paths {
                 None => format::SEARCH,

@@ -20,7 +20,7 @@ use crate::board::{Board, Environment, Topic};
 use crate::check;
 use crate::output::{BAD, Output};
 use crate::plan;
-use crate::rootfs::{Exclusions, Destination, Target, Written};
+use crate::rootfs::{Destination, Exclusions, Target, Written};
 
 const EXAMPLES: &str = "\
 Examples:

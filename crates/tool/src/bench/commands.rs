@@ -1,6 +1,7 @@
 //! Everyday commands on a user's own system, booted through its own init.
 
 use std::fmt::{self, Display};
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use rayon::prelude::*;
@@ -27,6 +28,14 @@ const SHELL: &str = "/bin/sh -c 'echo; read line'";
 /// A preemptible kernel frees some things only every five seconds.
 const FREE_RAM: &str = "/bin/sh -c 'sleep 6; echo 3 > /proc/sys/vm/drop_caches; while read key kib unit; do [ $key = MemFree: ] && echo $((kib * 1024)); done < /proc/meminfo; :'";
 
+/// A command that is not the image's own, and the program on the host that it runs.
+pub struct Extra {
+    pub title: &'static str,
+    pub program: PathBuf,
+    /// Where that goes.
+    pub path: &'static str,
+}
+
 #[derive(Serialize)]
 pub struct Report {
     /// The image's own loader, if that is a build of ours and not stock.
@@ -45,7 +54,7 @@ struct Row {
 }
 
 /// The image as it is, with our loader, and with fast constants too.
-pub fn compare(trials: [Trial; 3], output: &Output) -> Result<Report> {
+pub fn compare(trials: [Trial; 3], extras: &[Extra], output: &Output) -> Result<Report> {
     let root = &trials[0].root;
     let installed =
         Survey::of(root).elf_files.iter().find_map(|elf| Loader::recognise(elf.contents.to_vec()));
@@ -54,11 +63,15 @@ pub fn compare(trials: [Trial; 3], output: &Output) -> Result<Report> {
     };
     let mut rows = vec![("Boot to the login", "")];
     rows.extend(COUNTED.into_iter().filter(|(_, command)| is_there(command)));
+    rows.extend(extras.iter().map(|extra| (extra.title, extra.path)));
+    let mut held = vec![("Each shell", SHELL.to_owned())];
+    held.extend(extras.iter().map(|extra| (extra.title, format!("{} wait", extra.path))));
     let images = trials.iter().map(Trial::image_with_agent).collect::<Result<Vec<_>>>()?;
 
     let measure_all = |ram: &str| {
         let counts = rows.iter().map(|(_, command)| format!("{MEASURE} count {command}"));
-        let commands = Vec::from_iter(counts.chain([FREE_RAM.into(), format!("{MEASURE} {ram} {SHELL}")]));
+        let held = held.iter().map(|(_, command)| format!("{MEASURE} {ram} {command}"));
+        let commands = Vec::from_iter(counts.chain([FREE_RAM.into()]).chain(held));
         let progress = output.progress("Measuring", images.len() * commands.len());
         images
             .par_iter()
@@ -79,7 +92,11 @@ pub fn compare(trials: [Trial; 3], output: &Output) -> Result<Report> {
         installed: installed.map(|loader| loader.name()),
         instructions: table(&titles, 0, 0),
         traps: table(&titles, 0, 1),
-        ram: table(&["Free after boot", "Each shell"], rows.len(), 0),
+        ram: table(
+            &Vec::from_iter(["Free after boot"].into_iter().chain(held.iter().map(|(title, _)| *title))),
+            rows.len(),
+            0,
+        ),
     })
 }
 

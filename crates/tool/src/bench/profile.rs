@@ -1,128 +1,151 @@
-//! `bench --profile COMMAND`: whose instructions one command spends, and which of them trap.
+//! `bench --profile COMMAND`: whose instructions one command or the boot spends, and which of them trap.
 
 use std::collections::HashMap;
 use std::fmt::{self, Display};
-use std::fs;
-use std::io::{Read, Write};
-use std::ops::Range;
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 
 use anyhow::{Result, ensure};
-use object::{Object, ObjectSegment, ObjectSymbol, SymbolKind};
 use serde::Serialize;
 
 use super::measure::{MEASURE, boot, job, numbers};
+use super::places::Places;
 use super::ranking::Ranking;
 use crate::carried::LOADER_SYMBOLS;
-use crate::elf::Kind;
-use crate::emulator::{AGENT, FLASH_START, Trial};
+use crate::emulator::{AGENT, Trial};
 use crate::loader::Loader;
-use crate::survey::{ElfFile, Survey};
 
+/// In place of a command: all from reset to the login.
+const BOOT: &str = "boot";
 const KERNEL: &str = "kernel";
 const ROWS: usize = 20;
+/// So many of the loader's instructions before a system call's are the stub's, at most.
+const STUB: usize = 3;
 
 #[derive(Serialize)]
 pub struct Report {
     instructions: Ranking,
     in_loader: Ranking,
+    /// By the loader's function that made the system call. The boot's log leaves the kernel out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    in_kernel_for_loader: Option<Ranking>,
     traps: Ranking,
 }
 
-/// An ELF file that runs in place.
-struct Module {
-    name: String,
-    is_loader: bool,
-    addresses: Range<u32>,
-    /// Its exported functions, and their offsets in the file.
-    functions: Vec<(Range<u32>, String)>,
+/// What QEMU's log shows.
+#[derive(Default)]
+struct Counts {
+    by_file: HashMap<String, usize>,
+    /// These two are by offset in the loader.
+    in_loader: HashMap<u32, usize>,
+    for_loader: HashMap<u32, usize>,
+    traps: HashMap<String, usize>,
 }
 
-impl Module {
-    fn find(elf: &ElfFile, flash: &[u8]) -> Option<Self> {
-        let (name, bytes, is_loader) =
-            (elf.file.path().display().to_string(), &*elf.contents, elf.kind == Kind::Loader);
-        let file = object::File::parse(bytes).ok()?;
-        // Only its text lies in one piece in flash, and the next file's follows at once.
-        let (base, size) = file.segments().next().map(|text| (text.address(), text.size() as u32))?;
-        let first_page = bytes.chunks(4096).next()?;
-        let page = flash.chunks(4096).position(|page| page.starts_with(first_page))?;
-        let start = FLASH_START + page as u32 * 4096;
-        let exported = file.dynamic_symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
-        let functions = exported.filter_map(|symbol| {
-            let offset = symbol.address().checked_sub(base)? as u32;
-            Some((offset..offset + symbol.size() as u32, symbol.name().ok()?.to_owned()))
-        });
-        Some(Self {
-            name,
-            is_loader,
-            addresses: start..start.saturating_add(size),
-            functions: functions.collect(),
-        })
-    }
-
-    fn describe(&self, address: u32) -> String {
-        let offset = address - self.addresses.start;
-        let function = self.functions.iter().find(|(range, _)| range.contains(&offset));
-        format!("{}+{offset:#x} {}", self.name, function.map_or("", |(_, name)| name))
-    }
-}
-
-/// The command may begin with variables, such as `LD_FAST_CONSTANTS=1`.
+/// The command may begin with variables, such as `LD_BIND_NOW=1`.
 pub fn profile(trial: &Trial, loader: &Loader, command: &str) -> Result<Report> {
-    let (job, image) = (job(command)?, trial.image_with_agent()?);
-    let flash = fs::read(image.path())?;
-    let modules =
-        Vec::from_iter(Survey::of(&trial.root).elf_files.iter().filter_map(|elf| Module::find(elf, &flash)));
-    let module_at = |address: u32| modules.iter().find(|module| module.addresses.contains(&address));
-
-    let folder = tempfile::tempdir()?;
+    let image = trial.image_with_agent()?;
+    let (places, folder) = (Places::new(&trial.root, fs::read(image.path())?)?, tempfile::tempdir()?);
     let (log, socket) = (folder.path().join("log"), folder.path().join("monitor"));
     let monitor = format!("socket,id=monitor,server=on,wait=off,path={}", socket.display());
-    let flags = ["-chardev", &monitor, "-mon", "monitor", "-D", &log.to_string_lossy()];
+    let (log_name, files) = (log.to_string_lossy(), places.of_modules());
+    let (mut flags, filter) = (
+        vec!["-chardev", &monitor, "-mon", "monitor", "-D", &log_name],
+        format!("{:#x}..{:#x}", files.start, files.end),
+    );
+    if command == BOOT {
+        // A line for each instruction would take gigabytes, so this has one for each block of the files' code.
+        flags.extend(["-d", "exec,in_asm,nochain,guest_errors", "-dfilter", &filter]);
+    }
     let mut machine = boot(&image, &flags)?;
-    let words = job.arguments.iter().map(|word| word.to_string_lossy().into_owned());
-    let counting = job.environment.iter().cloned().chain([MEASURE.into(), "count".into()]).chain(words);
-    let total =
-        numbers(&mut machine, &shlex::try_join(counting.collect::<Vec<_>>().iter().map(|word| &**word))?)?[0];
+    let job = (command != BOOT).then(|| job(command)).transpose()?;
+    let variables = job.iter().flat_map(|job| job.environment.iter().cloned());
+    let words = job.iter().flat_map(|job| &job.arguments).map(|word| word.to_string_lossy().into_owned());
+    let counting = Vec::from_iter(variables.chain([MEASURE.into(), "count".into()]).chain(words));
+    let total = numbers(&mut machine, &shlex::try_join(counting.iter().map(|word| &**word))?)?[0];
 
     let mut monitor = UnixStream::connect(socket)?;
-    for line in ["", "singlestep on\n", "log exec,nochain,guest_errors\n"] {
-        ask(&mut monitor, line)?;
+    ask(&mut monitor, "")?;
+    if let Some(job) = &job {
+        ask(&mut monitor, "singlestep on\n")?;
+        ask(&mut monitor, "log exec,nochain,guest_errors\n")?;
+        ensure!(machine.run(job)?.status.success(), "`{command}` failed");
     }
-    ensure!(machine.run(&job)?.status.success(), "`{command}` failed");
     ask(&mut monitor, "log none\n")?;
 
-    let (mut instructions, mut in_loader, mut traps) = (HashMap::new(), HashMap::new(), HashMap::new());
-    for line in fs::read_to_string(log)?.lines() {
-        let number = |digits: Option<&str>| u32::from_str_radix(digits?.trim_start_matches("0x"), 16).ok();
-        if let Some(address) = number(line.strip_prefix("trap ").and_then(|rest| rest.split(' ').next())) {
-            let place =
-                module_at(address).map_or(format!("{KERNEL} {address:#x}"), |it| it.describe(address));
-            *traps.entry(place).or_default() += 1;
-        } else if let Some(address) = number(line.split('/').nth(1))
-            && let Some(module) = module_at(address)
-        {
-            if module.is_loader {
-                *in_loader.entry(address - module.addresses.start).or_default() += 1;
-            }
-            *instructions.entry(module.name.clone()).or_default() += 1;
-        }
-    }
+    let Counts { mut by_file, in_loader, for_loader, mut traps } = Counts::read(&log, &places)?;
     // The log has the job server's work too, so the kernel's share is what the files leave of a counted run.
-    instructions.remove(AGENT);
-    traps.retain(|place: &String, _| !place.starts_with(AGENT));
-    instructions.insert(KERNEL.into(), (total as usize).saturating_sub(instructions.values().sum()));
+    if job.is_some() {
+        by_file.remove(AGENT);
+        traps.retain(|place, _| !place.contains(AGENT));
+    }
+    by_file.insert(KERNEL.into(), (total as usize).saturating_sub(by_file.values().sum()));
+    let symbols = loader.file_of_its_build(&LOADER_SYMBOLS)?;
+    let for_loader = Ranking::in_loader(for_loader, &symbols, ROWS)?.titled("in the kernel, for the loader");
     Ok(Report {
-        instructions: Ranking::new("instructions", instructions, ROWS),
-        in_loader: Ranking::in_loader(in_loader, &loader.file_of_its_build(&LOADER_SYMBOLS)?, ROWS)?,
+        instructions: Ranking::new("instructions", by_file, ROWS),
+        in_loader: Ranking::in_loader(in_loader, &symbols, 2 * ROWS)?,
+        in_kernel_for_loader: job.map(|_| for_loader),
         traps: Ranking::new("traps", traps, ROWS),
     })
 }
 
+impl Counts {
+    fn read(log: &Path, places: &Places) -> Result<Self> {
+        let number = |digits: &str| u32::from_str_radix(digits.trim_start_matches("0x"), 16).ok();
+        let (mut counts, mut runs, mut traps) = (Self::default(), HashMap::new(), HashMap::new());
+        // A block is listed when it is translated, just before it first runs. One that is not is a single step.
+        let (mut listed, mut lengths) = (0, HashMap::new());
+        let mut latest_in_loader = Vec::new();
+        for line in BufReader::new(File::open(log)?).lines() {
+            let line = line?;
+            if let Some((from, to)) = line.strip_prefix("trap ").and_then(|rest| rest.split_once(' ')) {
+                *traps.entry(number(from).zip(number(to)).unwrap_or_default()).or_insert(0) += 1;
+            } else if line.starts_with("0x") {
+                listed += 1;
+            } else if let Some(address) = line.split('/').nth(1).and_then(number) {
+                if listed != 0 {
+                    lengths.insert(address, std::mem::take(&mut listed));
+                }
+                match places.module_at(address) {
+                    Some(module) if module.is_loader => {
+                        latest_in_loader.push(address - module.addresses.start)
+                    }
+                    Some(_) => latest_in_loader.clear(),
+                    None => {
+                        let caller = latest_in_loader.iter().nth_back(STUB);
+                        caller
+                            .into_iter()
+                            .for_each(|offset| *counts.for_loader.entry(*offset).or_default() += 1);
+                        continue;
+                    }
+                }
+                *runs.entry(address).or_insert(0) += lengths.get(&address).unwrap_or(&1);
+            }
+        }
+        for (module, address, count) in
+            runs.into_iter().filter_map(|(at, count)| Some((places.module_at(at)?, at, count)))
+        {
+            *counts.by_file.entry(module.name.clone()).or_default() += count;
+            counts.in_loader.extend(module.is_loader.then(|| (address - module.addresses.start, count)));
+        }
+        for ((from, to), count) in traps {
+            let by_kernel = || format!("{KERNEL}, reading {}", places.name_of(to));
+            *counts
+                .traps
+                .entry(places.module_at(from).map_or_else(by_kernel, |it| it.describe(from)))
+                .or_default() += count;
+        }
+        Ok(counts)
+    }
+}
+
 impl Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{}{}{}", self.instructions, self.in_loader, self.traps)
+        let all = [&self.instructions, &self.in_loader].into_iter().chain(&self.in_kernel_for_loader);
+        all.chain([&self.traps]).try_for_each(|ranking| write!(out, "{ranking}"))
     }
 }
 

@@ -31,6 +31,10 @@ impl Ranking {
         Self { title, total, largest }
     }
 
+    pub(super) fn titled(self, title: &'static str) -> Self {
+        Self { title, ..self }
+    }
+
     /// Sums counts, by offset in the loader, for each function. `symbols` is the loader before it was stripped.
     pub fn in_loader(counts: HashMap<u32, usize>, symbols: &[u8], most: usize) -> Result<Self> {
         let file = object::File::parse(symbols)?;

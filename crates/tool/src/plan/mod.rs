@@ -52,7 +52,11 @@ fn write(root: &Rootfs, is_wanted: impl Fn(&Host) -> bool) -> Result<Summary> {
         let bare = Arc::<[u8]>::from(plans::without_plans(&host.loader.contents));
         let made: Vec<Plan> = host.programs.par_iter().filter_map(|path| plan(&board, path, &bare)).collect();
         let contents = plans::with_plans(&bare, &made).with_context(|| {
-            format!("{} has no room for the plans of {} programs; use --no-plans", host.path.display(), made.len())
+            format!(
+                "{} has no room for the plans of {} programs; use --no-plans",
+                host.path.display(),
+                made.len()
+            )
         })?;
         summary.programs += made.len();
         summary.bytes += plans::stored_in(&contents).map_or(0, |stored| u64::from(stored.bytes));
@@ -84,7 +88,8 @@ fn hosts<'a>(board: &Board, survey: &'a Survey) -> Vec<Host<'a>> {
     }
     let host = |(path, programs): (PathBuf, _)| {
         let loader = survey.elf_files.iter().find(|elf| elf.file.names.contains(&path))?;
-        Loader::recognise(loader.contents.to_vec()).filter(|_| loader.file.status.storage != Storage::Compressed)?;
+        Loader::recognise(loader.contents.to_vec())
+            .filter(|_| loader.file.status.storage != Storage::Compressed)?;
         Some(Host { has_plans: plans::stored_in(&loader.contents)?.bytes != 0, loader, path, programs })
     };
     by_loader.into_iter().filter_map(host).collect()
@@ -94,7 +99,12 @@ impl Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self.programs {
             0 => Ok(()),
-            all => writeln!(out, "Planned the start of {}, in {}.", count(all, "program", "programs"), Size(self.bytes)),
+            all => writeln!(
+                out,
+                "Planned the start of {}, in {}.",
+                count(all, "program", "programs"),
+                Size(self.bytes)
+            ),
         }
     }
 }

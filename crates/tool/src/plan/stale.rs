@@ -25,7 +25,8 @@ pub fn stale<'a>(board: &Board, survey: &'a Survey, exclusions: &Exclusions) -> 
             );
             Some((Problem::new(Severity::Warning, Topic::StalePlan, host.path.display(), message), *program))
         };
-        problems.par_extend(host.programs.par_iter().filter(|path| !exclusions.cover(path)).filter_map(examine));
+        problems
+            .par_extend(host.programs.par_iter().filter(|path| !exclusions.cover(path)).filter_map(examine));
     }
     problems
 }

@@ -5,9 +5,11 @@
 
 mod common;
 mod files;
+mod plans;
 mod texts;
 
 pub use files::{load, tables};
+pub use plans::plans;
 pub use texts::{cache, text};
 
 pub struct Target {
@@ -17,9 +19,10 @@ pub struct Target {
     pub seeds: fn() -> Vec<Vec<u8>>,
 }
 
-pub const TARGETS: [Target; 4] = [
+pub const TARGETS: [Target; 5] = [
     Target { name: "tables", run: tables, seeds: files::tables_seeds },
     Target { name: "load", run: load, seeds: files::load_seeds },
     Target { name: "cache", run: cache, seeds: texts::cache_seeds },
     Target { name: "text", run: text, seeds: texts::text_seeds },
+    Target { name: "plans", run: plans, seeds: plans::seeds },
 ];
