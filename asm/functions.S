@@ -76,12 +76,11 @@ end ldso_error_slot
 function \name
 	call0	ldso_unexpected_call
 end \name
-	.asciz	"\name"
 	.endm
 
-/* The function's name is at its return address. */
+/* The return address tells which function it was. */
 function ldso_unexpected_call
-	mov	a2, a0
+	addi	a2, a0, -1
 	state_address a3
 	j	ldso_unexpected
 end ldso_unexpected_call

@@ -14,8 +14,7 @@ PHDRS
 SECTIONS
 {
   . = SIZEOF_HEADERS;
-  .hash : { *(.hash) } :text
-  .gnu.hash : { *(.gnu.hash) }
+  .gnu.hash : { *(.gnu.hash) } :text
   .dynsym : { *(.dynsym) }
   .dynstr : { *(.dynstr) }
   .rela.dyn : { *(.rela.*) }

@@ -140,10 +140,10 @@ block! {
         PAINTED_STACK: 2,
         /// The DTV that libc sees in every thread: a capacity of 0, then a generation that it clears.
         EMPTY_DTV: 4,
-        /// Buffers, each with a header of four words: for a line of output, a message, and a path.
+        /// Buffers, each with a header of four words: for a path, a line of output, and a message.
+        SCRATCH: 4 + 256,
         LINE: 4 + 64,
         ERROR: 4 + 192,
-        SCRATCH: 4 + 256,
     }
 }
 

@@ -16,15 +16,18 @@ macro_rules! texts {
     };
 }
 
+// The kernel reads a path by words only if it starts on one. Bytes of flash trap, and every start opens these two.
+const _: () = assert!((Text::CachePath as u32 | Text::PreloadPath as u32).is_multiple_of(4));
+
 // The texts that are used most come first, where an offset fits in an instruction.
 texts! {
     Nothing = "",
     Here = "./",
+    CachePath = "/etc/ld.so.cache",
+    OwnExecutable = "/proc/self/exe",
+    PreloadPath = "/etc/ld.so.preload",
     LibFolder = "/lib/",
     DefaultFolders = "/lib:/usr/lib",
-    CachePath = "/etc/ld.so.cache",
-    PreloadPath = "/etc/ld.so.preload",
-    OwnExecutable = "/proc/self/exe",
     OpenFile = "/proc/self/fd/%u",
     Origin = "$ORIGIN",
     BracedOrigin = "${ORIGIN}",

@@ -151,6 +151,12 @@ impl<P: Platform> Linker<P> {
         self.locked(|guard| Tls::of(self).variable(guard.held(), module, offset)).get()
     }
 
+    /// As [`Linker::report_unexpected_call`], for an address in the function.
+    pub fn report_unexpected_call_to(self, code: u32) {
+        let function = self.loader().elf().symbol_covering(Addr::new(code));
+        self.report_unexpected_call(function.and_then(|it| it.name().ok()).unwrap_or(self.loader().path()));
+    }
+
     /// Ends a call to a function that the loader only has so that libc links. The caller exits.
     pub fn report_unexpected_call(self, name: Str<P>) {
         self.locked(|_| {

@@ -44,14 +44,21 @@ fn an_address_becomes_relative_and_the_return_address_survives() {
 }
 
 #[test]
-fn a_number_stays_a_literal() {
-    assert_eq!(rewritten(&["-70000"], "l32r a2, .L0; ret"), ".literal .L0, -70000; l32r a2, .L0; ret");
+fn a_number_stays_a_literal_that_all_functions_share() {
+    let both = ["f", "g"].map(|name| function(name, &["-70000"], "l32r a2, .L0; ret")).concat();
+    let text = rewrite(&both, "").unwrap().text;
+    assert_eq!(text.matches("-70000").count(), 1, "{text}");
+    assert!(text.contains(".literal .Lnumber0, -70000\nfunction f"), "{text}");
+    assert_eq!(text.matches("l32r a2, .Lnumber0").count(), 2, "{text}");
 }
 
 #[test]
 fn constants_move_into_the_text_on_word_boundaries() {
     let text = rewrite(".section .rodata.str1.1,\"aMS\"\n.Lname:\n.asciz \"a, b\"\n", "").unwrap().text;
-    assert!(text.contains("\t.text\n\t.balign\t4\n.Lname:\n\t.asciz \"a, b\"\n"), "{text}");
+    assert!(
+        text.contains("\t.text\n\t.literal_position\n\t.balign\t4\n.Lname:\n\t.asciz \"a, b\"\n"),
+        "{text}"
+    );
 }
 
 #[test]

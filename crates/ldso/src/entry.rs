@@ -7,7 +7,7 @@
 
 use xtensa_fdpic_bare::system::exit;
 use xtensa_fdpic_core::dl::{Module, PHDR_INFO_SIZE, Source};
-use xtensa_fdpic_core::{Boot, FAILURE_STATUS, Linker, Outcome, Str};
+use xtensa_fdpic_core::{Boot, FAILURE_STATUS, Linker, Outcome};
 
 use crate::linux::Linux;
 use crate::machine::address_of;
@@ -44,8 +44,8 @@ entries! {
         u64::from(got) << 32 | u64::from(entry.get())
     }
 
-    fn ldso_unexpected(name: u32, state: u32) {
-        linker(state).report_unexpected_call(Str::at(Linux, name));
+    fn ldso_unexpected(code: u32, state: u32) {
+        linker(state).report_unexpected_call_to(code);
         exit(FAILURE_STATUS)
     }
 

@@ -62,6 +62,28 @@ pub fn copy(to: u32, from: u32, size: u32) {
     unsafe { ptr::copy_nonoverlapping(pointer::<u8>(from), pointer(to), size as usize) }
 }
 
+/// The builtin is five times as long, for the sake of long copies that are not aligned. The loader makes none.
+#[cfg_attr(target_arch = "xtensa", unsafe(no_mangle))]
+#[cfg_attr(not(target_arch = "xtensa"), expect(dead_code))]
+unsafe extern "C" fn memcpy(to: *mut u8, from: *const u8, size: usize) -> *mut u8 {
+    let (mut next, mut from, end) = (to, from, to.wrapping_add(size));
+    macro_rules! step {
+        ($kind:ty) => {
+            unsafe { next.cast::<$kind>().write_volatile(from.cast::<$kind>().read_volatile()) };
+            (next, from) = (next.wrapping_add(size_of::<$kind>()), from.wrapping_add(size_of::<$kind>()));
+        };
+    }
+    if (to.addr() | from.addr()) & 3 == 0 {
+        while next.addr() != end.addr() & !3 {
+            step!(u32);
+        }
+    }
+    while next != end {
+        step!(u8);
+    }
+    to
+}
+
 /// libc's bss is cleared at every start, and `memset` spends three instructions on each word.
 pub fn clear(mut address: u32, size: u32) {
     let end = address + size;

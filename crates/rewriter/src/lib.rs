@@ -9,6 +9,7 @@ mod epilogues;
 mod flow;
 mod frame;
 mod instruction;
+mod literals;
 pub mod parse;
 pub mod peephole;
 mod position;
@@ -26,7 +27,7 @@ pub struct Rewritten {
     pub deepest_stack: Stack,
 }
 
-/// `builtins` is a library: only the functions that are called are taken from it.
+/// `builtins` is a library: only the functions that are called and not defined are taken from it.
 pub fn rewrite(loader: &str, builtins: &str) -> Result<Rewritten> {
     let Unit { mut functions, constants, files, debug, foreign } = parse::parse(loader)?;
     if let Some(line) = foreign.first() {
@@ -34,6 +35,7 @@ pub fn rewrite(loader: &str, builtins: &str) -> Result<Rewritten> {
     }
     // Both units number their labels from 0.
     let mut library = parse::parse(&builtins.replace(".L", ".Lbuiltin_"))?.functions;
+    library.retain(|builtin| functions.iter().all(|own| own.name != builtin.name));
     let mut index = 0;
     while let Some(function) = functions.get_mut(index) {
         prepare(function).with_context(|| format!("in {}", function.name))?;
@@ -48,7 +50,7 @@ pub fn rewrite(loader: &str, builtins: &str) -> Result<Rewritten> {
     }
 
     epilogues::share(&mut functions);
-    let mut text = format!("{files}\t.text\n");
+    let mut text = format!("{files}\t.text\n{}", literals::share(&mut functions));
     for function in &functions {
         write!(text, "{function}")?;
     }

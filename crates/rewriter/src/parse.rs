@@ -190,11 +190,6 @@ impl Function {
 impl fmt::Display for Function {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         writeln!(out, "function {}", self.name)?;
-        for (label, value) in &self.literals {
-            if self.instructions().any(|instruction| instruction.last_operand() == Some(label)) {
-                writeln!(out, "\t.literal {label}, {value}")?;
-            }
-        }
         for line in &self.body {
             match line {
                 Line::Label(label) => writeln!(out, "{label}:")?,

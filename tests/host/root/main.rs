@@ -17,6 +17,7 @@ mod install;
 mod list;
 mod ordinary;
 mod parts;
+mod plans;
 mod pruning;
 mod sample;
 mod size;

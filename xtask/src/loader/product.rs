@@ -29,8 +29,8 @@ pub const LOADER: Product = Product {
         "asm/functions.S",
     ],
     linker_script: "ldscripts/loader.ld",
-    // A libc with only one kind of hash table may be linked against this file, so it has both.
-    linker_flags: "-soname ld-uClibc.so.1 --hash-style=both",
+    // Only the loader itself looks anything up in this file, so one kind of hash table will do.
+    linker_flags: "-soname ld-uClibc.so.1 --hash-style=gnu",
     exports: "{ global: *; local: _start; __ROFIXUP_*; };",
     text_limit: 56_000,
     stack_limit: 2048,

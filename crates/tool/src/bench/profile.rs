@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::measure::{MEASURE, boot, job, numbers};
 use super::places::Places;
-use super::ranking::Ranking;
+use super::ranking::{Functions, Ranking};
 use crate::carried::LOADER_SYMBOLS;
 use crate::emulator::{AGENT, Trial};
 use crate::loader::Loader;
@@ -21,8 +21,6 @@ use crate::loader::Loader;
 const BOOT: &str = "boot";
 const KERNEL: &str = "kernel";
 const ROWS: usize = 20;
-/// So many of the loader's instructions before a system call's are the stub's, at most.
-const STUB: usize = 3;
 
 #[derive(Serialize)]
 pub struct Report {
@@ -75,14 +73,15 @@ pub fn profile(trial: &Trial, loader: &Loader, command: &str) -> Result<Report> 
     }
     ask(&mut monitor, "log none\n")?;
 
-    let Counts { mut by_file, in_loader, for_loader, mut traps } = Counts::read(&log, &places)?;
+    let symbols = loader.file_of_its_build(&LOADER_SYMBOLS)?;
+    let Counts { mut by_file, in_loader, for_loader, mut traps } =
+        Counts::read(&log, &places, &Functions::of(&symbols)?)?;
     // The log has the job server's work too, so the kernel's share is what the files leave of a counted run.
     if job.is_some() {
         by_file.remove(AGENT);
         traps.retain(|place, _| !place.contains(AGENT));
     }
     by_file.insert(KERNEL.into(), (total as usize).saturating_sub(by_file.values().sum()));
-    let symbols = loader.file_of_its_build(&LOADER_SYMBOLS)?;
     let for_loader = Ranking::in_loader(for_loader, &symbols, ROWS)?.titled("in the kernel, for the loader");
     Ok(Report {
         instructions: Ranking::new("instructions", by_file, ROWS),
@@ -93,12 +92,13 @@ pub fn profile(trial: &Trial, loader: &Loader, command: &str) -> Result<Report> 
 }
 
 impl Counts {
-    fn read(log: &Path, places: &Places) -> Result<Self> {
+    fn read(log: &Path, places: &Places, functions: &Functions) -> Result<Self> {
         let number = |digits: &str| u32::from_str_radix(digits.trim_start_matches("0x"), 16).ok();
         let (mut counts, mut runs, mut traps) = (Self::default(), HashMap::new(), HashMap::new());
         // A block is listed when it is translated, just before it first runs. One that is not is a single step.
         let (mut listed, mut lengths) = (0, HashMap::new());
-        let mut latest_in_loader = Vec::new();
+        // Where the loader last was, outside its system calls' stubs; `None` while other code runs.
+        let mut caller = None;
         for line in BufReader::new(File::open(log)?).lines() {
             let line = line?;
             if let Some((from, to)) = line.strip_prefix("trap ").and_then(|rest| rest.split_once(' ')) {
@@ -111,14 +111,15 @@ impl Counts {
                 }
                 match places.module_at(address) {
                     Some(module) if module.is_loader => {
-                        latest_in_loader.push(address - module.addresses.start)
+                        let offset = address - module.addresses.start;
+                        caller =
+                            Some(offset).filter(|at| !functions.name_at(*at).contains("syscall")).or(caller);
                     }
-                    Some(_) => latest_in_loader.clear(),
+                    Some(_) => caller = None,
                     None => {
-                        let caller = latest_in_loader.iter().nth_back(STUB);
                         caller
                             .into_iter()
-                            .for_each(|offset| *counts.for_loader.entry(*offset).or_default() += 1);
+                            .for_each(|offset| *counts.for_loader.entry(offset).or_default() += 1);
                         continue;
                     }
                 }

@@ -22,6 +22,25 @@ struct Row {
     count: usize,
 }
 
+/// The loader's, by their offsets.
+pub(super) struct Functions(Vec<(u64, String)>);
+
+impl Functions {
+    pub fn of(symbols: &[u8]) -> Result<Self> {
+        let file = object::File::parse(symbols)?;
+        let code = file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
+        let mut all =
+            code.map(|it| Ok((it.address(), short_name(it.name()?)))).collect::<Result<Vec<_>>>()?;
+        all.sort_by_key(|(address, _)| *address);
+        Ok(Self(all))
+    }
+
+    pub fn name_at(&self, offset: u32) -> &str {
+        let after = self.0.partition_point(|(address, _)| *address <= offset.into());
+        self.0.get(after.saturating_sub(1)).map_or("?", |(_, name)| name)
+    }
+}
+
 impl Ranking {
     pub fn new(title: &'static str, counts: HashMap<String, usize>, most: usize) -> Self {
         let total = counts.values().sum();
@@ -37,15 +56,10 @@ impl Ranking {
 
     /// Sums counts, by offset in the loader, for each function. `symbols` is the loader before it was stripped.
     pub fn in_loader(counts: HashMap<u32, usize>, symbols: &[u8], most: usize) -> Result<Self> {
-        let file = object::File::parse(symbols)?;
-        let mut functions: Vec<_> =
-            file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text).collect();
-        functions.sort_by_key(ObjectSymbol::address);
+        let functions = Functions::of(symbols)?;
         let mut sums = HashMap::new();
         for (offset, times) in counts {
-            let after = functions.partition_point(|function| function.address() <= offset.into());
-            let name = functions.get(after.saturating_sub(1)).map_or(Ok("?"), ObjectSymbol::name)?;
-            *sums.entry(short_name(name)).or_default() += times;
+            *sums.entry(functions.name_at(offset).into()).or_default() += times;
         }
         Ok(Self::new("in the loader", sums, most))
     }

@@ -6,6 +6,7 @@ mod habits;
 mod image;
 pub mod pack;
 mod page;
+mod plans;
 mod ram;
 pub mod relocate;
 pub mod stack;
@@ -22,7 +23,9 @@ pub fn check(session: &Session) -> Result<()> {
     test_on(session, "tool/stack", System::Project, stack::is_set_and_measured);
     for system in SYSTEMS {
         test_on(session, &format!("tool/verdicts/{}", system.name()), system, || verdicts::agree(system));
+        test_on(session, &format!("tool/plans/{}", system.name()), system, || plans::are_followed(system));
     }
+    test_on(session, "tool/plans/changes", System::Project, plans::are_left_when_files_change);
     session.test("tool/habits", || habits::agree(session.is_verbose()));
     session.test("tool/page", page::works);
     image::check(session)?;
