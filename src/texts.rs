@@ -1,5 +1,21 @@
 //! Every string that the loader has. They are one block and a [`Text`] is an offset into it, because the loader
 //! can have no constant that holds a pointer. [`crate::support::Buffer::format`] explains the placeholders.
+//!
+//! On the board the [`MESSAGES`] are compressed, by build.rs. So they can be printed, and nothing else.
+
+#[cfg(target_arch = "xtensa")]
+include!(concat!(env!("OUT_DIR"), "/texts.rs"));
+
+/// Where the block says which two bytes each byte from [`FIRST_PAIR`] on stands for. On a host no message has one.
+#[cfg(not(target_arch = "xtensa"))]
+pub const PAIRS: u32 = 0;
+pub const FIRST_PAIR: u32 = 0x80;
+pub const MESSAGES: core::ops::Range<u32> = Text::Damaged as u32..Text::Errnos as u32;
+
+#[cfg(not(target_arch = "xtensa"))]
+const fn place(offset: usize) -> u32 {
+    offset as u32
+}
 
 macro_rules! texts {
     ($($name:ident = $text:expr,)*) => {
@@ -8,11 +24,12 @@ macro_rules! texts {
         struct Layout { $($name: [u8; $text.len() + 1],)* }
 
         /// The block, which [`crate::Platform::texts`] makes addressable.
+        #[cfg(not(target_arch = "xtensa"))]
         pub const TEXTS: &str = concat!($($text, "\0",)*);
 
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[repr(u32)]
-        pub enum Text { $($name = memoffset::offset_of!(Layout, $name) as u32,)* }
+        pub enum Text { $($name = place(memoffset::offset_of!(Layout, $name)),)* }
     };
 }
 
@@ -165,14 +182,9 @@ texts! {
     Report = "%s: %s\n",
     Warning = "%s: warning: %s\n",
     PreloadWarning = "%s: warning: cannot preload %s\n",
-    CannotUnmap = "ld.so: warning: the kernel refused to take memory back\n",
     ListFound = "\t%s => %s (0x%x)\n",
     ListMissing = "\t%s => not found\n",
     OtherErrno = "error ",
-    Errnos = "\x02No such file or directory\n\x05I/O error\n\x09Bad file descriptor\n\x0cout of memory\n\
-        \x0dPermission denied\n\x17Too many open files in system\n\x18Too many open files\n\
-        \x1cNo space left on device\n\x1eRead-only file system\n\x24File name too long\n\
-        \x28Too many levels of symbolic links\n\x01Operation not permitted\n",
 
     TracePrefix = "%u: ",
     TraceFileSuffix = ".%u",
@@ -212,8 +224,6 @@ texts! {
     NeedsProgram = "%s: no program given; try --help\n",
     NeedsValue = "%s: %s needs a value\n",
     UnknownOption = "%s: unknown option %s; try --help\n",
-    // The build puts a hash of the file in place of the dashes.
-    Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "+--------\n"),
     Help = "Usage: %s [OPTIONS] PROGRAM [ARGUMENTS]\n  \
         --library-path LIST  search these folders in place of LD_LIBRARY_PATH\n  \
         --preload LIST       load these libraries first\n  \
@@ -228,6 +238,15 @@ texts! {
     TestCode = "new code: at +0x%x, stale in %u of 16 tries before a flush and in %u after\n",
     TestFit = "verdict: fit for fast constants\n",
     TestUnfit = "verdict: NOT fit; please report this\n",
+
+    // Not compressed.
+    Errnos = "\x02No such file or directory\n\x05I/O error\n\x09Bad file descriptor\n\x0cout of memory\n\
+        \x0dPermission denied\n\x17Too many open files in system\n\x18Too many open files\n\
+        \x1cNo space left on device\n\x1eRead-only file system\n\x24File name too long\n\
+        \x28Too many levels of symbolic links\n\x01Operation not permitted\n",
+    CannotUnmap = "ld.so: warning: the kernel refused to take memory back\n",
+    // The build puts a hash of the file in place of the dashes.
+    Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "+--------\n"),
 
     // Released, and no longer used.
     NotFoundStart = ": not found",

@@ -16,6 +16,7 @@ use crate::libc::uclibc::Libc;
 use crate::link::{Links, Marks};
 use crate::load::{Backing, Image, Owns};
 use crate::memory::ToWord;
+use crate::plan::format::Answer;
 use crate::platform::Platform;
 use crate::process::{Life, Traits};
 use crate::reload::Module;
@@ -175,6 +176,11 @@ impl<P: Platform> Object<P> {
         self.linker().locked(|guard| Links::of(self).look_up(guard.held(), query))
     }
 
+    /// The ABI's number for one of its types of relocation.
+    pub fn kind_of(self, kind: u32) -> u32 {
+        Links::of(self).numbering().standard(kind)
+    }
+
     /// Whether a relocation against one of its symbols needs a lookup.
     pub fn looks_up(self, index: u32) -> bool {
         self.elf().symbol_if_any(index).is_some_and(|symbol| !symbol.attributes().binds_locally())
@@ -183,7 +189,7 @@ impl<P: Platform> Object<P> {
     /// The definition that a relocation against one of its symbols takes; `None` if there is none.
     pub fn definition_of(self, index: u32) -> Result<Option<Symbol<P>>> {
         let reference = self.elf().symbol(index)?;
-        self.linker().locked(|guard| Links::of(self).resolve(guard.held(), reference, 0))
+        self.linker().locked(|guard| Links::of(self).resolve(guard.held(), reference, Answer::NONE))
     }
 
     pub fn is(self, any: State) -> bool {

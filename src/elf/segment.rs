@@ -118,11 +118,12 @@ impl Window {
             return None;
         }
         // Kept as a second branch: LLVM would otherwise make booleans of both tests.
-        if offset & 3 != 0 {
+        let place = self.start + offset;
+        if !place.is_aligned(4) {
             core::hint::cold_path();
             return None;
         }
-        Some(self.start + offset)
+        Some(place)
     }
 }
 

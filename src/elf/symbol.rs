@@ -103,17 +103,6 @@ impl<P: Platform> Symbol<P> {
         LinkAddr::new(self.value())
     }
 
-    /// As [`Symbol::run_at`], if it is a function in the first segment.
-    #[inline(always)] // A call would slow every planned binding.
-    pub(crate) fn plain_code(self) -> Option<Addr> {
-        let (attributes, text) = (self.attributes(), self.elf().text());
-        let (section, offset) = (attributes.section(), self.linked_at() - text.linked_at());
-        if attributes.kind() != STT_FUNC || section == self.elf().moved_section() {
-            return None;
-        }
-        ((SHN_UNDEF + 1..SHN_ABS).contains(&section) && offset < text.size()).then(|| text.run_at() + offset)
-    }
-
     /// Where it is at run time. Symbol 0 is at 0.
     pub(crate) fn run_at(self) -> Addr {
         let elf = self.elf();
@@ -126,6 +115,16 @@ impl<P: Platform> Symbol<P> {
 }
 
 impl<P: Platform> Elf<P> {
+    /// Where a symbol that is known to be a function is, if that is in the first segment.
+    #[inline(always)] // It is half of the loop over a plan's calls.
+    pub fn function_in_text(self, index: u32) -> Option<Addr> {
+        if index >= self.symbol_limit() {
+            return None;
+        }
+        let (text, linked) = (self.text(), self.symbol_below_limit(index).linked_at());
+        linked.is_within(text.linked_at(), text.size()).then(|| text.to_run(linked))
+    }
+
     /// For an index from the file.
     #[inline(always)] // A call would slow every lookup.
     pub fn symbol(self, index: u32) -> Result<Symbol<P>> {

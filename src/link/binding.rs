@@ -8,7 +8,8 @@ use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::STT_TLS;
 use crate::elf::{Query, Symbol};
 use crate::handles::{Object, Str};
-use crate::plan::{Plan, format};
+use crate::plan::Plan;
+use crate::plan::format::{ABSENT, Answer};
 use crate::platform::{Event, Platform};
 use crate::process::{Held, Mode, Traits};
 use crate::support::chain;
@@ -26,14 +27,19 @@ const fn gnu_hash(name: &[u8]) -> u32 {
 
 impl<P: Platform> Links<P> {
     /// Finds the definition for one of this object's symbols, and holds its object. `None` if there is none.
-    /// `answer` is a plan's, or 0.
-    pub(crate) fn resolve(self, held: Held, reference: Symbol<P>, answer: u32) -> Result<Option<Symbol<P>>> {
+    pub(crate) fn resolve(
+        self,
+        held: Held,
+        reference: Symbol<P>,
+        answer: Answer,
+    ) -> Result<Option<Symbol<P>>> {
         if reference.attributes().binds_locally() {
             return Ok(Some(reference));
         }
         let name = reference.name()?;
-        let mut found = Plan::of(self.object.linker()).symbol(held, answer);
-        if found.is_none() && answer != format::ABSENT {
+        let mut found =
+            if answer == Answer::NONE { None } else { Plan::of(self.object.linker()).symbol(held, answer) };
+        if found.is_none() && answer.number() != ABSENT {
             let mut query = Query::new(name, reference.wanted());
             found = self.look_up_for_binding(held, &mut query);
             if let Some(broken) = query.broken.filter(|_| found.is_none()) {

@@ -21,6 +21,7 @@ use crate::handles::{Linker, Object};
 use crate::libc::uclibc::Libc;
 use crate::load::Image;
 use crate::memory::Memory;
+use crate::plan::format::Answer;
 use crate::platform::Platform;
 use crate::process::{Held, Life};
 use crate::support::{fields, part};
@@ -195,7 +196,7 @@ pub(crate) fn report_missing_functions<P: Platform>(linker: Linker<P>, held: Hel
                     Deferred::of(object, relocation.entry)
                 && linker.platform.get(second_word) == cookie
                 && reference.attributes().binding() != STB_WEAK
-                && !matches!(links.resolve(held, reference, 0), Ok(Some(_)))
+                && !matches!(links.resolve(held, reference, Answer::NONE), Ok(Some(_)))
             {
                 missing::fail(reference);
                 linker.log().report_fatal();

@@ -12,6 +12,7 @@ mod missing;
 mod numbering;
 pub(crate) mod order;
 mod own_tls;
+mod planned;
 mod reach;
 mod relocate;
 mod runs;

@@ -3,7 +3,7 @@
 use super::descriptor::{is_bound_by_linker, pointer_to, pointer_to_own};
 use super::links::{Links, Marks};
 use super::own_tls::OwnTls;
-use super::{missing, runs};
+use super::{missing, planned, runs};
 use crate::addr::{Addr, FuncPtr, Ram};
 use crate::arch::xtensa::descriptor::Descriptor;
 use crate::arch::xtensa::relocation::Numbering;
@@ -16,6 +16,7 @@ use crate::libc::uclibc::Libc;
 use crate::load::Image;
 use crate::memory::Memory;
 use crate::plan::Answers;
+use crate::plan::format::{Answer, Shortcut};
 use crate::platform::{Platform, Routine};
 use crate::process::{Held, Mode};
 use crate::texts::Text;
@@ -39,7 +40,7 @@ struct Relocator<'a, P> {
     links: Links<P>,
     policy: Policy,
     end: Addr,
-    answers: Option<Answers<P>>,
+    answers: Answers,
     /// The last symbol looked up. Linkers put the relocations of one symbol together.
     last_index: u32,
     last_definition: Option<Symbol<P>>,
@@ -55,6 +56,7 @@ struct Checked<P> {
     addend: u32,
     place: Ram,
     segment: Writable<P>,
+    answer: Answer,
 }
 
 impl<P: Platform> Links<P> {
@@ -64,8 +66,8 @@ impl<P: Platform> Links<P> {
         if self.elf().is(Flags::BIND_NOW) || linker.is(Mode::BIND_NOW) {
             policy = Policy::Now;
         } else if may_defer && self.is_worth_deferring() {
-            let is_planned = Answers::of(self.object).is_some_and(Answers::cover_calls);
-            policy = if is_planned { Policy::DeferMissing } else { Policy::DeferAll };
+            policy =
+                if Answers::of(self.object).cover_calls { Policy::DeferMissing } else { Policy::DeferAll };
         }
         let text =
             if policy == Policy::DeferAll { Text::TraceRelocatingLazily } else { Text::TraceRelocating };
@@ -113,16 +115,20 @@ impl<P: Platform> Links<P> {
             own_tls: OwnTls::NONE,
         };
         while next.entry != end {
-            let is_passed = is_for_pointers && !self.is_awaited(next);
-            next.entry = if is_passed { next.skip(1).entry } else { relocator.apply(next)? };
+            if is_for_pointers {
+                let Some(awaited) = self.next_awaited(Relocations { first: next, end }) else { break };
+                next = awaited;
+            }
+            next.entry = relocator.apply(next)?;
         }
         relocator.own_tls.apply(held, self.object)
     }
 
-    /// Whether it is for a function pointer that is still null.
-    fn is_awaited(self, relocation: Relocation<P>) -> bool {
-        relocation.kind() == self.numbering().function_pointer()
-            && self.elf().word_linked_at(relocation.place()) == Some(0)
+    /// The first relocation for a function pointer that is still null.
+    #[inline(never)] // The loop needs few registers, and its caller has none to spare.
+    fn next_awaited(self, mut rest: Relocations<P>) -> Option<Relocation<P>> {
+        let kind = self.numbering().function_pointer();
+        rest.find(|each| each.kind() == kind && self.elf().word_linked_at(each.place()) == Some(0))
     }
 }
 
@@ -131,6 +137,15 @@ impl<P: Platform> Relocator<'_, P> {
     fn apply(&mut self, relocation: Relocation<P>) -> Result<Addr> {
         let (object, next) = (self.links.object, relocation.skip(1).entry);
         let (linked, info) = (relocation.place(), relocation.info());
+        let answer = self.answers.get(object.platform, relocation.entry);
+        if answer.shortcut() != Shortcut::NONE && self.links.looks_plainly() {
+            let (first, window) = (relocation.entry, object.elf().segment_for_place(linked, 4)?.window(8));
+            let left =
+                planned::take_shortcuts(self.held, object.linker(), first, self.end, &self.answers, &window);
+            if left != first {
+                return Ok(left);
+            }
+        }
         let kind = self.links.numbering().standard(info & 0xff);
         if kind == R_XTENSA_NONE {
             return Ok(next);
@@ -138,16 +153,9 @@ impl<P: Platform> Relocator<'_, P> {
         let is_pair = kind == R_XTENSA_FUNCDESC_VALUE || kind == R_XTENSA_TLSDESC;
         let segment = object.elf().segment_for_place(linked, if is_pair { 8 } else { 4 })?;
         let place = segment.place(linked);
-        let checked = Checked { relocation, info, addend: relocation.addend(), place, segment };
+        let checked = Checked { relocation, info, addend: relocation.addend(), place, segment, answer };
         if is_pair && !place.is_aligned(4) {
             return Err(object.damaged(Text::RelocationTable));
-        }
-        if let Some(answers) = self.answers.filter(|_| self.links.looks_plainly()) {
-            let (first, window) = (relocation.entry, segment.window(8));
-            let left = runs::bind_planned(self.held, self.links, first, self.end, &answers, &window);
-            if left != first {
-                return Ok(left);
-            }
         }
         match kind {
             R_XTENSA_FUNCDESC_VALUE => return self.fill_descriptor(&checked),
@@ -169,17 +177,13 @@ impl<P: Platform> Relocator<'_, P> {
         Ok(next)
     }
 
-    fn resolve(&self, checked: &Checked<P>, reference: Symbol<P>) -> Result<Option<Symbol<P>>> {
-        let answer = self.answers.map_or(0, |answers| answers.get(checked.relocation.entry));
-        self.links.resolve(self.held, reference, answer)
-    }
-
     /// `None` for a symbol that is missing. Unless that is weak, the load is then failing.
     fn definition(&mut self, checked: &Checked<P>, is_tls: bool) -> Result<Option<Symbol<P>>> {
         let (object, index) = (self.links.object, checked.info >> 8);
         if index != self.last_index || index == 0 {
             let reference = object.elf().symbol(index)?;
-            (self.last_index, self.last_definition) = (index, self.resolve(checked, reference)?);
+            (self.last_index, self.last_definition) =
+                (index, self.links.resolve(self.held, reference, checked.answer)?);
             if self.last_definition.is_none() && reference.attributes().binding() != STB_WEAK {
                 missing::add(reference, !core::mem::replace(&mut self.has_missed, true))?;
             }
@@ -222,10 +226,7 @@ impl<P: Platform> Relocator<'_, P> {
 
     fn fill_descriptor(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (elf, next) = (self.links.elf(), checked.relocation.skip(1));
-        if self.policy == Policy::Now
-            && self.links.looks_plainly()
-            && !self.answers.is_some_and(Answers::cover_calls)
-        {
+        if self.policy == Policy::Now && self.links.looks_plainly() && checked.answer == Answer::NONE {
             let (first, window) = (checked.relocation.entry, checked.segment.window(8));
             let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &window);
             if left != first {
@@ -235,7 +236,7 @@ impl<P: Platform> Relocator<'_, P> {
         let reference = elf.symbol(checked.info >> 8)?;
         let function = match self.policy {
             Policy::Now => self.definition(checked, false)?,
-            Policy::DeferMissing => self.resolve(checked, reference)?,
+            Policy::DeferMissing => self.links.resolve(self.held, reference, checked.answer)?,
             Policy::DeferAll => reference.attributes().binds_locally().then_some(reference),
         };
         let (code, second) = match function {

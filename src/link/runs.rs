@@ -6,13 +6,12 @@
 use super::links::Links;
 use crate::addr::{Addr, LinkAddr, Ram};
 use crate::arch::xtensa::descriptor::Descriptor;
-use crate::elf::constants::{OLD_RELATIVE, R_XTENSA_GLOB_DAT, STT_TLS};
+use crate::elf::constants::OLD_RELATIVE;
 use crate::elf::relocation::{RELOCATION_SIZE, Relocation};
 use crate::elf::segment::Window;
 use crate::handles::Str;
 use crate::load::Image;
 use crate::memory::{Memory, ToWord};
-use crate::plan::{Answers, Plan};
 use crate::platform::Platform;
 use crate::process::Held;
 
@@ -111,41 +110,6 @@ pub fn bind_calls<P: Platform>(
         Descriptor::new(platform, place)
             .fill(function.run_at() + relocation.addend(), Image::of(function.object).got());
         entry += RELOCATION_SIZE;
-    }
-    entry
-}
-
-/// Calls and addresses that a plan has answers for. `links` must look [plainly](Links::looks_plainly).
-#[inline(never)] // The loop needs every register.
-pub fn bind_planned<P: Platform>(
-    held: Held,
-    links: Links<P>,
-    mut entry: Addr,
-    end: Addr,
-    answers: &Answers<P>,
-    window: &Window,
-) -> Addr {
-    let (platform, plan) = (links.platform, Plan::of(links.object.linker()));
-    let (mut answer, answers_end) = answers.from(entry);
-    let answers_end = answers_end.min(answer + (end - entry) / RELOCATION_SIZE * 4);
-    let call = links.numbering().function_pointer() + 1;
-    while answer != answers_end {
-        let relocation = Relocation { platform, entry };
-        let Some(symbol) = plan.symbol(held, platform.read(answer)) else { break };
-        let Some(place) = window.aligned_place(relocation.place()) else { break };
-        if relocation.kind() == call {
-            let Some(code) = symbol.plain_code() else { break };
-            Descriptor::new(platform, place).fill(code + relocation.addend(), Image::of(symbol.object).got());
-        } else if relocation.kind() == R_XTENSA_GLOB_DAT
-            && symbol.attributes().kind() != STT_TLS
-            // One of its variables needs a value first.
-            && symbol.object != plan.linker.loader()
-        {
-            platform.put(place, symbol.run_at() + relocation.addend());
-        } else {
-            break;
-        }
-        (entry, answer) = (entry + RELOCATION_SIZE, answer + 4);
     }
     entry
 }

@@ -1,6 +1,6 @@
 //! Finding the program's plan, and holding each file to it as that is loaded.
 
-use super::format::{self, Entry, Heading, Outline, Range, Record, Step, Trailer};
+use super::format::{self, Answer, Entry, Heading, Outline, Range, Record, Step, Trailer};
 use crate::addr::{Addr, NonNull};
 use crate::diagnostics::Trace;
 use crate::elf::Symbol;
@@ -146,13 +146,14 @@ impl<P: Platform> Plan<P> {
         Array::at(self.platform, self.linker.scratch(held).bytes(), 0)
     }
 
-    /// The symbol that an answer names, if there is one. Before [`Plan::confirm`], only for the answer 0.
-    #[inline(always)] // It is most of the loop over the answers.
-    pub fn symbol(self, held: Held, answer: u32) -> Option<Symbol<P>> {
-        let place = (answer & 0xff).wrapping_sub(format::LOADER);
-        if place >= self.linker.object_count() {
-            return None;
-        }
-        self.table(held).cell(place).get().elf().symbol_if_any(answer >> 8)
+    /// The object that an answer names, if there is one. Before [`Plan::confirm`], only for [`Answer::NONE`].
+    #[inline(always)] // The loop over a plan's calls has no registers to spare for a call.
+    pub fn definer(self, held: Held, answer: Answer) -> Option<Object<P>> {
+        let place = answer.number().wrapping_sub(format::LOADER);
+        (place < self.linker.object_count()).then(|| self.table(held).cell(place).get())
+    }
+
+    pub fn symbol(self, held: Held, answer: Answer) -> Option<Symbol<P>> {
+        self.definer(held, answer)?.elf().symbol_if_any(answer.index())
     }
 }

@@ -22,9 +22,43 @@ pub const SEARCH: u32 = 0;
 /// In place of a step's paths: a loaded object has the name.
 pub const LOADED: u32 = 1;
 
-/// An answer is the index of a symbol above the number of its object, or [`ABSENT`]. 0 leaves it to a lookup.
-pub const fn answer(number: u32, index: u32) -> u32 {
-    index << 8 | number
+/// What a relocation's symbol means: the index of a symbol, above the number of its object or [`ABSENT`], above a
+/// [`Shortcut`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Answer(pub u32);
+
+/// All that a relocation with no addend has to store.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Shortcut(u32);
+
+impl Shortcut {
+    pub const NONE: Self = Self(0);
+    /// The function's code and its GOT.
+    pub const CALL: Self = Self(1);
+    pub const ADDRESS: Self = Self(2);
+    /// For a weak symbol that nothing defines.
+    pub const NULL: Self = Self(3);
+}
+
+impl Answer {
+    /// Leaves it to a lookup.
+    pub const NONE: Self = Self(0);
+
+    pub fn new(shortcut: Shortcut, number: u32, index: u32) -> Option<Self> {
+        Some(Self(index.checked_mul(1 << 10)? | number << 2 | shortcut.0))
+    }
+
+    pub fn shortcut(self) -> Shortcut {
+        Shortcut(self.0 & 3)
+    }
+
+    pub fn number(self) -> u32 {
+        self.0 >> 2 & 0xff
+    }
+
+    pub fn index(self) -> u32 {
+        self.0 >> 10
+    }
 }
 
 xtensa_fdpic_abi::structures! {
@@ -68,7 +102,7 @@ xtensa_fdpic_abi::structures! {
         record: u32,
     }
 
-    /// What is planned for one file. An answer follows for each of `count` relocations, and then its ranges.
+    /// What is planned for one file. An [`Answer`] follows for each of `count` relocations, and then its ranges.
     pub struct Record {
         sum: u32,
         size: u32,

@@ -6,7 +6,7 @@ use crate::addr::Ram;
 use crate::handles::Str;
 use crate::memory::{Memory, ToWord};
 use crate::platform::{Errno, Platform};
-use crate::texts::Text;
+use crate::texts::{FIRST_PAIR, MESSAGES, PAIRS, Text};
 
 record! {
     /// The header of a buffer; its bytes follow. A full buffer is written to its file, or else drops the rest.
@@ -72,6 +72,20 @@ impl<P: Platform> Buffer<P> {
         self.set_length(length + 1);
     }
 
+    /// Appends what a byte of one of our messages stands for.
+    fn push_packed(self, mut pending: u32) {
+        while pending != 0 {
+            let byte = pending & 0xff;
+            pending >>= 8;
+            if let Some(index) = byte.checked_sub(FIRST_PAIR) {
+                let pair = Str::constant(self.platform, Text::Nothing).skip(PAIRS + index * 2);
+                pending = (pending << 8 | pair.skip(1).first()) << 8 | pair.first();
+            } else {
+                self.push_wide(byte);
+            }
+        }
+    }
+
     /// Appends at most `most` bytes of `text`, unchanged. Only for buffers without a file.
     pub fn push_part(self, mut text: Str<P>, most: u32) {
         let mut to = self.bytes() + self.length();
@@ -96,11 +110,15 @@ impl<P: Platform> Buffer<P> {
 
     /// Appends text from a file or the environment so that it cannot command a terminal.
     fn push_escaped(self, mut text: Str<P>) {
+        let is_ours =
+            MESSAGES.contains(&(text.start() - Str::constant(self.platform, Text::Nothing).start()));
         let mut previous = 0;
         while let byte @ 1.. = text.first() {
             // 0x80 to 0x9f are controls too, unless they continue another UTF-8 character.
             let high_control = byte & 0xe0 == 0x80 && (previous < 0x80 || previous == 0xc2);
-            if byte < 0x20 || byte == 0x7f || high_control {
+            if is_ours {
+                self.push_packed(byte);
+            } else if byte < 0x20 || byte == 0x7f || high_control {
                 self.push(b'\\');
                 self.push(b'x');
                 self.push_number(byte, 16, 16);
@@ -134,7 +152,7 @@ impl<P: Platform> Buffer<P> {
         while let byte @ 1.. = rest.first() {
             rest = rest.skip(1);
             if byte != b'%'.into() {
-                self.push_wide(byte);
+                self.push_packed(byte);
                 continue;
             }
             match rest.first() as u8 {

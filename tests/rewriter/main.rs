@@ -164,7 +164,7 @@ fn paths_that_end_alike_share_their_ends() {
 }
 
 #[test]
-fn functions_with_many_calls_share_an_epilogue_for_the_same_frame() {
+fn functions_with_calls_share_an_epilogue_for_the_same_frame() {
     let with_frame = |name: &str, size: u32, calls: usize| {
         let prologue = format!("addi a1, a1, -{size}; .cfi_def_cfa_offset {size}; s32i a0, a1, 0; ");
         function(
@@ -173,7 +173,7 @@ fn functions_with_many_calls_share_an_epilogue_for_the_same_frame() {
             &format!("{prologue}{}l32i a0, a1, 0; addi a1, a1, {size}; ret", "call0 g; ".repeat(calls)),
         )
     };
-    let all = [("first", 16, 1), ("same", 16, 3), ("hot", 16, 1), ("larger", 32, 3)];
+    let all = [("first", 16, 1), ("same", 16, 3), ("hot", 16, 0), ("larger", 32, 3)];
     let text =
         rewrite(&all.map(|(name, size, calls)| with_frame(name, size, calls)).concat(), "").unwrap().text;
     let ends = text.split("\nend ").map(|body| body.split_whitespace().last().unwrap());

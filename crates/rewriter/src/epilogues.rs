@@ -7,8 +7,6 @@ use super::instruction::Instruction;
 use super::parse::{Function, Line};
 use std::collections::HashMap;
 
-/// A function with fewer calls may be a hot one, where the jump would show.
-const LEAST_CALLS: usize = 3;
 /// With the `ret`. A shorter one is hardly longer than the jump.
 const LEAST_LENGTH: usize = 3;
 
@@ -33,7 +31,8 @@ pub fn share(functions: &mut [Function]) {
             continue;
         }
         match labels.get(&key) {
-            Some(label) if function.callees().count() >= LEAST_CALLS => {
+            // One that calls nothing may be a hot one, where the jump would show.
+            Some(label) if function.callees().next().is_some() => {
                 (start..end).for_each(|at| function.body[flow.lines[at + 1]] = Line::Note(String::new()));
                 function.body[flow.lines[start]] = Line::Instruction(Instruction::new("j", &[label]));
             }

@@ -87,6 +87,7 @@ pub struct Process {
     pub(crate) call_hook: RefCell<Option<CallHook>>,
     /// The interruption is another thread, not a signal.
     pub(crate) is_switch: Cell<bool>,
+    pub(crate) guards_data: Cell<bool>,
     accesses: Cell<u64>,
     interruption_time: Cell<u64>,
     interruption: Cell<Option<Interruption>>,
@@ -113,6 +114,7 @@ impl Process {
             narrow_text_reads: Cell::new(0),
             call_hook: RefCell::default(),
             is_switch: Cell::new(false),
+            guards_data: Cell::new(true),
             accesses: Cell::new(0),
             interruption_time: Cell::new(u64::MAX),
             interruption: Cell::new(None),
@@ -125,6 +127,11 @@ impl Process {
         assert!((1 << 28..=1 << 30).contains(&distance), "RAM and its other view must fit in the lower half");
         self.configure(|config| config.text_is_above_data = true);
         self.memory.borrow_mut().code_distance = distance;
+    }
+
+    /// Lets the loader store anywhere in the files' segments that are in RAM, as a forged plan may ask it to.
+    pub fn allow_any_store_in_data(&self) {
+        self.guards_data.set(false);
     }
 
     /// Only after [`Process::exec`] has reached the loader.

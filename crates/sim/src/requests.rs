@@ -42,6 +42,9 @@ impl Process {
                 None => {}
             }
         }
+        if !self.guards_data.get() {
+            return;
+        }
         file.grant_everywhere(Right::None);
 
         let is_new = relocations.iter().find_map(|(_, kind)| match *kind {

@@ -17,10 +17,12 @@ const PROLOGUE: u32 = 96;
 /// The ends of the list, without its last word. Nothing in the program headers says where it is, and its symbols are
 /// not always exported; but crt1 starts by loading its two ends into a3 and a4, and it must end with the GOT.
 pub fn find_fixups<P: Platform>(elf: Elf<P>, entry_point: Addr, got: Ram) -> Option<(Addr, Addr)> {
-    let first = elf.segment_holding(entry_point)?.to_link(entry_point);
+    let segment = elf.segment_holding(entry_point)?;
+    let (first, room) = (segment.to_link(entry_point), segment.size() - (entry_point - segment.run_at()));
     let (mut start, mut end) = (None, None);
-    for address in (0..PROLOGUE).map(|offset| first + offset) {
-        let instruction = Instruction(elf.word_linked_at(address)?);
+    for offset in 0..PROLOGUE.min(room.saturating_sub(3)) {
+        let (address, instruction) =
+            (first + offset, Instruction(Str::new(elf.platform, entry_point + offset).four_bytes()));
         let Some(offset) = instruction.literal_offset() else { continue };
         let literal = || elf.word_linked_at(address.align_up(4) + offset).map(LinkAddr::new);
         match instruction.t() {

@@ -17,6 +17,15 @@ const FLAGS: &str = "-Zunstable-options -Cpanic=immediate-abort -Cjump-tables=no
                      -Cllvm-args=-enable-tail-merge=false";
 /// Calls are shorter after the rewriter than LLVM reckons, so its own threshold would make the text 4% larger.
 const INLINING: &str = "-Cllvm-args=-inline-threshold=20";
+/// These passes expect conditional moves, indexed loads and spare registers. Here each only makes the text larger.
+const WITHOUT_GROWTH: [&str; 6] = [
+    "-Cllvm-args=-disable-lsr",
+    "-Cllvm-args=-two-entry-phi-node-folding-threshold=0",
+    "-Cllvm-args=-phi-node-folding-threshold=0",
+    "-Cllvm-args=-enable-pre=false",
+    "-Cllvm-args=-enable-load-pre=false",
+    "-Cllvm-args=-disable-machine-sink",
+];
 const DEBIAN_PACKAGES: [&str; 5] =
     ["rustc-web", "rust-web-src", "libstd-rust-web-1.*", "libstd-rust-web-dev", "libllvm22"];
 
@@ -55,7 +64,7 @@ pub fn to_assembly(work: &Path, package: &str) -> Result<Compiled> {
     if folder.exists() {
         cargo.arg("--quiet");
     }
-    process::run(cargo.args(["--", "--emit=asm", INLINING]))?;
+    process::run(cargo.args(["--", "--emit=asm", INLINING]).args(WITHOUT_GROWTH))?;
     let package = newest(&folder, &(package.replace('-', "_") + "-"))?;
     Ok(Compiled { package, builtins: newest(&folder, "compiler_builtins-")? })
 }

@@ -32,7 +32,7 @@ pub const LOADER: Product = Product {
     // Only the loader itself looks anything up in this file, so one kind of hash table will do.
     linker_flags: "-soname ld-uClibc.so.1 --hash-style=gnu",
     exports: "{ global: *; local: _start; __ROFIXUP_*; };",
-    text_limit: 56_000,
+    text_limit: 52_000,
     stack_limit: 2048,
 };
 

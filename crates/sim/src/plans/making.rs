@@ -2,15 +2,13 @@
 
 use xtensa_fdpic_core::elf::Symbol;
 use xtensa_fdpic_core::elf::constants::*;
-use xtensa_fdpic_core::plan::format;
+use xtensa_fdpic_core::plan::format::{self, Answer, Shortcut};
 use xtensa_fdpic_core::{Object, State, Text};
 
 use super::relied::Relied;
 use crate::loaded::RELOCATION_SIZE;
 use crate::{Process, wording};
 
-/// A library with more calls than this goes on deferring them: few are ever made.
-const MOST_EARLY_CALLS: usize = 256;
 /// Adding up this many bytes takes as long as one lookup.
 const BYTES_FOR_A_LOOKUP: u32 = 400;
 /// So few cost too little to matter.
@@ -68,8 +66,25 @@ impl<'a> Numbered<'a> {
         place.map_or(format::ABSENT, |place| place as u32 + format::LOADER)
     }
 
-    fn answer(&self, symbol: Option<Symbol<&'a Process>>) -> u32 {
-        format::answer(self.number(symbol.map(|symbol| symbol.object)), symbol.map_or(0, Symbol::index))
+    /// `kind` is the ABI's number for the relocation's type.
+    fn answer(&self, object: Object<&'a Process>, kind: u32, index: u32, addend: u32) -> Option<Answer> {
+        let definition = object.definition_of(index).ok()?;
+        let is_function = |symbol: Symbol<_>| {
+            symbol.attributes().kind() == STT_FUNC && symbol.attributes().section() != SHN_ABS
+        };
+        // The start has succeeded, so only a call can lack a symbol that is not weak.
+        let shortcut = match (kind, definition) {
+            _ if addend != 0 => Shortcut::NONE,
+            (R_XTENSA_FUNCDESC_VALUE, Some(symbol)) if is_function(symbol) => Shortcut::CALL,
+            (R_XTENSA_GLOB_DAT, Some(_)) => Shortcut::ADDRESS,
+            (R_XTENSA_GLOB_DAT | R_XTENSA_FUNCDESC, None) => Shortcut::NULL,
+            _ => Shortcut::NONE,
+        };
+        Answer::new(
+            shortcut,
+            self.number(definition.map(|it| it.object)),
+            definition.map_or(0, Symbol::index),
+        )
     }
 
     fn steps(&self, process: &'a Process) -> Option<Vec<Step>> {
@@ -108,20 +123,16 @@ impl<'a> Numbered<'a> {
         let mut relied = Relied::of(object)?;
         let (table, count) = (relied.file.tag(DT_RELA), relied.file.tag(DT_RELASZ) / RELOCATION_SIZE);
         let entry = |number: u32| table + number * RELOCATION_SIZE;
-        let infos =
-            (0..count).map(|number| relied.file.word(entry(number) + 4)).collect::<Option<Vec<u32>>>()?;
-        let call = if object.is(State::OLD_NUMBERS) { OLD_FUNCDESC_VALUE } else { R_XTENSA_FUNCDESC_VALUE };
-        let is_call = |info: u32| info & 0xff == call;
-        let binds_calls =
-            !object.defers_calls() || infos.iter().filter(|info| is_call(**info)).count() <= MOST_EARLY_CALLS;
-
+        // Every start makes a dozen of libc's calls. Another library's may never be made.
+        let binds_calls = !object.defers_calls() || object.is(State::LIBC);
         let mut answers = Vec::new();
-        for (number, info) in (0..).zip(infos) {
-            let (kind, index) = (info & 0xff, info >> 8);
+        for number in 0..count {
+            let (info, addend) = (relied.file.word(entry(number) + 4)?, relied.file.word(entry(number) + 8)?);
+            let (kind, index) = (object.kind_of(info & 0xff), info >> 8);
             let is_lookup = index != 0 && kind != R_XTENSA_NONE && object.looks_up(index);
-            if is_lookup && (binds_calls || !is_call(info)) {
+            if is_lookup && (binds_calls || kind != R_XTENSA_FUNCDESC_VALUE) {
                 relied.add_reference(entry(number), index)?;
-                answers.push((number, self.answer(object.definition_of(index).ok()?)));
+                answers.push((number, self.answer(object, kind, index, addend)?.0));
             }
         }
         let first = answers.first().map_or(0, |(number, _)| *number);
@@ -142,5 +153,7 @@ impl<'a> Numbered<'a> {
 /// Whether its run path means the same folders wherever the program lies, whoever starts it and from where.
 fn has_fixed_places(object: Object<&Process>) -> bool {
     let list = object.search_path().map(|list| object.platform.text(list.address()));
-    list.is_none_or(|list| list.split(':').all(|folder| folder.starts_with('/') && !folder.contains('$')))
+    list.is_none_or(|list| {
+        list.is_empty() || list.split(':').all(|folder| folder.starts_with('/') && !folder.contains('$'))
+    })
 }

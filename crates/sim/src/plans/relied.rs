@@ -165,9 +165,9 @@ impl<'a> Relied<'a> {
         Some(entries)
     }
 
-    /// For a relocation that has an answer: its type and symbol, and what that is called.
+    /// For a relocation that has an answer: its type, its addend, its symbol and what that is called.
     pub fn add_reference(&mut self, relocation: u32, index: u32) -> Option<()> {
-        self.add(relocation + 4, 4)?;
+        self.add(relocation + 4, 8)?;
         if self.versions != 0 {
             self.add(self.versions + index * 2, 2)?;
         }

@@ -42,7 +42,16 @@ pub fn assert_explained(message: &str) {
 
 /// `None` unless the program gets to run.
 pub fn start(board: &Board, exec: &Exec) -> Option<Running> {
+    start_after(board, exec, |_| {})
+}
+
+pub fn start_after(
+    board: &Board,
+    exec: &Exec,
+    prepare: impl FnOnce(&xtensa_fdpic_sim::Process),
+) -> Option<Running> {
     let started = board.try_exec(exec, |process| {
+        prepare(process);
         process.interrupt_after(WORK_LIMIT, |_| panic!("the work has no bound"));
         process.on_call(|process, call| {
             let mut segments = process.linker().objects().flat_map(|object| object.segments());

@@ -2,10 +2,11 @@
 
 use std::sync::LazyLock;
 
+use xtensa_fdpic_sim::Process;
 use xtensa_fdpic_sim::image::Image;
 use xtensa_fdpic_sim::plans::reseal;
 
-use super::common::{board, start};
+use super::common::{board, start_after};
 use crate::board::{Board, PROGRAM};
 use crate::{planned, samples};
 
@@ -28,7 +29,8 @@ pub fn plans(input: &[u8]) {
     loader[range.clone()].iter_mut().zip(bytes).for_each(|(to, from)| *to = *from);
     reseal(&mut loader[range]);
     let variable = ["LD_DEBUG=plan", "LD_DEBUG=all", "LD_BIND_NOW=1", "X=1"][usize::from(options >> 2 & 3)];
-    start(&with_files(board(*options)), &planned::exec(&loader).variable(variable));
+    let exec = planned::exec(&loader).variable(variable);
+    start_after(&with_files(board(*options)), &exec, Process::allow_any_store_in_data);
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
