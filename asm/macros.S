@@ -14,6 +14,10 @@
 	.size	\name, . - \name
 	.endm
 
+	.macro	tail_call name
+	j	\name
+	.endm
+
 /* Puts the address of the loader's data in a register, given its GOT. */
 	.macro	state_address to, got=a11
 	movi	\to, ldso_state@GOTOFF

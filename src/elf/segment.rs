@@ -106,6 +106,8 @@ pub struct Window {
 }
 
 impl Window {
+    pub const EMPTY: Self = Self { first: LinkAddr::NULL, span: 0, start: Ram::NULL };
+
     pub fn place(self, address: LinkAddr) -> Option<Ram> {
         let offset = address - self.first;
         (offset < self.span).then(|| self.start + offset)

@@ -10,7 +10,7 @@ use crate::arch::xtensa::relocation::Numbering;
 use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::*;
 use crate::elf::relocation::{RELOCATION_SIZE, Relocation, Relocations};
-use crate::elf::segment::Writable;
+use crate::elf::segment::Window;
 use crate::elf::{Flags, Symbol};
 use crate::libc::uclibc::Libc;
 use crate::load::Image;
@@ -41,6 +41,8 @@ struct Relocator<'a, P> {
     policy: Policy,
     end: Addr,
     answers: Answers,
+    /// For two words, in the segment of the last place.
+    window: Window,
     /// The last symbol looked up. Linkers put the relocations of one symbol together.
     last_index: u32,
     last_definition: Option<Symbol<P>>,
@@ -55,7 +57,6 @@ struct Checked<P> {
     info: u32,
     addend: u32,
     place: Ram,
-    segment: Writable<P>,
     answer: Answer,
 }
 
@@ -109,6 +110,7 @@ impl<P: Platform> Links<P> {
             policy,
             end,
             answers: Answers::of(self.object),
+            window: Window::EMPTY,
             last_index: 0,
             last_definition: None,
             has_missed: false,
@@ -137,23 +139,29 @@ impl<P: Platform> Relocator<'_, P> {
     fn apply(&mut self, relocation: Relocation<P>) -> Result<Addr> {
         let (object, next) = (self.links.object, relocation.skip(1).entry);
         let (linked, info) = (relocation.place(), relocation.info());
-        let answer = self.answers.get(object.platform, relocation.entry);
-        if answer.shortcut() != Shortcut::NONE && self.links.looks_plainly() {
-            let (first, window) = (relocation.entry, object.elf().segment_for_place(linked, 4)?.window(8));
-            let left =
-                planned::take_shortcuts(self.held, object.linker(), first, self.end, &self.answers, &window);
-            if left != first {
-                return Ok(left);
-            }
-        }
         let kind = self.links.numbering().standard(info & 0xff);
         if kind == R_XTENSA_NONE {
             return Ok(next);
         }
         let is_pair = kind == R_XTENSA_FUNCDESC_VALUE || kind == R_XTENSA_TLSDESC;
-        let segment = object.elf().segment_for_place(linked, if is_pair { 8 } else { 4 })?;
-        let place = segment.place(linked);
-        let checked = Checked { relocation, info, addend: relocation.addend(), place, segment, answer };
+        let place = match self.window.place(linked) {
+            Some(place) => place,
+            None => {
+                let segment = object.elf().segment_for_place(linked, if is_pair { 8 } else { 4 })?;
+                self.window = segment.window(8);
+                segment.place(linked)
+            }
+        };
+        let answer = self.answers.get(object.platform, relocation.entry);
+        if answer.shortcut() != Shortcut::NONE && self.links.looks_plainly() {
+            let (first, linker) = (relocation.entry, object.linker());
+            let left =
+                planned::take_shortcuts(self.held, linker, first, self.end, &self.answers, &self.window);
+            if left != first {
+                return Ok(left);
+            }
+        }
+        let checked = Checked { relocation, info, addend: relocation.addend(), place, answer };
         if is_pair && !place.is_aligned(4) {
             return Err(object.damaged(Text::RelocationTable));
         }
@@ -167,7 +175,7 @@ impl<P: Platform> Relocator<'_, P> {
                     image,
                     next,
                     self.end,
-                    &segment.window(4),
+                    &self.window,
                 ));
             }
             R_XTENSA_FUNCDESC => self.fill_function_pointer(&checked)?,
@@ -204,7 +212,7 @@ impl<P: Platform> Relocator<'_, P> {
         if next.entry == self.end || next.info() != checked.info {
             return Ok(next.entry);
         }
-        Ok(runs::add_base(next, self.end, checked.info, base, &checked.segment.window(4)))
+        Ok(runs::add_base(next, self.end, checked.info, base, &self.window))
     }
 
     fn fill_function_pointer(&mut self, checked: &Checked<P>) -> Result<()> {
@@ -227,8 +235,8 @@ impl<P: Platform> Relocator<'_, P> {
     fn fill_descriptor(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (elf, next) = (self.links.elf(), checked.relocation.skip(1));
         if self.policy == Policy::Now && self.links.looks_plainly() && checked.answer == Answer::NONE {
-            let (first, window) = (checked.relocation.entry, checked.segment.window(8));
-            let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &window);
+            let first = checked.relocation.entry;
+            let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &self.window);
             if left != first {
                 return Ok(left);
             }
@@ -249,7 +257,7 @@ impl<P: Platform> Relocator<'_, P> {
             return Ok(next.entry);
         }
         let info_limit = elf.symbol_limit().min(0x00ff_ffff) << 8 | checked.info & 0xff;
-        Ok(runs::defer(next, self.end, info_limit, code, &checked.segment.window(8)))
+        Ok(runs::defer(next, self.end, info_limit, code, &self.window))
     }
 
     fn fill_tls(&mut self, checked: &Checked<P>, is_descriptor: bool) -> Result<()> {

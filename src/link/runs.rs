@@ -43,9 +43,9 @@ pub fn add_base<P: Platform>(
         ($index:literal) => {
             let this = next.skip($index);
             if this.info() != info {
-                return this.entry;
+                return later_entry(next, $index);
             }
-            let Some(place) = window.aligned_place(this.place()) else { return this.entry };
+            let Some(place) = window.aligned_place(this.place()) else { return later_entry(next, $index) };
             this.platform.put(place, base + this.addend());
         };
     }
@@ -59,6 +59,11 @@ pub fn add_base<P: Platform>(
         next = next.skip(4);
     }
     next.entry
+}
+
+#[inline(never)] // LLVM would work each one out inside the loop, whether or not that ends.
+fn later_entry<P: Platform>(relocation: Relocation<P>, count: u32) -> Addr {
+    relocation.skip(count).entry
 }
 
 /// Relocations of one type whose `info` is below `info_limit`: each gets `stub` and its own address plus 1.

@@ -38,6 +38,9 @@ impl Answers {
     }
 
     pub fn get(&self, platform: impl Platform, entry: Addr) -> Answer {
+        if self.count == 0 {
+            return Answer::NONE;
+        }
         let index = (entry - self.first_entry) / RELOCATION_SIZE;
         if index < self.count { Answer(platform.read(self.first + index * 4)) } else { Answer::NONE }
     }

@@ -164,6 +164,20 @@ fn paths_that_end_alike_share_their_ends() {
 }
 
 #[test]
+fn a_frame_that_only_serves_a_last_call_goes() {
+    let framed = |body: &str| {
+        let prologue = "addi a1, a1, -16; .cfi_def_cfa_offset 16; s32i a0, a1, 0";
+        rewritten(&[], &format!("{prologue}; {body}; .L9:; l32i a0, a1, 0; addi a1, a1, 16; ret"))
+    };
+    assert_eq!(framed("beqz a2, .L9; call0 g"), "beqz a2, .L9; tail_call g; .L9:; ret");
+    for kept in
+        ["call0 g; addi a2, a2, 1", "call0 g; call0 h", "mov a2, a1; call0 g", "s32i a2, a1, 4; call0 g"]
+    {
+        assert!(framed(kept).contains(&format!("s32i a0, a1, 0; {kept}")), "{kept}");
+    }
+}
+
+#[test]
 fn functions_with_calls_share_an_epilogue_for_the_same_frame() {
     let with_frame = |name: &str, size: u32, calls: usize| {
         let prologue = format!("addi a1, a1, -{size}; .cfi_def_cfa_offset {size}; s32i a0, a1, 0; ");
@@ -173,7 +187,7 @@ fn functions_with_calls_share_an_epilogue_for_the_same_frame() {
             &format!("{prologue}{}l32i a0, a1, 0; addi a1, a1, {size}; ret", "call0 g; ".repeat(calls)),
         )
     };
-    let all = [("first", 16, 1), ("same", 16, 3), ("hot", 16, 0), ("larger", 32, 3)];
+    let all = [("first", 16, 2), ("same", 16, 3), ("hot", 16, 0), ("larger", 32, 3)];
     let text =
         rewrite(&all.map(|(name, size, calls)| with_frame(name, size, calls)).concat(), "").unwrap().text;
     let ends = text.split("\nend ").map(|body| body.split_whitespace().last().unwrap());

@@ -1,6 +1,6 @@
 //! Functions with the same frame share one epilogue, at the cost of a jump.
 //!
-//! It stays inside the first function that has it. So a debugger that reads the code around it finds the right frame.
+//! It stays inside one function that has it. So a debugger that reads the code around it finds the right frame.
 
 use super::flow::Flow;
 use super::instruction::Instruction;
@@ -13,6 +13,9 @@ const LEAST_LENGTH: usize = 3;
 /// Must come last, since the other passes take each function to be whole.
 pub fn share(functions: &mut [Function]) {
     let mut labels: HashMap<Vec<String>, String> = HashMap::new();
+    // A function with few calls may be a hot one, where the jump would show. So those keep theirs, if any can.
+    let mut functions = Vec::from_iter(functions);
+    functions.sort_by_cached_key(|function| function.callees().count());
     for function in functions {
         let flow = Flow::of(function);
         let Some(end) = flow.instructions.iter().rposition(|instruction| instruction.name == "ret") else {
@@ -31,10 +34,13 @@ pub fn share(functions: &mut [Function]) {
             continue;
         }
         match labels.get(&key) {
-            // One that calls nothing may be a hot one, where the jump would show.
             Some(label) if function.callees().next().is_some() => {
                 (start..end).for_each(|at| function.body[flow.lines[at + 1]] = Line::Note(String::new()));
-                function.body[flow.lines[start]] = Line::Instruction(Instruction::new("j", &[label]));
+                let leads_there =
+                    |at: &usize| flow.instructions[*at].name == "j" && flow.destination(*at) == Some(start);
+                for at in (0..start).chain(end..flow.lines.len()).filter(leads_there).chain([start]) {
+                    function.body[flow.lines[at]] = Line::Instruction(Instruction::new("j", &[label]));
+                }
             }
             Some(_) => {}
             None => {

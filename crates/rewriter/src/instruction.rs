@@ -21,6 +21,9 @@ const BRANCHES: &str = "ball bany bbc bbci bbs bbsi beq beqi beqz bge bgei bgeu 
 /// Write no operand.
 const OTHERS: &str = "s8i s16i s32i ssa8l ssai ssl ssr memw nop wsr j ret call0 callx0";
 
+/// A jump to another function. asm/macros.S defines it.
+pub const TAIL_CALL: &str = "tail_call";
+
 pub const RETURN_ADDRESS: Registers = 1;
 pub const STACK_POINTER: Registers = 2;
 const ARGUMENTS: Registers = 0x00fe;

@@ -13,6 +13,7 @@ mod literals;
 pub mod parse;
 pub mod peephole;
 mod position;
+mod tail_calls;
 pub mod tails;
 
 use anyhow::{Context, Result, bail};
@@ -64,5 +65,6 @@ fn prepare(function: &mut Function) -> Result<()> {
     peephole::optimise(function);
     tails::share(function);
     position::make_addresses_relative(function);
+    tail_calls::make(function);
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! Splitting LLVM's output into functions, constants and debug information.
 
-use super::instruction::Instruction;
+use super::instruction::{Instruction, TAIL_CALL};
 use anyhow::{Context, Result, bail};
 use std::collections::BTreeMap;
 use std::fmt;
@@ -182,7 +182,7 @@ impl Function {
 
     pub fn callees(&self) -> impl Iterator<Item = &str> {
         self.instructions()
-            .filter(|instruction| instruction.name == "call0")
+            .filter(|instruction| instruction.name == "call0" || instruction.name == TAIL_CALL)
             .filter_map(Instruction::last_operand)
     }
 }

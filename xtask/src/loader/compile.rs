@@ -18,13 +18,12 @@ const FLAGS: &str = "-Zunstable-options -Cpanic=immediate-abort -Cjump-tables=no
 /// Calls are shorter after the rewriter than LLVM reckons, so its own threshold would make the text 4% larger.
 const INLINING: &str = "-Cllvm-args=-inline-threshold=20";
 /// These passes expect conditional moves, indexed loads and spare registers. Here each only makes the text larger.
-const WITHOUT_GROWTH: [&str; 6] = [
-    "-Cllvm-args=-disable-lsr",
+const WITHOUT_GROWTH: [&str; 5] = [
     "-Cllvm-args=-two-entry-phi-node-folding-threshold=0",
     "-Cllvm-args=-phi-node-folding-threshold=0",
     "-Cllvm-args=-enable-pre=false",
     "-Cllvm-args=-enable-load-pre=false",
-    "-Cllvm-args=-disable-machine-sink",
+    "-Cllvm-args=-disable-lsr",
 ];
 const DEBIAN_PACKAGES: [&str; 5] =
     ["rustc-web", "rust-web-src", "libstd-rust-web-1.*", "libstd-rust-web-dev", "libllvm22"];
