@@ -11,7 +11,7 @@ use xtensa_fdpic_sim::Process;
 
 use crate::board::{Board, Environment, Problem};
 use crate::output::{Output, Plain, STRONG, Size};
-use crate::ram::{self, Prediction, Predictor, Totals};
+use crate::ram::{self, DataParts, Prediction, Predictor, Totals};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -136,6 +136,13 @@ impl Display for Report {
             match process.cxx_pool {
                 0 => writeln!(out, ")")?,
                 pool => writeln!(out, ", C++ exception pool {})", Size(pool))?,
+            }
+            if let Some(DataParts { files, loader, thread, records, unused }) = &process.data_parts {
+                writeln!(
+                    out,
+                    "Bytes of data: {files} of the files, {loader} of the loader, {thread} for the first thread, \
+                     {records} of records and descriptors, {unused} unused"
+                )?;
             }
             if let Some(file) = &process.stack_set_by {
                 writeln!(out, "The stack's size is set by {}", Plain(file))?;

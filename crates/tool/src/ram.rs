@@ -26,6 +26,9 @@ pub struct Totals {
     pub ram: u64,
     /// The objects' data and the loader's records, in whole pages.
     pub data: u64,
+    /// What `data` is made of. A static program has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub data_parts: Option<DataParts>,
     pub stack: u64,
     /// The file that sets the stack's size, unless the kernel does.
     pub stack_set_by: Option<String>,
@@ -34,6 +37,42 @@ pub struct Totals {
     /// Copies of text, which all processes share.
     pub shared_ram: u64,
     pub largest_block: u64,
+}
+
+#[derive(Serialize)]
+pub struct DataParts {
+    /// The data and bss of the program and its libraries.
+    pub files: u64,
+    /// The loader's variables, and its buffers for paths and messages.
+    pub loader: u64,
+    /// The first thread's `struct pthread` and TLS, with the room for libraries that are opened later.
+    pub thread: u64,
+    /// The loader's record of each file, its path and its load map, and the function descriptors.
+    pub records: u64,
+    /// The rest of the pages.
+    pub unused: u64,
+}
+
+impl DataParts {
+    fn of(linked: &Linked, data: u64) -> Self {
+        let (mut blocks, mut files, mut loader) = (linked.process.blocks(), 0, 0);
+        for object in linked.objects() {
+            for segment in object.segments().filter(is_private) {
+                blocks.remove(&segment.start());
+                *if linked.is_loader(object) { &mut loader } else { &mut files } += u64::from(segment.size());
+            }
+        }
+        let around_pointer = blocks.range(..=(&linked.process).thread_pointer()).next_back();
+        let thread = around_pointer.map_or(0, |(_, size)| u64::from(*size));
+        let records = blocks.values().copied().map(u64::from).sum::<u64>() - thread;
+        Self {
+            files,
+            loader,
+            thread,
+            records,
+            unused: data.saturating_sub(files + loader + thread + records),
+        }
+    }
 }
 
 /// A board, with the facts of its root that decide how much RAM a process takes.
@@ -76,7 +115,8 @@ impl<'a> Predictor<'a> {
             usage.private_ram -= pages(linked.process.stack() - bottom) as u32;
             let blocks = objects.iter().map(|object| self.largest_block(&linked, *object));
             let is_cxx = |object: &Object<_>| linked.path(*object).to_string_lossy().contains(CXX_LIBRARY);
-            totals(usage, stack, blocks.max().unwrap_or(0), objects.iter().any(is_cxx))
+            let totals = totals(usage, stack, blocks.max().unwrap_or(0), objects.iter().any(is_cxx));
+            Totals { data_parts: Some(DataParts::of(&linked, totals.data)), ..totals }
         });
         Prediction { linked, totals, is_loader_installed }
     }
@@ -150,6 +190,7 @@ fn totals(
     Totals {
         ram: data + stack + kernel + cxx_pool,
         data,
+        data_parts: None,
         stack,
         stack_set_by,
         kernel,

@@ -160,7 +160,7 @@ fn remove_and_check(board: &Board, paths: &[PathBuf], output: &Output) -> Result
 fn warn_of_mentions(root: &Rootfs, names: &HashSet<&[u8]>, output: &Output) {
     for file in root.files().0 {
         let contents = root.read(file.path()).unwrap_or_default();
-        if let Some(name) = usage::words(&contents).find(|word| names.contains(word)) {
+        if let Some(name) = usage::words(&plan::left_out_of(&contents)).find(|word| names.contains(word)) {
             output.warn(format_args!(
                 "{} names {}, and may try to open it",
                 file.path().display(),

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use crate::carried::{CRASH_LIBRARY, SERVER};
 use crate::elf::{Dynamic, Kind};
+use crate::plan;
 use crate::rootfs::{Exclusions, Rootfs};
 use crate::survey::{ElfFile, Survey};
 
@@ -148,7 +149,7 @@ impl Index {
 
     fn named_in(&mut self, contents: &[u8]) -> HashSet<usize> {
         let mut found = HashSet::new();
-        for word in words(contents) {
+        for word in words(&plan::left_out_of(contents)) {
             // The byte before a string may happen to be a letter, and a linker lets strings share their ends.
             let from_lib = &word[position(b"lib", word).unwrap_or_default()..];
             found.extend([word, from_lib].iter().filter_map(|name| self.names.get(*name)).flatten());

@@ -36,6 +36,22 @@ fn the_tree_shows_each_object_once_with_its_flash() {
 }
 
 #[test]
+fn each_byte_of_data_is_accounted_for() {
+    let folder = installed_root();
+    let parts = || {
+        let report = folder.json("list root app", 0);
+        let part = |name: &str| report["process"]["data_parts"][name].as_u64().unwrap();
+        let parts = ["files", "loader", "thread", "records", "unused"].map(part);
+        assert_eq!(parts.iter().sum::<u64>(), figure(&report, "data"));
+        assert!(parts.iter().all(|bytes| *bytes != 0), "{parts:?}");
+        parts
+    };
+    let before = parts();
+    folder.add("/usr/lib/libui.so", &Image { bss_size: 1000, ..ui() });
+    assert_eq!(parts()[..4], [before[0] + 1000, before[1], before[2], before[3]]);
+}
+
+#[test]
 fn a_librarys_data_counts_in_its_ram_and_its_largest_block() {
     const BSS: u64 = 64 * 4096;
     let folder = installed_root();

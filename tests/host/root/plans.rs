@@ -1,6 +1,7 @@
 //! Start plans in a root: `install` writes them, other commands keep them true, and `check` finds stale ones.
 
 use serde_json::json;
+use xtensa_fdpic_sim::image::Image;
 use xtensa_fdpic_sim::plans::{stored_in, with_plans};
 
 use crate::assert_has;
@@ -28,7 +29,7 @@ fn assert_no_stale_plan(folder: &Folder, root: &str) {
     assert!(!printed.contains("stale"), "{printed}");
 }
 
-fn other_ui() -> xtensa_fdpic_sim::image::Image {
+fn other_ui() -> Image {
     calling(library("libui.so", &["wipe", "draw"]).needs("libc.so.0"), &["puts"])
 }
 
@@ -89,6 +90,14 @@ fn add_remove_and_pack_keep_the_plans_true() {
         assert_eq!(planned_programs(&folder, LOADER_FILE), programs, "{command}");
         assert_no_stale_plan(&folder, "root");
     }
+}
+
+#[test]
+fn a_plan_is_no_reason_to_keep_a_library() {
+    let folder = root();
+    folder.add("/bin/other", &Image::program().needs("libc.so.0"));
+    folder.run("install root", 0);
+    assert_eq!(folder.run("remove root /bin/app /usr/lib/libui.so", 0).errors, "");
 }
 
 #[test]

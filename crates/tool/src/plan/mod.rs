@@ -2,6 +2,7 @@
 
 mod stale;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
@@ -44,6 +45,11 @@ pub fn make(root: &Rootfs) -> Result<Summary> {
 /// For a command that has changed a root: plans it anew if it had plans.
 pub(crate) fn renew(root: &Rootfs, exclusions: &Exclusions) -> Result<()> {
     write(root, |host| host.has_plans && !exclusions.cover(&host.path)).map(drop)
+}
+
+/// A file's contents, for a search for names: plans have those of libraries, but are no reason to keep one.
+pub(crate) fn left_out_of(contents: &[u8]) -> Cow<'_, [u8]> {
+    if Kind::of(contents) == Kind::Loader { plans::without_plans(contents).into() } else { contents.into() }
 }
 
 fn write(root: &Rootfs, is_wanted: impl Fn(&Host) -> bool) -> Result<Summary> {

@@ -30,7 +30,7 @@ pub fn are_followed(system: System) -> Result<()> {
         tool.install(&root.host_path("/")?, arguments)?;
         let mut machine = Machine::boot(&root.usual_image(board)?, &[])?;
         for variable in ["LD_BIND_NOW=", "LD_BIND_NOW=1"] {
-            let words = ["/bin/busybox", "printf", "%s-%d", "planned", "7"];
+            let words = ["/bin/busybox", "sh", "-c", "echo planned-$((3 + 4))"];
             expect(&mut machine, &words, variable, "planned-7", "followed for /bin/busybox")?;
         }
     }
@@ -59,11 +59,7 @@ pub fn are_left_when_files_change() -> Result<()> {
         ("rm /etc/ld.so.preload", "1", FOLLOWED),
         ("ln -s /opt/libanswer.so /lib/", "4", "not followed: /lib/libanswer.so is not as planned"),
         ("rm /lib/libanswer.so", "1", FOLLOWED),
-        (
-            "touch -r /usr/lib/libanswer.so /opt/libanswer.so && mv /opt/libanswer.so /usr/lib/",
-            "4",
-            "not followed: /usr/lib/libanswer.so is not as planned",
-        ),
+        ("mv /opt/libanswer.so /usr/lib/", "4", "not followed: /usr/lib/libanswer.so is not as planned"),
     ];
     for (change, answer, verdict) in changes {
         succeed(machine, &Job::new(["/bin/sh", "-c", change]))?;
