@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use serde_json::json;
 use walkdir::WalkDir;
 use xtensa_fdpic_sim::image::Image;
+use xtensa_fdpic_sim::plans::without_plans;
 
 use crate::assert_has;
 use crate::folder::Folder;
@@ -158,7 +159,7 @@ fn with_no_loader_at_hand_the_carried_one_is_installed_and_a_named_one_comes_fir
     let (folder, carried) = (sample::root(), Loader::carried().unwrap());
     let printed = folder.run("install root", 0);
     assert_has(&printed.out, &format!("ld-xtensa-fdpic {}", carried.name()));
-    assert!(folder.read(LOADER_FILE) == carried.contents && printed.errors.is_empty());
+    assert!(without_plans(&folder.read(LOADER_FILE)) == carried.contents && printed.errors.is_empty());
     let build = carried.build.unwrap();
     assert!(build.len() == 8 && build.chars().all(|digit| digit.is_ascii_hexdigit()), "{build}");
     assert_has(&folder.run("--version", 0).out, &build);

@@ -6,4 +6,4 @@ mod relied;
 mod storing;
 
 pub use making::Plan;
-pub use storing::{Stored, reseal, stored_in, with_plans, without_plans};
+pub use storing::{Stored, reseal, stored_in, with_plans, with_plans_of, without_plans};

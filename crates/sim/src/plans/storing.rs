@@ -126,6 +126,15 @@ pub fn without_plans(loader: &[u8]) -> Vec<u8> {
     bare.unwrap_or_else(|| loader.into())
 }
 
+/// The loader's file of symbols with the plans of `loader`, if both are of one build.
+pub fn with_plans_of(symbols: &[u8], loader: &[u8]) -> Option<Vec<u8>> {
+    let (own, planned) = (Layout::of(symbols)?, Layout::of(loader)?);
+    let (start, size) = (Layout::header(symbols).entry().get() as usize, own.built_size()?);
+    // The headers differ once one has been stripped or packed.
+    (own.text().get(start..size)? == planned.text().get(start..size)?).then_some(())?;
+    own.with_text([&own.text()[..size], &planned.text()[size..]].concat())
+}
+
 /// The loader with these plans in place of its own. `None` if it is of another shape, or has no room for them.
 pub fn with_plans(loader: &[u8], plans: &[Plan]) -> Option<Vec<u8>> {
     let layout = Layout::of(loader)?;

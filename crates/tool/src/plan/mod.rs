@@ -11,10 +11,11 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use rayon::prelude::*;
 use serde::Serialize;
-use xtensa_fdpic_image::Storage;
+use xtensa_fdpic_image::{Storage, read_file};
 use xtensa_fdpic_sim::plans::{self, Plan};
 
 pub(crate) use self::stale::stale;
+use crate::atomic;
 use crate::board::{Board, Depth, Interpreter, Start};
 use crate::elf::Kind;
 use crate::loader::Loader;
@@ -45,6 +46,14 @@ pub fn make(root: &Rootfs) -> Result<Summary> {
 /// For a command that has changed a root: plans it anew if it had plans.
 pub(crate) fn renew(root: &Rootfs, exclusions: &Exclusions) -> Result<()> {
     write(root, |host| host.has_plans && !exclusions.cover(&host.path)).map(drop)
+}
+
+/// Makes the loader's file of symbols fit that build in `root`: gdb takes no file whose text has another size.
+pub fn fit_symbols(root: &Rootfs, file: &Path) -> Result<()> {
+    let symbols = read_file(file)?;
+    let mut loaders = Survey::of(root).elf_files.into_iter().filter(|elf| elf.kind == Kind::Loader);
+    let fitted = loaders.find_map(|elf| plans::with_plans_of(&symbols, &elf.contents));
+    fitted.map_or(Ok(()), |fitted| atomic::replace(file, &fitted))
 }
 
 /// A file's contents, for a search for names: plans have those of libraries, but are no reason to keep one.
