@@ -146,7 +146,7 @@ texts! {
     UnexpectedCall = "%s is not provided, but was called",
 
     // Why constants stay on the instruction bus.
-    NoSections = "it has no section headers, and no record from pack",
+    NoSections = "it has no section headers or record from pack, and the end of its code is unclear",
     OddConstants = "its .rodata is unusual",
     OddNeighbour = "an unusual section touches its .rodata",
     NoConstantInGot = "its code does not find them through the GOT",
@@ -201,7 +201,9 @@ texts! {
     TraceRelocatingLazily = "reloc: %s: %u relocations, calls deferred\n",
     TraceWork = "statistics: %u objects, %u relocations, %u symbol lookups\n",
     TraceMemory = "statistics: %u bytes mapped for data, %u bytes spare\n",
-    TraceStack = "statistics: stack high-water mark %u of %u bytes\n",
+    TraceStack = "statistics: stack high-water mark %u of %u bytes%s\n",
+    TraceThreadStack = "statistics: a thread's stack: high-water mark %u of %u bytes%s\n",
+    Overflowed = ": OVERFLOWED",
     PlanFollowed = "plan: followed for %s\n",
     PlanLeft = "plan: not followed: %s %s\n",
     PlanAbsent = "has no plan",
@@ -232,6 +234,9 @@ texts! {
         --self-test          say whether this board is fit for fast constants\n  \
         --version, --help\n",
     TestOtherBoard = "verdict: no ESP32-S3 with two buses; fast constants change nothing here\n",
+    TestKernel = "kernel: %s\n",
+    TestFromRam = "run from RAM, so libc's text is compared\n",
+    TestNoFlash = "verdict: not known, since no text runs from flash\n",
     TestViews = "text: at 0x%x and 0x%x, %u words differ\n",
     TestTimes = "byte loads: %u ns each on the instruction bus, %u ns on the data bus\n",
     TestNoClock = "byte loads: not timed, since the kernel has no clock\n",
@@ -244,6 +249,7 @@ texts! {
         \x0dPermission denied\n\x17Too many open files in system\n\x18Too many open files\n\
         \x1cNo space left on device\n\x1eRead-only file system\n\x24File name too long\n\
         \x28Too many levels of symbolic links\n\x01Operation not permitted\n",
+    KernelRelease = "/proc/sys/kernel/osrelease",
     CannotUnmap = "ld.so: warning: the kernel refused to take memory back\n",
     // The build puts a hash of the file in place of the dashes.
     Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "+--------\n"),

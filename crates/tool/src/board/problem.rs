@@ -43,6 +43,7 @@ pub enum Topic {
     StalePlan,
     /// The user who runs the tool may not read it.
     Unreadable,
+    SmallStack,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]

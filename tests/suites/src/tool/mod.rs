@@ -4,11 +4,13 @@ mod browser;
 pub mod fixture;
 mod habits;
 mod image;
+mod needs;
 pub mod pack;
 mod page;
 mod plans;
 mod ram;
 pub mod relocate;
+mod sectionless;
 pub mod stack;
 mod verdicts;
 
@@ -28,6 +30,8 @@ pub fn check(session: &Session) -> Result<()> {
     test_on(session, "tool/plans/changes", System::Project, plans::are_left_when_files_change);
     session.test("tool/habits", || habits::agree(session.is_verbose()));
     session.test("tool/page", page::works);
+    needs::check(session)?;
+    sectionless::check(session)?;
     image::check(session)?;
     ram::check(session)
 }
