@@ -2,7 +2,7 @@
 //!
 //! The commonest pair of bytes becomes a new byte from 0x80 on, again and again. `Buffer::push_packed` undoes that.
 
-#[allow(dead_code)]
+#[allow(dead_code, clippy::enum_variant_names)]
 #[path = "src/texts.rs"]
 mod texts;
 
