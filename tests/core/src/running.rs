@@ -8,6 +8,7 @@ use xtensa_fdpic_core::platform::Routine;
 use xtensa_fdpic_core::{Object, Outcome, Platform};
 use xtensa_fdpic_sim::Usage;
 
+use crate::samples::PTHREAD_SIZE;
 use crate::{OpenFlags, Process};
 
 pub struct Running {
@@ -203,7 +204,8 @@ impl Running {
     /// Does what `pthread_create` asks of the loader. Returns the thread pointer.
     pub fn new_thread(&self) -> Option<u32> {
         let (size, alignment) = self.linker().static_tls_info();
-        let pointer = self.place(&vec![0xee; (size + alignment) as usize]).next_multiple_of(alignment);
+        let block = self.place(&vec![0xee; (PTHREAD_SIZE + size + alignment) as usize]);
+        let pointer = (block + PTHREAD_SIZE).next_multiple_of(alignment);
         (self.linker().allocate_tls(pointer) != 0).then_some(pointer)
     }
 

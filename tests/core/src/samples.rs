@@ -4,6 +4,9 @@ use std::collections::BTreeSet;
 
 use crate::*;
 
+/// The size of `struct pthread`, which lies just below a thread pointer.
+pub(crate) const PTHREAD_SIZE: u32 = 1088;
+
 /// Enough relocations for an object's calls to be deferred.
 pub const MANY: usize = 128;
 pub const TLS_VALUE: u32 = 0x7157_0001;
@@ -12,7 +15,7 @@ pub const TLS_VALUE: u32 = 0x7157_0001;
 pub fn libc() -> Image {
     let mut image = Image::library(LIBC).needs("ld-uClibc.so.1");
     image.variable("__environ", 0);
-    image.variable("_thread_db_sizeof_pthread", 1088);
+    image.variable("_thread_db_sizeof_pthread", PTHREAD_SIZE);
     image.function("puts");
     image.function("dlopen");
     image.refer(R_XTENSA_FUNCDESC_VALUE, "dlopen");
