@@ -34,7 +34,12 @@ fn each_file_has_its_flash_its_ram_and_its_users() {
     );
     assert_eq!(
         report["programs"],
-        json!([{"path": "/bin/app", "process": listed["process"], "total_ram": listed["process"]["ram"]}])
+        json!([{
+            "path": "/bin/app",
+            "process": listed["process"],
+            "stack_need": {"bytes": 256, "chain": []},
+            "total_ram": listed["process"]["ram"],
+        }])
     );
     let libc = file(&report, "/lib/libc.so.0");
     assert_eq!(
