@@ -68,6 +68,8 @@ block! {
         ELF: 37,
         /// link
         WALK: 5,
+        /// plan
+        PLAN: 1,
     }
 }
 
@@ -108,6 +110,8 @@ block! {
         HEAP: 2,
         /// arch
         BUSES: 4,
+        /// plan
+        PLAN: 2,
         /// libc
         LIBC: 1,
         /// load
@@ -136,10 +140,10 @@ block! {
         PAINTED_STACK: 2,
         /// The DTV that libc sees in every thread: a capacity of 0, then a generation that it clears.
         EMPTY_DTV: 4,
-        /// Buffers, each with a header of four words: for a line of output, a message, and a path.
+        /// Buffers, each with a header of four words: for a path, a line of output, and a message.
+        SCRATCH: 4 + 256,
         LINE: 4 + 64,
         ERROR: 4 + 192,
-        SCRATCH: 4 + 256,
     }
 }
 

@@ -1,5 +1,21 @@
 //! Every string that the loader has. They are one block and a [`Text`] is an offset into it, because the loader
 //! can have no constant that holds a pointer. [`crate::support::Buffer::format`] explains the placeholders.
+//!
+//! On the board the [`MESSAGES`] are compressed, by build.rs. So they can be printed, and nothing else.
+
+#[cfg(target_arch = "xtensa")]
+include!(concat!(env!("OUT_DIR"), "/texts.rs"));
+
+/// Where the block says which two bytes each byte from [`FIRST_PAIR`] on stands for. On a host no message has one.
+#[cfg(not(target_arch = "xtensa"))]
+pub const PAIRS: u32 = 0;
+pub const FIRST_PAIR: u32 = 0x80;
+pub const MESSAGES: core::ops::Range<u32> = Text::Damaged as u32..Text::Errnos as u32;
+
+#[cfg(not(target_arch = "xtensa"))]
+const fn place(offset: usize) -> u32 {
+    offset as u32
+}
 
 macro_rules! texts {
     ($($name:ident = $text:expr,)*) => {
@@ -8,23 +24,27 @@ macro_rules! texts {
         struct Layout { $($name: [u8; $text.len() + 1],)* }
 
         /// The block, which [`crate::Platform::texts`] makes addressable.
+        #[cfg(not(target_arch = "xtensa"))]
         pub const TEXTS: &str = concat!($($text, "\0",)*);
 
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[repr(u32)]
-        pub enum Text { $($name = memoffset::offset_of!(Layout, $name) as u32,)* }
+        pub enum Text { $($name = place(memoffset::offset_of!(Layout, $name)),)* }
     };
 }
+
+// The kernel reads a path by words only if it starts on one. Bytes of flash trap, and every start opens these two.
+const _: () = assert!((Text::CachePath as u32 | Text::PreloadPath as u32).is_multiple_of(4));
 
 // The texts that are used most come first, where an offset fits in an instruction.
 texts! {
     Nothing = "",
     Here = "./",
+    CachePath = "/etc/ld.so.cache",
+    OwnExecutable = "/proc/self/exe",
+    PreloadPath = "/etc/ld.so.preload",
     LibFolder = "/lib/",
     DefaultFolders = "/lib:/usr/lib",
-    CachePath = "/etc/ld.so.cache",
-    PreloadPath = "/etc/ld.so.preload",
-    OwnExecutable = "/proc/self/exe",
     OpenFile = "/proc/self/fd/%u",
     Origin = "$ORIGIN",
     BracedOrigin = "${ORIGIN}",
@@ -60,7 +80,7 @@ texts! {
         RESOLV_HOST_CONF MALLOC_TRACE ",
     Tokens = "ORIGIN LIB PLATFORM ",
     AbsorbedLibraries = "libm libpthread libdl librt libcrypt libutil libresolv libnsl libintl libuargp libubacktrace ",
-    TraceWords = "libs bindings reloc statistics all help crash ",
+    TraceWords = "libs bindings reloc statistics all help crash plan ",
     Options = "--library-path --preload --list --verify --version --help -- --self-test ",
 
     // One every nine bytes.
@@ -162,14 +182,9 @@ texts! {
     Report = "%s: %s\n",
     Warning = "%s: warning: %s\n",
     PreloadWarning = "%s: warning: cannot preload %s\n",
-    CannotUnmap = "ld.so: warning: the kernel refused to take memory back\n",
     ListFound = "\t%s => %s (0x%x)\n",
     ListMissing = "\t%s => not found\n",
     OtherErrno = "error ",
-    Errnos = "\x02No such file or directory\n\x05I/O error\n\x09Bad file descriptor\n\x0cout of memory\n\
-        \x0dPermission denied\n\x17Too many open files in system\n\x18Too many open files\n\
-        \x1cNo space left on device\n\x1eRead-only file system\n\x24File name too long\n\
-        \x28Too many levels of symbolic links\n\x01Operation not permitted\n",
 
     TracePrefix = "%u: ",
     TraceFileSuffix = ".%u",
@@ -189,10 +204,19 @@ texts! {
     TraceStack = "statistics: stack high-water mark %u of %u bytes%s\n",
     TraceThreadStack = "statistics: a thread's stack: high-water mark %u of %u bytes%s\n",
     Overflowed = ": OVERFLOWED",
+    PlanFollowed = "plan: followed for %s\n",
+    PlanLeft = "plan: not followed: %s %s\n",
+    PlanAbsent = "has no plan",
+    PlanDamaged = "has a damaged plan",
+    PlanOutdated = "is not as planned",
+    PlanPreloaded = "is preloaded",
+    PlanCommand = "is not started directly",
+    PlanLibraryPath = "has LD_LIBRARY_PATH set",
     TraceHelp = "LD_DEBUG takes a list of:\n  \
         libs        searches, loads, initialisers and finalisers\n  \
         bindings    each symbol as it is bound\n  \
         reloc       relocation of each object\n  \
+        plan        whether the start follows a plan, or why not\n  \
         statistics  work and memory at start, stack use at exit\n  \
         all         all of these\n  \
         crash       the cause and callers of a fatal signal\n  \
@@ -202,8 +226,6 @@ texts! {
     NeedsProgram = "%s: no program given; try --help\n",
     NeedsValue = "%s: %s needs a value\n",
     UnknownOption = "%s: unknown option %s; try --help\n",
-    // The build puts a hash of the file in place of the dashes.
-    Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "+--------\n"),
     Help = "Usage: %s [OPTIONS] PROGRAM [ARGUMENTS]\n  \
         --library-path LIST  search these folders in place of LD_LIBRARY_PATH\n  \
         --preload LIST       load these libraries first\n  \
@@ -212,7 +234,6 @@ texts! {
         --self-test          say whether this board is fit for fast constants\n  \
         --version, --help\n",
     TestOtherBoard = "verdict: no ESP32-S3 with two buses; fast constants change nothing here\n",
-    KernelRelease = "/proc/sys/kernel/osrelease",
     TestKernel = "kernel: %s\n",
     TestFromRam = "run from RAM, so libc's text is compared\n",
     TestNoFlash = "verdict: not known, since no text runs from flash\n",
@@ -222,6 +243,16 @@ texts! {
     TestCode = "new code: at +0x%x, stale in %u of 16 tries before a flush and in %u after\n",
     TestFit = "verdict: fit for fast constants\n",
     TestUnfit = "verdict: NOT fit; please report this\n",
+
+    // Not compressed.
+    Errnos = "\x02No such file or directory\n\x05I/O error\n\x09Bad file descriptor\n\x0cout of memory\n\
+        \x0dPermission denied\n\x17Too many open files in system\n\x18Too many open files\n\
+        \x1cNo space left on device\n\x1eRead-only file system\n\x24File name too long\n\
+        \x28Too many levels of symbolic links\n\x01Operation not permitted\n",
+    KernelRelease = "/proc/sys/kernel/osrelease",
+    CannotUnmap = "ld.so: warning: the kernel refused to take memory back\n",
+    // The build puts a hash of the file in place of the dashes.
+    Version = concat!("ld-xtensa-fdpic ", env!("CARGO_PKG_VERSION"), "+--------\n"),
 
     // Released, and no longer used.
     NotFoundStart = ": not found",

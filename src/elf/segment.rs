@@ -106,6 +106,8 @@ pub struct Window {
 }
 
 impl Window {
+    pub const EMPTY: Self = Self { first: LinkAddr::NULL, span: 0, start: Ram::NULL };
+
     pub fn place(self, address: LinkAddr) -> Option<Ram> {
         let offset = address - self.first;
         (offset < self.span).then(|| self.start + offset)
@@ -118,11 +120,12 @@ impl Window {
             return None;
         }
         // Kept as a second branch: LLVM would otherwise make booleans of both tests.
-        if offset & 3 != 0 {
+        let place = self.start + offset;
+        if !place.is_aligned(4) {
             core::hint::cold_path();
             return None;
         }
-        Some(self.start + offset)
+        Some(place)
     }
 }
 

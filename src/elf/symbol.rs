@@ -95,7 +95,7 @@ impl<P: Platform> Symbol<P> {
         Attributes(self.fields().attributes())
     }
 
-    pub(crate) fn index(self) -> u32 {
+    pub fn index(self) -> u32 {
         (self.entry - self.elf().symbols()) / SYMBOL_SIZE
     }
 
@@ -115,13 +115,24 @@ impl<P: Platform> Symbol<P> {
 }
 
 impl<P: Platform> Elf<P> {
+    /// Where a symbol that is known to be a function is, if that is in the first segment.
+    #[inline(always)] // It is half of the loop over a plan's calls.
+    pub fn function_in_text(self, index: u32) -> Option<Addr> {
+        if index >= self.symbol_limit() {
+            return None;
+        }
+        let (text, linked) = (self.text(), self.symbol_below_limit(index).linked_at());
+        linked.is_within(text.linked_at(), text.size()).then(|| text.to_run(linked))
+    }
+
     /// For an index from the file.
     #[inline(always)] // A call would slow every lookup.
     pub fn symbol(self, index: u32) -> Result<Symbol<P>> {
-        if index >= self.symbol_limit() {
-            return Err(self.object.damaged(Text::SymbolTable));
-        }
-        Ok(self.symbol_below_limit(index))
+        self.symbol_if_any(index).ok_or_else(|| self.object.damaged(Text::SymbolTable))
+    }
+
+    pub fn symbol_if_any(self, index: u32) -> Option<Symbol<P>> {
+        (index < self.symbol_limit()).then(|| self.symbol_below_limit(index))
     }
 
     pub(super) fn symbol_below_limit(self, index: u32) -> Symbol<P> {
@@ -130,10 +141,7 @@ impl<P: Platform> Elf<P> {
 
     /// A symbol that the file leaves to others, and its name. `None` for any other index, and for a damaged entry.
     pub fn import(self, index: u32) -> Option<(Symbol<P>, Str<P>)> {
-        if index >= self.symbol_limit() {
-            return None;
-        }
-        let symbol = self.symbol_below_limit(index);
+        let symbol = self.symbol_if_any(index)?;
         let (attributes, offset) = (symbol.attributes(), symbol.name_offset());
         if attributes.is_defined() || attributes.binding() == STB_LOCAL || offset >= self.strings_size() {
             return None;

@@ -7,7 +7,9 @@ use super::links::{Binding, Links};
 use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::STT_TLS;
 use crate::elf::{Query, Symbol};
-use crate::handles::Object;
+use crate::handles::{Object, Str};
+use crate::plan::Plan;
+use crate::plan::format::{ABSENT, Answer};
 use crate::platform::{Event, Platform};
 use crate::process::{Held, Mode, Traits};
 use crate::support::chain;
@@ -25,16 +27,29 @@ const fn gnu_hash(name: &[u8]) -> u32 {
 
 impl<P: Platform> Links<P> {
     /// Finds the definition for one of this object's symbols, and holds its object. `None` if there is none.
-    pub(super) fn resolve(self, held: Held, reference: Symbol<P>) -> Result<Option<Symbol<P>>> {
+    pub(crate) fn resolve(
+        self,
+        held: Held,
+        reference: Symbol<P>,
+        answer: Answer,
+    ) -> Result<Option<Symbol<P>>> {
         if reference.attributes().binds_locally() {
             return Ok(Some(reference));
         }
-        let mut query = Query::new(reference.name()?, reference.wanted());
-        let Some(definition) = self.look_up_for_binding(held, &mut query) else {
-            return query.broken.map_or(Ok(None), |broken| Err(broken.damaged(Text::HashTable)));
-        };
-        self.bind(held, definition, &query)?;
-        Ok(Some(definition))
+        let name = reference.name()?;
+        let mut found =
+            if answer == Answer::NONE { None } else { Plan::of(self.object.linker()).symbol(held, answer) };
+        if found.is_none() && answer.number() != ABSENT {
+            let mut query = Query::new(name, reference.wanted());
+            found = self.look_up_for_binding(held, &mut query);
+            if let Some(broken) = query.broken.filter(|_| found.is_none()) {
+                return Err(broken.damaged(Text::HashTable));
+            }
+        }
+        if let Some(definition) = found {
+            self.bind(held, definition, name)?;
+        }
+        Ok(found)
     }
 
     /// Whether all that its imports need is a search of the global scope: no hold and no trace.
@@ -76,10 +91,10 @@ impl<P: Platform> Links<P> {
 
     /// Notes that this object now uses `definition`.
     #[inline(always)] // As `look_up_for_binding`.
-    pub fn bind(self, held: Held, definition: Symbol<P>, query: &Query<P>) -> Result<()> {
+    pub fn bind(self, held: Held, definition: Symbol<P>, name: Str<P>) -> Result<()> {
         let (object, definer) = (self.object, definition.object);
-        self.platform.observe(Event::Bound { from: object, to: definer, name: query.name });
-        object.linker().trace(Trace::BINDINGS, Text::TraceBinding, object.path(), definer.path(), query.name);
+        self.platform.observe(Event::Bound { from: object, to: definer, name });
+        object.linker().trace(Trace::BINDINGS, Text::TraceBinding, object.path(), definer.path(), name);
         if definer.is_permanent() || definer == object { Ok(()) } else { self.hold(held, definer) }
     }
 

@@ -21,6 +21,7 @@ use crate::handles::{Linker, Object};
 use crate::libc::uclibc::Libc;
 use crate::load::Image;
 use crate::memory::Memory;
+use crate::plan::format::Answer;
 use crate::platform::Platform;
 use crate::process::{Held, Life};
 use crate::support::{fields, part};
@@ -176,7 +177,7 @@ fn find_and_hold<P: Platform>(held: Held, reference: Symbol<P>) -> Result<Option
     let function = links.look_up_for_binding(held, &mut query);
     // A call cannot fail, whether or not there is memory to note the binding.
     if let Some(function) = function
-        && (links.object.linker().is_interrupted() || links.bind(held, function, &query).is_err())
+        && (links.object.linker().is_interrupted() || links.bind(held, function, query.name).is_err())
     {
         links.hold_unlisted(held, function.object);
     }
@@ -195,7 +196,7 @@ pub(crate) fn report_missing_functions<P: Platform>(linker: Linker<P>, held: Hel
                     Deferred::of(object, relocation.entry)
                 && linker.platform.get(second_word) == cookie
                 && reference.attributes().binding() != STB_WEAK
-                && !matches!(links.resolve(held, reference), Ok(Some(_)))
+                && !matches!(links.resolve(held, reference, Answer::NONE), Ok(Some(_)))
             {
                 missing::fail(reference);
                 linker.log().report_fatal();

@@ -3,18 +3,20 @@
 use super::descriptor::{is_bound_by_linker, pointer_to, pointer_to_own};
 use super::links::{Links, Marks};
 use super::own_tls::OwnTls;
-use super::{missing, runs};
+use super::{missing, planned, runs};
 use crate::addr::{Addr, FuncPtr, Ram};
 use crate::arch::xtensa::descriptor::Descriptor;
 use crate::arch::xtensa::relocation::Numbering;
 use crate::diagnostics::{Result, Trace};
 use crate::elf::constants::*;
 use crate::elf::relocation::{RELOCATION_SIZE, Relocation, Relocations};
-use crate::elf::segment::Writable;
+use crate::elf::segment::Window;
 use crate::elf::{Flags, Symbol};
 use crate::libc::uclibc::Libc;
 use crate::load::Image;
 use crate::memory::Memory;
+use crate::plan::Answers;
+use crate::plan::format::{Answer, Shortcut};
 use crate::platform::{Platform, Routine};
 use crate::process::{Held, Mode};
 use crate::texts::Text;
@@ -38,6 +40,9 @@ struct Relocator<'a, P> {
     links: Links<P>,
     policy: Policy,
     end: Addr,
+    answers: Answers,
+    /// For two words, in the segment of the last place.
+    window: Window,
     /// The last symbol looked up. Linkers put the relocations of one symbol together.
     last_index: u32,
     last_definition: Option<Symbol<P>>,
@@ -52,7 +57,7 @@ struct Checked<P> {
     info: u32,
     addend: u32,
     place: Ram,
-    segment: Writable<P>,
+    answer: Answer,
 }
 
 impl<P: Platform> Links<P> {
@@ -61,8 +66,9 @@ impl<P: Platform> Links<P> {
         let (linker, count) = (self.object.linker(), self.elf().relocations().total());
         if self.elf().is(Flags::BIND_NOW) || linker.is(Mode::BIND_NOW) {
             policy = Policy::Now;
-        } else if may_defer && count >= WORTH_DEFERRING {
-            policy = Policy::DeferAll;
+        } else if may_defer && self.is_worth_deferring() {
+            policy =
+                if Answers::of(self.object).cover_calls { Policy::DeferMissing } else { Policy::DeferAll };
         }
         let text =
             if policy == Policy::DeferAll { Text::TraceRelocatingLazily } else { Text::TraceRelocating };
@@ -74,6 +80,10 @@ impl<P: Platform> Links<P> {
         }
         self.mark(Marks::RELOCATED);
         Ok(())
+    }
+
+    pub fn is_worth_deferring(self) -> bool {
+        self.elf().relocations().total() >= WORTH_DEFERRING && !self.elf().is(Flags::BIND_NOW)
     }
 
     /// Fills the function pointers that had to wait until every object was relocated.
@@ -99,22 +109,28 @@ impl<P: Platform> Links<P> {
             links: self,
             policy,
             end,
+            answers: Answers::of(self.object),
+            window: Window::EMPTY,
             last_index: 0,
             last_definition: None,
             has_missed: false,
             own_tls: OwnTls::NONE,
         };
         while next.entry != end {
-            let is_passed = is_for_pointers && !self.is_awaited(next);
-            next.entry = if is_passed { next.skip(1).entry } else { relocator.apply(next)? };
+            if is_for_pointers {
+                let Some(awaited) = self.next_awaited(Relocations { first: next, end }) else { break };
+                next = awaited;
+            }
+            next.entry = relocator.apply(next)?;
         }
         relocator.own_tls.apply(held, self.object)
     }
 
-    /// Whether it is for a function pointer that is still null.
-    fn is_awaited(self, relocation: Relocation<P>) -> bool {
-        relocation.kind() == self.numbering().function_pointer()
-            && self.elf().word_linked_at(relocation.place()) == Some(0)
+    /// The first relocation for a function pointer that is still null.
+    #[inline(never)] // The loop needs few registers, and its caller has none to spare.
+    fn next_awaited(self, mut rest: Relocations<P>) -> Option<Relocation<P>> {
+        let kind = self.numbering().function_pointer();
+        rest.find(|each| each.kind() == kind && self.elf().word_linked_at(each.place()) == Some(0))
     }
 }
 
@@ -128,9 +144,24 @@ impl<P: Platform> Relocator<'_, P> {
             return Ok(next);
         }
         let is_pair = kind == R_XTENSA_FUNCDESC_VALUE || kind == R_XTENSA_TLSDESC;
-        let segment = object.elf().segment_for_place(linked, if is_pair { 8 } else { 4 })?;
-        let place = segment.place(linked);
-        let checked = Checked { relocation, info, addend: relocation.addend(), place, segment };
+        let place = match self.window.place(linked) {
+            Some(place) => place,
+            None => {
+                let segment = object.elf().segment_for_place(linked, if is_pair { 8 } else { 4 })?;
+                self.window = segment.window(8);
+                segment.place(linked)
+            }
+        };
+        let answer = self.answers.get(object.platform, relocation.entry);
+        if answer.shortcut() != Shortcut::NONE && self.links.looks_plainly() {
+            let (first, linker) = (relocation.entry, object.linker());
+            let left =
+                planned::take_shortcuts(self.held, linker, first, self.end, &self.answers, &self.window);
+            if left != first {
+                return Ok(left);
+            }
+        }
+        let checked = Checked { relocation, info, addend: relocation.addend(), place, answer };
         if is_pair && !place.is_aligned(4) {
             return Err(object.damaged(Text::RelocationTable));
         }
@@ -144,7 +175,7 @@ impl<P: Platform> Relocator<'_, P> {
                     image,
                     next,
                     self.end,
-                    &segment.window(4),
+                    &self.window,
                 ));
             }
             R_XTENSA_FUNCDESC => self.fill_function_pointer(&checked)?,
@@ -155,11 +186,12 @@ impl<P: Platform> Relocator<'_, P> {
     }
 
     /// `None` for a symbol that is missing. Unless that is weak, the load is then failing.
-    fn definition(&mut self, info: u32, is_tls: bool) -> Result<Option<Symbol<P>>> {
-        let (object, index) = (self.links.object, info >> 8);
+    fn definition(&mut self, checked: &Checked<P>, is_tls: bool) -> Result<Option<Symbol<P>>> {
+        let (object, index) = (self.links.object, checked.info >> 8);
         if index != self.last_index || index == 0 {
             let reference = object.elf().symbol(index)?;
-            (self.last_index, self.last_definition) = (index, self.links.resolve(self.held, reference)?);
+            (self.last_index, self.last_definition) =
+                (index, self.links.resolve(self.held, reference, checked.answer)?);
             if self.last_definition.is_none() && reference.attributes().binding() != STB_WEAK {
                 missing::add(reference, !core::mem::replace(&mut self.has_missed, true))?;
             }
@@ -174,17 +206,17 @@ impl<P: Platform> Relocator<'_, P> {
 
     fn fill_address(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (object, next) = (self.links.object, checked.relocation.skip(1));
-        let base = self.definition(checked.info, false)?.map_or(Addr::NULL, Symbol::run_at);
+        let base = self.definition(checked, false)?.map_or(Addr::NULL, Symbol::run_at);
         runs::put(object.platform, checked.place, base + checked.addend);
         Libc::of(object.linker()).before_use_of(base);
         if next.entry == self.end || next.info() != checked.info {
             return Ok(next.entry);
         }
-        Ok(runs::add_base(next, self.end, checked.info, base, &checked.segment.window(4)))
+        Ok(runs::add_base(next, self.end, checked.info, base, &self.window))
     }
 
     fn fill_function_pointer(&mut self, checked: &Checked<P>) -> Result<()> {
-        let pointer = match self.definition(checked.info, false)? {
+        let pointer = match self.definition(checked, false)? {
             Some(function)
                 if !Links::of(function.object).is(Marks::RELOCATED) && is_bound_by_linker(function) =>
             {
@@ -202,17 +234,17 @@ impl<P: Platform> Relocator<'_, P> {
 
     fn fill_descriptor(&mut self, checked: &Checked<P>) -> Result<Addr> {
         let (elf, next) = (self.links.elf(), checked.relocation.skip(1));
-        if self.policy == Policy::Now && self.links.looks_plainly() {
-            let (first, window) = (checked.relocation.entry, checked.segment.window(8));
-            let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &window);
+        if self.policy == Policy::Now && self.links.looks_plainly() && checked.answer == Answer::NONE {
+            let first = checked.relocation.entry;
+            let left = runs::bind_calls(self.held, self.links, first, self.end, checked.info, &self.window);
             if left != first {
                 return Ok(left);
             }
         }
         let reference = elf.symbol(checked.info >> 8)?;
         let function = match self.policy {
-            Policy::Now => self.definition(checked.info, false)?,
-            Policy::DeferMissing => self.links.resolve(self.held, reference)?,
+            Policy::Now => self.definition(checked, false)?,
+            Policy::DeferMissing => self.links.resolve(self.held, reference, checked.answer)?,
             Policy::DeferAll => reference.attributes().binds_locally().then_some(reference),
         };
         let (code, second) = match function {
@@ -225,7 +257,7 @@ impl<P: Platform> Relocator<'_, P> {
             return Ok(next.entry);
         }
         let info_limit = elf.symbol_limit().min(0x00ff_ffff) << 8 | checked.info & 0xff;
-        Ok(runs::defer(next, self.end, info_limit, code, &checked.segment.window(8)))
+        Ok(runs::defer(next, self.end, info_limit, code, &self.window))
     }
 
     fn fill_tls(&mut self, checked: &Checked<P>, is_descriptor: bool) -> Result<()> {
@@ -233,7 +265,7 @@ impl<P: Platform> Relocator<'_, P> {
         let (object, platform) = (self.links.object, self.links.platform);
         // There is no module for a weak variable that nothing defines.
         let (module, offset) = if info >> 8 != 0 {
-            let variable = self.definition(info, true)?;
+            let variable = self.definition(checked, true)?;
             (variable.map(|variable| variable.object), variable.map_or(0, Symbol::value).wrapping_add(addend))
         } else if is_descriptor {
             (Some(object), addend)

@@ -37,12 +37,24 @@ pub struct Counts {
     pub peak_ram: u32,
 }
 
+/// How the search for a library that an object names has ended.
+#[derive(Clone, Copy)]
+pub(crate) struct Library {
+    pub name: u32,
+    pub found: Option<u32>,
+    /// That of the object which was found, as it was then.
+    pub name_hash: u32,
+    /// How many paths had been opened by then.
+    pub opened: usize,
+}
+
 #[derive(Default)]
 pub(crate) struct Log {
     pub faults: Vec<Fault>,
     pub bindings: Vec<Bound>,
     pub calls: Vec<Call>,
     pub opened: Vec<String>,
+    pub libraries: Vec<Library>,
     /// The links in /proc/self/fd, and the paths that were opened.
     pub links: BTreeMap<Vec<u8>, Vec<u8>>,
     pub debugger_states: Vec<u32>,
@@ -75,6 +87,7 @@ pub struct Process {
     pub(crate) call_hook: RefCell<Option<CallHook>>,
     /// The interruption is another thread, not a signal.
     pub(crate) is_switch: Cell<bool>,
+    pub(crate) guards_data: Cell<bool>,
     accesses: Cell<u64>,
     interruption_time: Cell<u64>,
     interruption: Cell<Option<Interruption>>,
@@ -101,6 +114,7 @@ impl Process {
             narrow_text_reads: Cell::new(0),
             call_hook: RefCell::default(),
             is_switch: Cell::new(false),
+            guards_data: Cell::new(true),
             accesses: Cell::new(0),
             interruption_time: Cell::new(u64::MAX),
             interruption: Cell::new(None),
@@ -113,6 +127,11 @@ impl Process {
         assert!((1 << 28..=1 << 30).contains(&distance), "RAM and its other view must fit in the lower half");
         self.configure(|config| config.text_is_above_data = true);
         self.memory.borrow_mut().code_distance = distance;
+    }
+
+    /// Lets the loader store anywhere in the files' segments that are in RAM, as a forged plan may ask it to.
+    pub fn allow_any_store_in_data(&self) {
+        self.guards_data.set(false);
     }
 
     /// The parent's side of `fork` on the kernel that has one, by swapped banks. Returns false if that would refuse.

@@ -18,6 +18,7 @@ mod memo;
 pub mod monitor;
 pub mod output;
 pub mod pack;
+pub mod plan;
 pub mod push;
 mod ram;
 pub mod relocate;

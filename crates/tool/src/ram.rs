@@ -25,6 +25,9 @@ pub struct Totals {
     pub ram: u64,
     /// The objects' data and the loader's records, in whole pages.
     pub data: u64,
+    /// What `data` is made of. A static program has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub data_parts: Option<DataParts>,
     pub stack: u64,
     /// The file that sets the stack's size, unless the kernel does.
     pub stack_set_by: Option<String>,
@@ -33,6 +36,42 @@ pub struct Totals {
     /// Copies of text, which all processes share.
     pub shared_ram: u64,
     pub largest_block: u64,
+}
+
+#[derive(Serialize)]
+pub struct DataParts {
+    /// The data and bss of the program and its libraries.
+    pub files: u64,
+    /// The loader's variables, and its buffers for paths and messages.
+    pub loader: u64,
+    /// The first thread's `struct pthread` and TLS, with the room for libraries that are opened later.
+    pub thread: u64,
+    /// The loader's record of each file, its path and its load map, and the function descriptors.
+    pub records: u64,
+    /// The rest of the pages.
+    pub unused: u64,
+}
+
+impl DataParts {
+    fn of(linked: &Linked, data: u64) -> Self {
+        let (mut blocks, mut files, mut loader) = (linked.process.blocks(), 0, 0);
+        for object in linked.objects() {
+            for segment in object.segments().filter(is_private) {
+                blocks.remove(&segment.start());
+                *if linked.is_loader(object) { &mut loader } else { &mut files } += u64::from(segment.size());
+            }
+        }
+        let around_pointer = blocks.range(..=(&linked.process).thread_pointer()).next_back();
+        let thread = around_pointer.map_or(0, |(_, size)| u64::from(*size));
+        let records = blocks.values().copied().map(u64::from).sum::<u64>() - thread;
+        Self {
+            files,
+            loader,
+            thread,
+            records,
+            unused: data.saturating_sub(files + loader + thread + records),
+        }
+    }
 }
 
 /// A board, with the facts of its root that decide how much RAM a process takes.
@@ -63,7 +102,7 @@ impl<'a> Predictor<'a> {
     pub fn predict(&self, program: &Path, interpreter: &Path) -> Prediction {
         let installed = self.board.contents(interpreter).and_then(|bytes| Loader::recognise(bytes.to_vec()));
         let is_loader_installed = installed.is_some();
-        let linked = self.start(program, interpreter, installed);
+        let linked = self.start(program, interpreter, installed.is_some_and(|it| it.is_of_this_version()));
         let totals = linked.would_run().then(|| {
             let objects = linked.objects();
             // Under the stand-in, the simulated stack need not be the one that the board would make.
@@ -72,7 +111,9 @@ impl<'a> Predictor<'a> {
             usage.private_ram -= pages(linked.process.stack() - bottom) as u32;
             let blocks = objects.iter().map(|object| self.largest_block(&linked, *object));
             let is_cxx = |object: &Object<_>| linked.path(*object).to_string_lossy().contains(CXX_LIBRARY);
-            totals(usage, self.stacks.of(program), blocks.max().unwrap_or(0), objects.iter().any(is_cxx))
+            let totals =
+                totals(usage, self.stacks.of(program), blocks.max().unwrap_or(0), objects.iter().any(is_cxx));
+            Totals { data_parts: Some(DataParts::of(&linked, totals.data)), ..totals }
         });
         Prediction { linked, totals, is_loader_installed }
     }
@@ -87,7 +128,7 @@ impl<'a> Predictor<'a> {
 
     /// The installed loader shows exactly how much of its page is left for others' data. One of another
     /// version may not fit this tool's code, so the stand-in plays it.
-    fn start(&self, program: &Path, interpreter: &Path, installed: Option<Loader>) -> Linked {
+    fn start(&self, program: &Path, interpreter: &Path, is_installed: bool) -> Linked {
         let how = Start {
             depth: Depth::Run,
             text_in_ram: self.text_in_ram,
@@ -95,9 +136,10 @@ impl<'a> Predictor<'a> {
             ..Start::default()
         };
         let with = |loader| self.board.start(program, &Start { loader, ..how.clone() });
-        installed
-            .filter(Loader::is_of_this_version)
-            .map(|loader| with(sim::Loader::File(loader.contents.into())))
+        self.board
+            .contents(interpreter)
+            .filter(|_| is_installed)
+            .map(|loader| with(sim::Loader::File(loader)))
             .filter(Linked::reached_loader)
             .unwrap_or_else(|| with(sim::Loader::StandIn))
     }
@@ -137,6 +179,7 @@ fn totals(
     Totals {
         ram: data + stack + kernel + cxx_pool,
         data,
+        data_parts: None,
         stack,
         stack_set_by,
         kernel,

@@ -13,7 +13,8 @@ use crate::board::{Board, Environment, OtherLoaders, Problem, Severity, Topic};
 use crate::check;
 use crate::elf::Kind;
 use crate::output::{self, BAD, GOOD, Output, Plain, count};
-use crate::rootfs::{Destination, Rootfs, Target, Written};
+use crate::plan;
+use crate::rootfs::{Destination, Exclusions, Rootfs, Target, Written};
 use crate::survey::Survey;
 use crate::usage;
 
@@ -73,6 +74,7 @@ pub fn run(options: &Options, output: &Output) -> Result<ExitCode> {
             .map(|()| ExitCode::FAILURE);
     }
     paths.iter().filter(|_| root.folder().is_some()).try_for_each(|path| root.remove(path))?;
+    plan::renew(root, &Exclusions::default())?;
     let image = destination.map(|destination| destination.write(root, output)).transpose()?;
     output.report(&Report { check, removed: paths, image }).map(|()| ExitCode::SUCCESS)
 }
@@ -158,7 +160,7 @@ fn remove_and_check(board: &Board, paths: &[PathBuf], output: &Output) -> Result
 fn warn_of_mentions(root: &Rootfs, names: &HashSet<&[u8]>, output: &Output) {
     for file in root.files().0 {
         let contents = root.read(file.path()).unwrap_or_default();
-        if let Some(name) = usage::words(&contents).find(|word| names.contains(word)) {
+        if let Some(name) = usage::words(&plan::left_out_of(&contents)).find(|word| names.contains(word)) {
             output.warn(format_args!(
                 "{} names {}, and may try to open it",
                 file.path().display(),
