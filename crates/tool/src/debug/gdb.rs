@@ -35,7 +35,8 @@ impl Gdb {
         if let Some(installer) = installer {
             fs::write(data.join(LOADER_SYMBOLS.name), installer.loader.file_of_its_build(&LOADER_SYMBOLS)?)?;
         }
-        let mut command = Command::new(program);
+        crate::plan::fit_symbols(root, &data.join(LOADER_SYMBOLS.name))?;
+    let mut command = Command::new(program);
         command.arg("-q");
         if is_users_own {
             command.arg("-x").arg(data.join(EXTENSION));

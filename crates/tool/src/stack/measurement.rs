@@ -78,7 +78,7 @@ impl Measurement {
         let seen = match words.filter(|word| !word.is_empty()).map(bytes).collect::<Result<Vec<_>>>()?[..] {
             [used] => Use { used, size: 0 },
             // No stack is smaller, so this would be one number with a gap in it.
-            [used, size @ 1000..] => Use { used, size },
+            [used, size @ (1000..)] => Use { used, size },
             _ => bail!(form()),
         };
         self.note(&read_path(path).with_context(form)?, seen);
