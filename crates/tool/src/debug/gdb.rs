@@ -36,7 +36,7 @@ impl Gdb {
             fs::write(data.join(LOADER_SYMBOLS.name), installer.loader.file_of_its_build(&LOADER_SYMBOLS)?)?;
         }
         crate::plan::fit_symbols(root, &data.join(LOADER_SYMBOLS.name))?;
-    let mut command = Command::new(program);
+        let mut command = Command::new(program);
         command.arg("-q");
         if is_users_own {
             command.arg("-x").arg(data.join(EXTENSION));
