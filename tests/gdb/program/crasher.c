@@ -89,8 +89,12 @@ int main(int argc, char **argv)
     } else if (is("thread")) {
         pthread_create(&thread, NULL, worker, NULL);
         pthread_join(thread, NULL);
-    } else if (is("overflow") || is("overflowed")) {
-        descend((char *)syscall(SYS_brk, 0), is("overflow"));
+    } else if (is("overflow") || is("overflowed") || is("nearly")) {
+        char *bottom = (char *)syscall(SYS_brk, 0);
+        descend(bottom, is("overflow"));
+        /* What an overflow leaves behind, without its harm to others. */
+        if (is("overflowed"))
+            memset(bottom, 0, 16);
         fault_trap();
     } else if (is("constructor")) {
         setenv("FAULT_AT_START", "1", 1);

@@ -144,7 +144,7 @@ mod tests {
             ("movi a2, elsewhere@GOT", 0, "undefined symbol: elsewhere"),
             ("ret\n.data\n.long start\n.text", 0, "dynamic relocations"),
             ("beqz a2, 1f\nret\n1: mula.aa.ll a2, a3", 0, "not on the list"),
-            ("ret\n.space 60000", 0, "the limit is 56000"),
+            ("ret\n.space 60000", 0, "the limit is 54500"),
             ("nop", LOADER.stack_limit + 16, "the limit is 2048"),
         ] {
             let error = audit_of(code, stack_bytes).unwrap_err().to_string();
