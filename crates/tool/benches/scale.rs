@@ -48,7 +48,9 @@ fn measure(command: &str, loader: &str, scratch: &Path) -> Result<String> {
         let output =
             time.current_dir(scratch).env("XTENSA_FDPIC_LOADER", loader).stdout(Stdio::null()).output()?;
         let errors = String::from_utf8_lossy(&output.stderr);
-        ensure!(output.status.success(), "`{command}` failed:\n{errors}");
+        // An image may have faults of its own.
+        let has_found_faults = command.starts_with("check") && !errors.contains("error:");
+        ensure!(output.status.success() || has_found_faults, "`{command}` failed:\n{errors}");
         let figures = errors.lines().last().unwrap_or_default().split(' ').map(str::parse);
         let [user, system, kib] = figures.collect::<Result<Vec<f64>, _>>()?[..] else {
             bail!("time said {errors}")
