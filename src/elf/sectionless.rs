@@ -136,6 +136,11 @@ fn may_be_code(file: &impl Remains, start: u32, end: u32) -> bool {
             word = file.word(place);
             // Any number of literals may come before the code, and nearly all are small.
             searched += if word >> 16 != 0 || searched == HEAD { 4 } else { 0 };
+            // Each sign below has a byte that is not ASCII.
+            if (word | bytes) & 0x8080_8080 == 0 && place >= start {
+                (place, bytes) = (place.saturating_add(4), word >> 8);
+                continue;
+            }
         }
         bytes = if place < start { 0 } else { bytes >> 8 | (word & 0xff) << 16 };
         // `ret.n`; `addi sp, sp` and `addmi sp, sp`; `jx`, but for a0 and a1.

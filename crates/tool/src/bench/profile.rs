@@ -13,6 +13,7 @@ use serde::Serialize;
 use super::measure::{MEASURE, boot, job, numbers};
 use super::places::Places;
 use super::ranking::{Functions, Ranking};
+use crate::board::Board;
 use crate::carried::LOADER_SYMBOLS;
 use crate::emulator::{AGENT, Trial};
 use crate::loader::Loader;
@@ -58,7 +59,11 @@ pub fn profile(trial: &Trial, loader: &Loader, command: &str) -> Result<Report> 
         flags.extend(["-d", "exec,in_asm,nochain,guest_errors", "-dfilter", &filter]);
     }
     let mut machine = boot(&image, &flags)?;
-    let job = (command != BOOT).then(|| job(command)).transpose()?;
+    let mut job = (command != BOOT).then(|| job(command)).transpose()?;
+    // What counts it does not search for it.
+    if let Some(program) = job.as_mut().and_then(|job| job.arguments.first_mut()) {
+        *program = Board::of(trial.root.clone()).locate(program.as_ref())?.into();
+    }
     let variables = job.iter().flat_map(|job| job.environment.iter().cloned());
     let words = job.iter().flat_map(|job| &job.arguments).map(|word| word.to_string_lossy().into_owned());
     let counting = Vec::from_iter(variables.chain([MEASURE.into(), "count".into()]).chain(words));
