@@ -35,13 +35,14 @@ pub struct Need {
 /// Reads each file of a board once, for all the programs that have it.
 pub struct Needs<'a> {
     board: &'a Board,
-    /// By identity.
+    /// These two are by identity.
     files: Memo<u64, Arc<Functions>>,
+    names: Memo<(Option<u64>, u32), Option<String>>,
 }
 
 impl<'a> Needs<'a> {
     pub fn new(board: &'a Board) -> Self {
-        Self { board, files: Memo::new() }
+        Self { board, files: Memo::new(), names: Memo::new() }
     }
 
     pub fn of(&self, program: &Path) -> Need {
@@ -91,7 +92,8 @@ impl<'a> Needs<'a> {
     }
 
     fn name(&self, path: &Path, node: Node, main: Option<Node>) -> String {
-        let known = name_at(&self.board.contents(path).unwrap_or_default(), node.entry);
+        let read = || name_at(&self.board.contents(path).unwrap_or_default(), node.entry);
+        let known = self.names.get((self.board.identity(path), node.entry), read);
         let file = path.file_name().unwrap_or_default().display();
         known
             .or((Some(node) == main).then(|| "main".into()))
