@@ -53,7 +53,7 @@ impl Trial {
         let flash = flash_around(&root, subject.parts.as_deref(), partition)?;
         let name = subject.parts.as_ref().unwrap_or(&subject.image).display();
         ensure!(flash.find("linux").is_some(), "{name} has no partition called linux");
-        let mounted = root.copy()?.mounted_from(Some(&flash), None, output)?;
+        let mounted = root.copy()?.mounted_from(Some(&flash), None, output)?.under_kernel_in(flash.bytes());
         Ok(Self { root: mounted.unmounted(), mounted, flash, qemu: subject.qemu.clone() })
     }
 

@@ -54,17 +54,25 @@ pub fn has_fixed_default_stack(root: &Rootfs) -> bool {
     let in_dump = image.as_ref().and_then(|image| image.flash.as_ref()).map(|flash| flash.bytes());
     let mut files =
         root.parts().into_iter().flat_map(|parts| parts.all()).map(|part| &*part.bytes).chain(in_dump);
-    let is_old = |file: &[u8]| {
-        let version = kernel_version(file)?;
-        Some(version < (6, 9) && !file.windows(NAME.len()).any(|window| window == NAME.as_bytes()))
-    };
-    let by_kernel = files.find_map(is_old);
+    let by_kernel = root.has_old_kernel.or_else(|| files.find_map(has_old_kernel));
     drop(image);
     by_kernel.unwrap_or_else(|| {
         let is_old =
             |libc: &[u8]| Dynamic::of(libc).relocations().iter().any(|it| it.r_type(LE) == OLD_RELATIVE);
         root.read(LIBC.as_ref()).is_ok_and(|libc| is_old(&libc))
     })
+}
+
+/// `None` if there is no kernel in it.
+fn has_old_kernel(file: &[u8]) -> Option<bool> {
+    Some(kernel_version(file)? < (6, 9) && !file.windows(NAME.len()).any(|window| window == NAME.as_bytes()))
+}
+
+impl Rootfs {
+    #[cfg(unix)]
+    pub(crate) fn under_kernel_in(self, flash: &[u8]) -> Self {
+        Self { has_old_kernel: has_old_kernel(flash), ..self }
+    }
 }
 
 fn setting(line: &str) -> Option<u32> {

@@ -26,6 +26,8 @@ pub struct Rootfs {
     pub(super) partition: Option<String>,
     pub(super) table: Option<PathBuf>,
     pub(super) mounts: Mounts,
+    /// Known if it is to run under another kernel than the one that came with it.
+    pub(super) has_old_kernel: Option<bool>,
 }
 
 pub(super) enum Store {
@@ -37,7 +39,15 @@ pub(super) enum Store {
 impl Rootfs {
     pub(super) fn new(name: &Path, store: Store) -> Self {
         let mounts = Mounts::default();
-        Self { name: name.into(), store: store.into(), parts: None, partition: None, table: None, mounts }
+        Self {
+            name: name.into(),
+            store: store.into(),
+            parts: None,
+            partition: None,
+            table: None,
+            mounts,
+            has_old_kernel: None,
+        }
     }
 
     /// Only what the root itself holds.
