@@ -44,6 +44,12 @@ impl Linked {
         if self.reached_loader() { self.process.linker().objects().collect() } else { Vec::new() }
     }
 
+    /// In load order, without the program and the loader.
+    pub fn library_paths(&self) -> Vec<PathBuf> {
+        let libraries = self.objects().into_iter().skip(1).filter(|object| !self.is_loader(*object));
+        libraries.map(|object| self.path(object)).collect()
+    }
+
     /// In the order in which symbols are looked for.
     pub fn search_order(&self) -> Vec<Object<&Process>> {
         if self.reached_loader() { self.process.linker().globals().collect() } else { Vec::new() }

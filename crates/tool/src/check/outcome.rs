@@ -11,12 +11,11 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn of(linked: &Linked) -> Self {
-        let libraries = linked.objects().into_iter().skip(1).filter(|object| !linked.is_loader(*object));
         let mut problems = linked.problems();
         if linked.would_run() {
             problems.extend(unfit_for_the_board(linked));
         }
-        Self { problems, libraries: libraries.map(|object| linked.path(object)).collect() }
+        Self { problems, libraries: linked.library_paths() }
     }
 }
 

@@ -85,8 +85,7 @@ impl<'a> Needs<'a> {
         let mut paths = vec![program.to_owned()];
         if self.board.contents(program).is_some_and(|contents| Kind::of(&contents).is_linked()) {
             let linked = self.board.start(program, &Start { depth: Depth::Load, ..Start::default() });
-            let libraries = linked.objects().into_iter().skip(1).filter(|object| !linked.is_loader(*object));
-            paths.extend(libraries.map(|object| linked.path(object)));
+            paths.extend(linked.library_paths());
         }
         paths
     }

@@ -111,8 +111,8 @@ impl Sizing {
         let programs = Vec::from_iter(programs);
         let mut changes = Vec::new();
         for (elf, change) in programs.iter().zip(programs.par_iter().map(resize).collect::<Vec<_>>()) {
-            let (Some(change), mut contents) = (change, elf.contents.to_vec()) else { continue };
-            let path = change.path.display();
+            let Some(change) = change else { continue };
+            let (path, mut contents) = (change.path.display(), elf.contents.to_vec());
             if let Some(mount) = root.mount_of(&change.path).filter(|mount| mount.partition.is_none()) {
                 output.warn(format_args!(
                     "{path} keeps its stack, since {} is not written",
